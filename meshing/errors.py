@@ -1,0 +1,9 @@
+"""Errors of this package. Their messages are written for users."""
+
+
+class GeometryError(ValueError):
+    """A cell, outline or mesh setting that gives no valid lattice."""
+
+
+class GmshError(RuntimeError):
+    """Gmsh cannot be loaded."""

@@ -1,0 +1,74 @@
+"""Whether a design is a real shape: no patch folds, and no void closes."""
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from meshing.arrays import Floats, Ints, Numbers, cross, dot, slopes, sum_at, unit
+from meshing.lattice import pieces
+from meshing.patches import Patches
+
+
+def _fold_margins(shapes: Numbers) -> Numbers:
+    """At each corner of (..., 4, 2), a length that passes through zero as the corner flips."""
+    side = np.roll(shapes, -1, axis=-2) - shapes
+    square = dot(side, side)
+    return np.asarray(cross(np.roll(side, 1, axis=-2), side) / np.sqrt(square + np.roll(square, 1, axis=-1)))
+
+
+def _gaps(pairs: Numbers) -> Numbers:
+    """Widest gap between two segments (..., 2, 2, 2) on their own four axes; negative if they cross."""
+    gaps = []
+    for k in range(2):
+        start, end = pairs[..., k, 0, :], pairs[..., k, 1, :]
+        axis = unit(end - start)
+        others = [pairs[..., 1 - k, i, :] - start for i in range(2)]
+        for (p, q), length in (
+            ([cross(axis, other) for other in others], 0),
+            ([dot(axis, other) for other in others], dot(axis, end - start)),
+        ):
+            gaps += [np.minimum(p, q) - length, -np.maximum(p, q)]
+    return np.asarray(np.maximum.reduce(gaps))
+
+
+class Validity:
+    """Margins in mm, which are all positive in a valid design."""
+
+    def __init__(self, patches: Patches) -> None:
+        lattice, edges = patches.lattice, patches.boundary
+        self._patches = patches
+        self.floor = 1e-6 * float(lattice.lengths.min())
+        void = pieces(edges, len(lattice.arms.joint))[edges[:, 0]]
+        middles = lattice.joints[lattice.arms.joint[edges]].mean(axis=1)
+        reach = 2.01 * lattice.lengths.max()
+        apart = np.column_stack([middles, 2 * reach * void])  # only edges of one void can meet first
+        near = KDTree(apart).query_pairs(reach, output_type="ndarray")
+        pairs = edges[near[np.lexsort(near.T)]]
+        self._pairs: Ints = pairs[(pairs[:, 0] != pairs[:, 1, ::-1]).all(axis=1)]
+
+    def defect(self, vertices: Floats) -> Floats:
+        """For designs (n, vertices, 2): how far the worst margin is short; zero if valid."""
+        with np.errstate(all="ignore"):
+            worst = np.concatenate([self._worst(vertices[k : k + 16]) for k in range(0, len(vertices), 16)])
+        return np.maximum(np.nan_to_num(self.floor - worst, nan=1e6), 0)
+
+    def _worst(self, vertices: Floats) -> Floats:
+        """Exact wherever it is below the floor."""
+        folds = _fold_margins(self._patches.shapes(vertices)).min(axis=(1, 2))
+        # Edges that are far apart in the mean design, for all that they stray from it, need no test.
+        mean = vertices.mean(axis=0)
+        stray = np.sqrt(dot(vertices - mean, vertices - mean).max(axis=0))[self._pairs]
+        clear = _gaps(mean[self._pairs]) - stray.max(axis=2).sum(axis=1) > 2 * self.floor
+        gaps = _gaps(vertices[:, self._pairs[~clear]]).min(axis=1, initial=np.inf)
+        return np.asarray(np.minimum(folds, gaps))
+
+    def clearance(self, vertices: Floats, softness: float) -> tuple[float, Floats]:
+        """A smooth lower bound on one design's margins, and its derivative by the vertices."""
+        shapes, pairs = self._patches.shapes(vertices), vertices[self._pairs]
+        folds, gaps = _fold_margins(shapes), _gaps(pairs)
+        least = min(folds.min(), gaps.min(initial=np.inf))
+        fold_weight, gap_weight = np.exp((least - folds) / softness), np.exp((least - gaps) / softness)
+        total, close = fold_weight.sum() + gap_weight.sum(), gap_weight > 1e-16
+        by_folds = slopes(lambda s: (_fold_margins(s) * fold_weight).sum(axis=-1), shapes)
+        by_gaps = slopes(lambda p: _gaps(p) * gap_weight[close], pairs[close])
+        slope = self._patches.to_vertices(by_folds) + sum_at(self._pairs[close], by_gaps, len(vertices))
+        return float(least - softness * np.log(total)), slope / total
