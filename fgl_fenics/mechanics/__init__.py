@@ -1,0 +1,1 @@
+"""Finite elements: one weak form, and two engines that solve it."""

@@ -1,0 +1,1 @@
+"""The fast engine, and the compiler that makes it from the weak form."""

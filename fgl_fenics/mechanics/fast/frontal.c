@@ -1,0 +1,219 @@
+/* Multifrontal Cholesky, fused with assembly: no global matrix is ever stored.
+ *
+ * A front is a small dense matrix over its pivot nodes and their neighbours. It sums its elements
+ * and what its children left on the stack, eliminates its pivots, and leaves the rest there.
+ * Nodes and elements are numbered in the order of elimination; plan.py makes the index arrays. */
+
+typedef struct {
+  int32_t first, pivots, others; /* nodes: the first pivot, and counts */
+  int32_t elements, children;
+} Front;
+
+typedef struct {
+  int64_t n_nodes, n_elements, n_fronts;
+  const Front *fronts;
+  const int32_t *others; /* per front: the nodes that it does not eliminate */
+  const int32_t *extend; /* per front and child: a count, then where the child's others sit */
+  const int32_t *quads;  /* (n_elements, 4) nodes */
+  const int32_t *slots;  /* (n_elements, 4) where those nodes sit in their front */
+  const uint8_t *held;   /* per dof */
+  const uint8_t *pulled; /* per element: has it a prescribed displacement that is not zero? */
+  const double *prescribed;
+  real *x, *u, *beta; /* state */
+  real *b;            /* right-hand side, then the correction */
+  stored *recovery;   /* (n_elements, 35), for `recover` */
+  stored *factor;     /* per front, (rows, pivots) by rows; the diagonal holds reciprocals */
+  real *front, *panel, *stack;
+} System;
+
+#define TRIANGLE(i) ((int64_t)(i) * ((i) + 1) / 2)
+
+/* Ask early for memory that is about to be written, so that it arrives during the arithmetic. */
+INLINE void prefetch(const stored *start, int count) {
+  for (size_t k = 0; k < count * sizeof(stored); k += 64) __builtin_prefetch((char *)start + k, 1);
+}
+
+/* `pull` is the share of the prescribed displacements that this iteration applies. */
+INLINE void add_element(const System *s, int64_t e, const real *c, real pull, real *F, int n) {
+  const int32_t *quad = s->quads + 4 * e, *slot = s->slots + 4 * e;
+  real x[8], w[13], out[element_outputs];
+  UNROLL for (int k = 0; k < 8; k++) {
+    x[k] = s->x[2 * quad[k / 2] + k % 2];
+    w[k] = s->u[2 * quad[k / 2] + k % 2];
+  }
+  UNROLL for (int k = 0; k < 5; k++) w[8 + k] = s->beta[5 * e + k];
+  if (e + 1 < s->n_elements) { /* fetch the next element during this one */
+    UNROLL for (int k = 0; k < 8; k++) {
+      const int64_t dof = 2 * quad[4 + k / 2] + k % 2;
+      __builtin_prefetch(s->x + dof), __builtin_prefetch(s->u + dof), __builtin_prefetch(s->b + dof);
+    }
+    UNROLL for (int k = 5; k < 10; k++) __builtin_prefetch(s->beta + 5 * e + k);
+  }
+  prefetch(s->recovery + 35 * e, 35);
+  element(x, w, c, 0, out);
+  UNROLL for (int k = 0; k < 35; k++) s->recovery[35 * e + k] = CONVERT(out[44 + k], stored);
+  if (s->pulled[e])
+    for (int j = 0; j < 8; j++) {
+      const real d = pull * s->prescribed[2 * quad[j / 2] + j % 2];
+      for (int i = 0; i < 8; i++) out[36 + i] -= d * out[i > j ? TRIANGLE(i) + j : TRIANGLE(j) + i];
+    }
+  UNROLL for (int i = 0; i < 8; i++) {
+    const int row = 2 * slot[i / 2] + i % 2;
+    s->b[2 * quad[i / 2] + i % 2] += out[36 + i];
+    UNROLL for (int j = 0; j <= i; j++) {
+      const int col = 2 * slot[j / 2] + j % 2;
+      F[row > col ? row * n + col : col * n + row] += out[TRIANGLE(i) + j];
+    }
+  }
+}
+
+INLINE void add_child(const real *update, const int32_t *slot, int count, real *F, int n) {
+  for (int i = 0; i < count; i++) {
+    const real *from0 = update + TRIANGLE(2 * i), *from1 = from0 + 2 * i + 1;
+    real *to0 = F + 2 * slot[i] * n, *to1 = to0 + n;
+    for (int j = 0; j < i; j++) {
+      const int col = 2 * slot[j];
+      to0[col] += from0[2 * j], to0[col + 1] += from0[2 * j + 1];
+      to1[col] += from1[2 * j], to1[col + 1] += from1[2 * j + 1];
+    }
+    const int col = 2 * slot[i];
+    to0[col] += from0[2 * i], to1[col] += from1[2 * i], to1[col + 1] += from1[2 * i + 1];
+  }
+}
+
+typedef struct { real a00, a01, a10, a11; } Block;
+
+/* The 2 x 2 block (i, j) of F - L L^T, over the first `depth` columns of L. */
+INLINE Block schur(const real *F, int n, const real *L, int p, int i, int j, int depth) {
+  const real *Li = L + i * p, *Lj = L + j * p;
+  Block r = {F[i * n + j], F[i * n + j + 1], F[(i + 1) * n + j], F[(i + 1) * n + j + 1]};
+  const real *Li1 = Li + p, *Lj1 = Lj + p;
+  for (int64_t k = 0; k < depth; k += 2)
+    UNROLL for (int64_t m = k; m < k + 2; m++) {
+      r.a00 -= Li[m] * Lj[m], r.a01 -= Li[m] * Lj1[m];
+      r.a10 -= Li1[m] * Lj[m], r.a11 -= Li1[m] * Lj1[m];
+    }
+  return r;
+}
+
+/* A held dof gets a zero column, and so no correction. A negative pivot spreads NaN in its lane. */
+INLINE real reciprocal_root(real pivot, int held) { return held ? splat(0) : 1.0 / vsqrt(pivot); }
+
+INLINE void eliminate(const real *restrict F, int n, int p, const uint8_t *held, real *restrict L,
+                      real *restrict update) {
+  for (int j = 0; j < p; j += 2) {
+    const Block d = schur(F, n, L, p, j, j, j);
+    const real r0 = reciprocal_root(d.a00, held[j]), l10 = d.a10 * r0;
+    const real r1 = reciprocal_root(d.a11 - l10 * l10, held[j + 1]);
+    L[j * p + j] = r0, L[(j + 1) * p + j] = l10, L[(j + 1) * p + j + 1] = r1;
+    for (int i = j + 2; i < n; i += 2) {
+      const Block t = schur(F, n, L, p, i, j, j);
+      const real l0 = t.a00 * r0, l1 = t.a10 * r0;
+      L[i * p + j] = l0, L[i * p + j + 1] = (t.a01 - l0 * l10) * r1;
+      L[(i + 1) * p + j] = l1, L[(i + 1) * p + j + 1] = (t.a11 - l1 * l10) * r1;
+    }
+  }
+  for (int i = 0; i < n - p; i += 2) {
+    real *to0 = update + TRIANGLE(i), *to1 = to0 + i + 1;
+    for (int j = 0; j <= i; j += 2) {
+      const Block t = schur(F, n, L, p, p + i, p + j, p);
+      to0[j] = t.a00, to1[j] = t.a10, to1[j + 1] = t.a11;
+      if (j < i) to0[j + 1] = t.a01;
+    }
+  }
+}
+
+INLINE void substitute(const real *L, int n, int p, const int32_t *others, real *y, real *b) {
+  for (int i = 0; i < n; i++) {
+    real *target = i < p ? y + i : b + 2 * others[(i - p) / 2] + i % 2, sum = *target;
+    for (int k = 0; k < (i < p ? i : p); k++) sum -= L[i * p + k] * y[k];
+    *target = i < p ? sum * L[i * p + i] : sum;
+  }
+}
+
+INLINE void substitute_back(const stored *restrict L, int n, int p, const int32_t *others,
+                            real *restrict y, const real *restrict b) {
+  for (int i = n - 2; i >= p; i -= 2) {
+    const real *known = b + 2 * others[(i - p) / 2];
+    for (int k = 0; k < p; k++) 
+      y[k] -= CONVERT(L[i * p + k], real) * known[0] + CONVERT(L[(i + 1) * p + k], real) * known[1];
+  }
+  for (int i = p - 1; i >= 0; i--) {
+    y[i] *= CONVERT(L[i * p + i], real);
+    for (int k = 0; k < i; k++) y[k] -= CONVERT(L[i * p + k], real) * y[i];
+  }
+}
+
+INLINE void clear(real *F, int n) {
+  real zero = splat(0);
+  __asm__("" : "+m"(zero)); /* or the compiler makes each short row a call to memset */
+  for (int i = 0; i < n; i += 2)
+    for (int j = 0; j <= i; j += 2)
+      F[i * n + j] = F[i * n + j + 1] = F[(i + 1) * n + j] = F[(i + 1) * n + j + 1] = zero;
+}
+
+/* Most fronts are cross-sections of struts. Their sizes, as constants, let the loops unroll. */
+#define WITH_SIZES(f, ...)                                                \
+  if (f->pivots == 2 && f->others == 4) {                                 \
+    enum { p = 4, n = 12 };                                               \
+    __VA_ARGS__;                                                          \
+  } else {                                                                \
+    const int p = 2 * f->pivots, n = p + 2 * f->others;                   \
+    __VA_ARGS__;                                                          \
+  }
+
+/* Assemble and factor the tangent, add the residual to b, and solve L y = b in place.
+ * Returns a value that is finite in the lanes whose pivots were all positive. */
+static real factor_and_forward(const System *s, const real *c, real pull) {
+  const int32_t *others = s->others, *extend = s->extend;
+  stored *kept = s->factor;
+  real *L = s->panel, *top = s->stack, *F = s->front, health = splat(0);
+  int64_t e = 0;
+  for (const Front *f = s->fronts; f < s->fronts + s->n_fronts; f++) {
+    WITH_SIZES(f, {
+      prefetch(kept, n * p < 128 ? n * p : 128);
+      clear(F, n);
+      for (int k = 0; k < f->elements; k++) add_element(s, e++, c, pull, F, n);
+      for (int k = 0; k < f->children; k++) {
+        const int count = *extend++;
+        top -= TRIANGLE(2 * count);
+        add_child(top, extend, count, F, n);
+        extend += count;
+      }
+      eliminate(F, n, p, s->held + 2 * f->first, L, top);
+      for (int j = 0; j < p; j++) health += L[j * p + j];
+      substitute(L, n, p, others, s->b + 2 * f->first, s->b);
+      for (int k = 0; k < n * p; k++) kept[k] = CONVERT(L[k], stored);
+      top += TRIANGLE(n - p), kept += n * p, others += f->others;
+    })
+  }
+  return health;
+}
+
+/* b <- L^-1 b, with the last factor. */
+void forward(const System *s) {
+  const int32_t *others = s->others;
+  const stored *L = s->factor;
+  for (const Front *f = s->fronts; f < s->fronts + s->n_fronts; f++) {
+    WITH_SIZES(f, {
+      for (int k = 0; k < n * p; k++) s->panel[k] = CONVERT(L[k], real);
+      substitute(s->panel, n, p, others, s->b + 2 * f->first, s->b);
+      L += n * p, others += f->others;
+    })
+  }
+}
+
+/* b <- L^-T b, with the last factor. */
+void backward(const System *s) {
+  const int32_t *others = s->others;
+  const stored *L = s->factor;
+  const Front *f = s->fronts;
+  for (; f < s->fronts + s->n_fronts; f++)
+    L += (int64_t)4 * f->pivots * (f->pivots + f->others), others += f->others;
+  while (f-- > s->fronts) {
+    WITH_SIZES(f, {
+      L -= n * p, others -= f->others;
+      substitute_back(L, n, p, others, s->b + 2 * f->first, s->b);
+    })
+  }
+}

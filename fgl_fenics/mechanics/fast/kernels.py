@@ -1,0 +1,189 @@
+"""From the UFL form to C functions of one element, by way of FFCx.
+
+Each function reads coordinates `x` (8), the state `w` (8 displacements, 5 stress parameters), the
+constants `c` (5) and a kernel's own arguments `a`, and fills `out`. Nodes are in Basix's order.
+Inside, displacements are in modes (see `form.mixed_element`), of which the first two only translate.
+"""
+
+import ast
+from collections.abc import Callable, Sequence
+from functools import cache
+from types import SimpleNamespace
+from typing import Any
+
+import ffcx.compiler
+import ffcx.options
+import numpy as np
+import ufl
+from numpy.typing import NDArray
+
+from fgl_fenics.mechanics import form
+from fgl_fenics.mechanics.fast.tape import Symbol, Tape, Value
+
+type Values = NDArray[np.object_]
+
+U, BETA = slice(0, 8), slice(8, 13)
+_SHAPES = {"residual": (13,), "tangent": (13, 13), "work": (1,), "cauchy": (4, 4)}
+
+
+def _values(items: Sequence[Any] | Values) -> Values:
+    return np.array(items, dtype=object)
+
+
+def _symmetric(matrix: Values) -> Values:
+    """Leaves the upper triangle uncomputed."""
+    return np.where(np.tri(len(matrix), dtype=bool), matrix, matrix.T)
+
+
+def _butterfly(a: Any, b: Any, c: Any, d: Any) -> list[Any]:
+    """Products with the signs of 1, xi, eta and xi eta at the corners, over four."""
+    return [((d + c) + (b + a)) / 4, ((d - c) + (b - a)) / 4, ((d + c) - (b + a)) / 4, ((d - c) - (b - a)) / 4]
+
+
+def _to_modes(nodal: Sequence[Value] | Values) -> Values:
+    """Of displacements."""
+    return np.concatenate(_butterfly(*_values(nodal).reshape(4, 2)))
+
+
+def _to_nodes(modal: Values) -> Values:
+    """Of forces, along the first axis: the transpose of `_to_modes`."""
+    return np.concatenate(_butterfly(*modal.reshape(4, 2, *modal.shape[1:])[::-1])[::-1])
+
+
+@cache
+def _ffcx_kernel(name: str) -> Callable[..., None]:
+    """FFCx's Python kernel for one of the forms, made to accept symbols."""
+    domain = ufl.Mesh(form.coordinate_element())
+    state = ufl.Coefficient(ufl.FunctionSpace(domain, form.mixed_element(modal=True)))
+    target = getattr(form.hellinger_reissner(state, ufl.Constant(domain, (5,))), name)
+    options = ffcx.options.get_options({"language": "numba", "scalar_type": "float64"})
+    if name == "cauchy":
+        target = (target, form.VERTICES)
+    sources, _ = ffcx.compiler.compile_ufl_objects([target], options, namespace=name)
+    (function,) = (node for node in ast.parse(sources[0]).body if isinstance(node, ast.FunctionDef))
+    scope: dict[str, Any] = {
+        "numba": SimpleNamespace(carray=lambda array, _: array),
+        "np": SimpleNamespace(
+            float64=None,
+            # Equal table entries differ in their last bit; rounding lets their terms be shared.
+            array=lambda table, dtype: np.round(table, 15).astype(object),
+            full=lambda shape, value, dtype: np.full(shape, value, dtype=object),
+            abs=abs,
+            sqrt=Symbol.sqrt,
+        ),
+    }
+    exec(compile(ast.Module([function], []), "<ffcx>", "exec"), scope)
+    kernel: Callable[..., None] = scope[function.name]
+    return kernel
+
+
+class _Element:
+    """Symbols for one element's inputs, and the forms in terms of them."""
+
+    def __init__(self) -> None:
+        self.tape = Tape()
+        self.x = self.tape.inputs("x", 8)
+        self.w = self.tape.inputs("w", 13)
+        self.c = self.tape.inputs("c", 5)
+        self.a = _values(self.tape.inputs("a", 35))
+
+    def evaluate(self, name: str, state: Sequence[Value] | None = None) -> Values:
+        out = np.full(_SHAPES[name], 0.0, dtype=object)
+        xyz = [value for k in range(4) for value in (*self.x[2 * k : 2 * k + 2], 0.0)]
+        state = state or [*_to_modes(self.w[U]), *self.w[BETA]]
+        _ffcx_kernel(name)(out.reshape(-1), state, self.c, xyz, None, None, None)
+        return out
+
+    def tangent(self, state: Sequence[Value] | None = None) -> Values:
+        return _symmetric(self.evaluate("tangent", state))
+
+    def gradient(self, output: Value) -> list[Value]:
+        """By the coordinates, then by the state."""
+        return self.tape.gradient([(output, 1.0)], self.x + self.w)
+
+
+def _solve(matrix: Values, columns: Values) -> Values:
+    """Gaussian elimination on a symmetric, definite matrix."""
+    A, X, n = matrix.copy(), columns.copy(), len(matrix)
+    for j in range(n):
+        for i in range(j + 1, n):
+            factor = A[j, i] / A[j, j]
+            A[i, i:] -= A[j, i:] * factor
+            X[i] -= X[j] * factor
+    for j in reversed(range(n)):
+        X[j] = X[j] / A[j, j]
+        for i in range(j + 1, n):
+            X[j] -= X[i] * (A[j, i] / A[j, j])
+    return X
+
+
+def _condense(K: Values, R: Values) -> tuple[Values, Values, Values]:
+    """Stiffness and load on the displacements, and Z such that d_beta = -Z [d_u, 1]."""
+    Z = _solve(K[BETA, BETA], np.column_stack([K[BETA, U], R[BETA]]))
+    reduced = np.column_stack([K[U, U], R[U]])
+    for k in range(5):
+        reduced = reduced - np.outer(K[U, 8 + k], Z[k])
+    return _symmetric(reduced[:, :8]), -reduced[:, 8], Z
+
+
+def _newton(e: _Element) -> Sequence[Value]:
+    """Lower triangle of the stiffness by rows (36), load (8), and `a` for `_recover` (35)."""
+    e.c[4] = 1.0  # always nonlinear: the first iteration from rest is the linear solution
+    stiffness, load, Z = _condense(e.tangent(), e.evaluate("residual"))
+    return [*_to_nodes(_to_nodes(stiffness).T)[np.tril_indices(8)], *_to_nodes(load), *Z[:, 2:].flat]
+
+
+def _recover(e: _Element) -> Sequence[Value]:
+    """The correction of beta that goes with the correction w[:8] of the displacements."""
+    return list(-e.a[:35].reshape(5, 7) @ _values([*_to_modes(e.w[U])[2:], 1.0]))
+
+
+def _adjoint_load(e: _Element) -> Sequence[Value]:
+    """The load on the displacements that is equivalent to a load a[:5] on the stress parameters."""
+    K = e.tangent()
+    return list(_to_nodes(-K[U, BETA] @ _solve(K[BETA, BETA], e.a[:5, None])[:, 0]))
+
+
+def _adjoint_shape(e: _Element) -> Sequence[Value]:
+    """d(adjoint . R)/dx, from the load a[:5] on beta and the adjoint displacements a[5:13]."""
+    K, adjoint_u = e.tangent(), _to_modes(e.a[5:13])
+    adjoint_beta = _solve(K[BETA, BETA], (e.a[:5] - K[BETA, U] @ adjoint_u)[:, None])[:, 0]
+    R = e.evaluate("residual")
+    return e.tape.gradient(zip(R, [*adjoint_u, *adjoint_beta], strict=True), e.x)
+
+
+def _stress_stiffness(e: _Element) -> Values:
+    return e.tangent([0.0] * 8 + e.w[BETA])[U, U]
+
+
+def _buckling_gradient(e: _Element) -> Sequence[Value]:
+    """Of phi . (K_0 + factor K_G) phi, with the mode phi = a[:8] and the factor a[8]."""
+    elastic, _, _ = _condense(e.tangent([0.0] * 13), _values([0.0] * 13))
+    mode = _to_modes(e.a[U])
+    return e.gradient(mode @ (elastic + _stress_stiffness(e) * e.a[8]) @ mode)
+
+
+_KERNELS: dict[str, Callable[[_Element], Sequence[Value]]] = {
+    "newton": _newton,
+    "recover": _recover,
+    "cauchy": lambda e: list(e.evaluate("cauchy").flat),
+    "cauchy_gradient": lambda e: e.gradient(e.evaluate("cauchy").reshape(-1) @ e.a[:16]),
+    "work": lambda e: list(e.evaluate("work")),
+    "work_gradient": lambda e: e.gradient(e.evaluate("work")[0]),
+    "adjoint_load": _adjoint_load,
+    "adjoint_shape": _adjoint_shape,
+    "stress_stiffness": lambda e: list(_to_nodes(_to_nodes(_stress_stiffness(e)).T)[::2, ::2].flat),
+    "buckling_gradient": _buckling_gradient,
+}
+
+
+def c_source(name: str, function: str) -> str:
+    """Defines the function, with `<function>_outputs` and `<function>_flops`."""
+    e = _Element()
+    values = _KERNELS[name](e)
+    arguments = ", ".join(f"const real *restrict {array}" for array in "xwca")
+    return (
+        f"enum {{ {function}_outputs = {len(values)}, {function}_flops = {e.tape.flops(values)} }};\n"
+        f"{'static __attribute__((noinline))' if name == 'newton' else 'INLINE'} void {function}({arguments}, real *restrict out) {{\n"
+        f"{e.tape.c_code({f'out[{i}]': value for i, value in enumerate(values)})}\n}}\n"
+    )

@@ -1,0 +1,27 @@
+/* Apply `element` to every element of one design, WIDTH elements at a time. */
+
+int outputs(void) { return element_outputs; }
+
+/* points, u: (nodes, 2); quads: (count, 4); beta: (count, 5); args: (count, n_args <= 16) */
+void map(int64_t count, int64_t n_args, const int32_t *quads, const double *points,
+         const double *u, const double *beta, const double *constants, const double *args,
+         double *result) {
+  real x[8] = {0}, w[13] = {0}, c[5], a[16] = {0}, out[element_outputs];
+  for (int k = 0; k < 5; k++) c[k] = splat(constants[k]);
+  for (int64_t first = 0; first < count; first += WIDTH) {
+    const int used = count - first < WIDTH ? count - first : WIDTH;
+    for (int l = 0; l < used; l++) {
+      const int64_t e = first + l;
+      for (int k = 0; k < 8; k++) {
+        const int64_t dof = 2 * quads[4 * e + k / 2] + k % 2;
+        LANE(x[k], l) = points[dof];
+        LANE(w[k], l) = u[dof];
+      }
+      for (int k = 0; k < 5; k++) LANE(w[8 + k], l) = beta[5 * e + k];
+      for (int k = 0; k < n_args; k++) LANE(a[k], l) = args[n_args * e + k];
+    }
+    element(x, w, c, a, out);
+    for (int l = 0; l < used; l++)
+      for (int k = 0; k < element_outputs; k++) result[element_outputs * (first + l) + k] = LANE(out[k], l);
+  }
+}

@@ -1,0 +1,167 @@
+/* Newton's method with load steps, one design to a lane. Each lane follows its own load path, and
+ * takes the next design as soon as it ends. `judge` mirrors LoadPath in ../stepping.py. */
+
+enum { SOLVED, DIVERGED, UNSTABLE };
+
+typedef struct {
+  double largest_step, smallest_step, contraction, easy, tolerance, path_tolerance, noise;
+  int64_t max_iterations;
+} Stepping;
+
+typedef struct {
+  int64_t count, n_vertices, n_loaded;
+  const double *vertices;                    /* (count, n_vertices, 2) */
+  const int32_t *place_start, *place_vertex; /* nodes as weighted sums of vertices, in CSR */
+  const double *place_weight;
+  const int32_t *loaded;                     /* dofs */
+  const double *forces;                      /* (count, n_loaded) */
+  const double *constants;                   /* at full load */
+  const int32_t *node_ids, *element_ids;     /* the caller's numbers for ours */
+  real *lane_vertices, *lane_forces, *saved; /* work space */
+  double *u, *beta;                          /* results, per design */
+  double *reached;
+  int32_t *status, *iterations;
+} Batch;
+
+typedef struct {
+  int64_t design; /* -1 when idle */
+  int iteration, total;
+  double reached, step, target, previous, worst;
+} Path;
+
+typedef enum { ITERATE, ADVANCE, RETREAT, END } Verdict;
+
+int flops_per_element(void) { return element_flops + 44 + recover_flops + 5; }
+
+static void begin_step(Path *p) {
+  p->iteration = 0, p->worst = 0;
+  p->target = p->reached + p->step > 1 - 1e-9 ? 1 : p->reached + p->step;
+}
+
+static Verdict judge(Path *p, const Stepping *r, int linear, int stable, double change, double size,
+                     double extent, int32_t *status) {
+  const double tolerance = p->target == 1 ? r->tolerance : r->path_tolerance;
+  const int sound = stable && isfinite(change);
+  const int converged = linear || change <= tolerance * size + r->noise * extent;
+  if (p->iteration > 0 && !converged) p->worst = fmax(p->worst, change / p->previous);
+  p->iteration++, p->total++, p->previous = change;
+  *status = stable ? DIVERGED : UNSTABLE;
+  if (sound && converged && (p->reached = p->target) == 1) return *status = SOLVED, END;
+  if (linear || p->total >= r->max_iterations) return END;
+  if (sound && converged) {
+    if (p->worst <= r->easy) p->step = fmin(2 * p->step, r->largest_step);
+    return begin_step(p), ADVANCE;
+  }
+  if (sound && p->worst <= r->contraction) return ITERATE;
+  p->step = (p->target - p->reached) / 2;
+  if (p->step < r->smallest_step) return END;
+  return begin_step(p), RETREAT;
+}
+
+/* Give the idle lanes new designs, at rest. */
+static void refill(const System *s, const Batch *t, const Stepping *r, Path *paths, int64_t *next,
+                   real *extent) {
+  int fresh[WIDTH], count = 0;
+  EACH_LANE if (paths[l].design < 0 && *next < t->count) {
+    const int64_t d = (*next)++, n = 2 * t->n_vertices;
+    paths[l] = (Path){.design = d, .step = r->largest_step};
+    begin_step(paths + l);
+    for (int64_t i = 0; i < n; i++) LANE(t->lane_vertices[i], l) = t->vertices[d * n + i];
+    for (int64_t i = 0; i < t->n_loaded; i++)
+      LANE(t->lane_forces[i], l) = t->forces[d * t->n_loaded + i];
+    fresh[count++] = l;
+  }
+  if (!count) return;
+  *extent = splat(0);
+  for (int64_t i = 0; i < s->n_nodes; i++) {
+    real x = splat(0), y = splat(0);
+    for (int k = t->place_start[i]; k < t->place_start[i + 1]; k++) {
+      x += t->place_weight[k] * t->lane_vertices[2 * t->place_vertex[k]];
+      y += t->place_weight[k] * t->lane_vertices[2 * t->place_vertex[k] + 1];
+    }
+    s->x[2 * i] = x, s->x[2 * i + 1] = y, *extent += x * x + y * y;
+  }
+  const int64_t n_state = 2 * s->n_nodes + 5 * s->n_elements; /* beta follows u in memory */
+  if (count == WIDTH) memset(s->u, 0, n_state * sizeof(real));
+  else
+    for (int64_t i = 0; i < n_state; i++)
+      for (int k = 0; k < count; k++) LANE(s->u[i], fresh[k]) = 0;
+}
+
+/* One iteration in every lane. Gives the squared norms of the correction and the displacement. */
+static real iterate(const System *s, const Batch *t, real load, real pull, real *change, real *size) {
+  real c[5];
+  for (int k = 0; k < 5; k++) c[k] = splat(t->constants[k]);
+  c[3] *= load; /* thermal strain */
+  memset(s->b, 0, 2 * s->n_nodes * sizeof(real));
+  for (int64_t i = 0; i < t->n_loaded; i++) s->b[t->loaded[i]] = load * t->lane_forces[i];
+  const real health = factor_and_forward(s, c, pull);
+  backward(s);
+  real du2 = splat(0), u2 = splat(0);
+  for (int64_t i = 0; i < 2 * s->n_nodes; i++) {
+    if (s->held[i]) s->b[i] = pull * s->prescribed[i];
+    s->u[i] += s->b[i];
+    du2 += s->b[i] * s->b[i], u2 += s->u[i] * s->u[i];
+  }
+  for (int64_t e = 0; e < s->n_elements; e++) {
+    real du[8], Z[35], d_beta[5];
+    UNROLL for (int k = 0; k < 35; k++) Z[k] = CONVERT(s->recovery[35 * e + k], real);
+    UNROLL for (int k = 0; k < 8; k++) du[k] = s->b[2 * s->quads[4 * e + k / 2] + k % 2];
+    recover(0, du, 0, Z, d_beta);
+    UNROLL for (int k = 0; k < 5; k++) s->beta[5 * e + k] += d_beta[k];
+  }
+  *change = du2, *size = u2;
+  return health;
+}
+
+static void deliver(const System *s, const Batch *t, const int *lanes, const int64_t *designs,
+                    int count) {
+  for (int64_t i = 0; i < s->n_nodes; i++)
+    for (int k = 0; k < count; k++)
+      for (int j = 0; j < 2; j++)
+        t->u[2 * (designs[k] * s->n_nodes + t->node_ids[i]) + j] = LANE(s->u[2 * i + j], lanes[k]);
+  for (int64_t e = 0; e < s->n_elements; e++)
+    for (int k = 0; k < count; k++)
+      for (int j = 0; j < 5; j++)
+        t->beta[5 * (designs[k] * s->n_elements + t->element_ids[e]) + j] =
+            LANE(s->beta[5 * e + j], lanes[k]);
+}
+
+void solve(const System *s, const Batch *t, const Stepping *r) {
+  const int64_t n_state = 2 * s->n_nodes + 5 * s->n_elements;
+  const int linear = t->constants[4] == 0;
+  Path paths[WIDTH];
+  EACH_LANE paths[l] = (Path){.design = -1};
+  real extent = splat(0);
+  for (int64_t next = 0, ended = 0; ended < t->count;) {
+    refill(s, t, r, paths, &next, &extent);
+    real load = splat(0), pull = splat(0), change, size;
+    EACH_LANE {
+      LANE(load, l) = paths[l].target;
+      LANE(pull, l) = paths[l].iteration ? 0 : paths[l].target - paths[l].reached;
+    }
+    const real health = iterate(s, t, load, pull, &change, &size);
+    int lanes[WIDTH], count = 0;
+    int64_t designs[WIDTH];
+    EACH_LANE {
+      Path *p = paths + l;
+      if (p->design < 0) continue;
+      switch (judge(p, r, linear, isfinite(LANE(health, l)), sqrt(LANE(change, l)),
+                    sqrt(LANE(size, l)), sqrt(LANE(extent, l)), t->status + p->design)) {
+        case ITERATE: break;
+        case ADVANCE:
+          for (int64_t i = 0; i < n_state; i++) LANE(t->saved[i], l) = LANE(s->u[i], l);
+          break;
+        case RETREAT:
+          for (int64_t i = 0; i < n_state; i++)
+            LANE(s->u[i], l) = p->reached > 0 ? LANE(t->saved[i], l) : 0;
+          break;
+        case END:
+          t->reached[p->design] = p->reached, t->iterations[p->design] = p->total;
+          lanes[count] = l, designs[count++] = p->design;
+          p->design = -1, ended++;
+      }
+    }
+    if (count) deliver(s, t, lanes, designs, count);
+  }
+}

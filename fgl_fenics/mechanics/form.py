@@ -1,0 +1,108 @@
+"""The Hellinger-Reissner functional on Pian-Sumihara quadrilaterals: the one statement of the physics.
+
+Total Lagrangian, St Venant-Kirchhoff, per unit depth. Loads are dead, so they enter as nodal
+forces and not here.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import basix
+import basix.ufl
+import numpy as np
+import ufl
+
+type Expr = Any  # UFL's operators are attached at run time, out of a type checker's sight
+
+VERTICES = np.array([[0.0, 0.0], [1.0, 0.0], [0.0, 1.0], [1.0, 1.0]])
+
+
+def coordinate_element() -> Any:
+    """Bilinear vectors, for both position and displacement."""
+    return basix.ufl.element("Lagrange", "quadrilateral", 1, shape=(2,))
+
+
+def _modal_element(*modes: str) -> Any:
+    """Discontinuous element spanned by some of 1, xi, eta and xi eta, with xi and eta in [-1, 1]."""
+    cell = basix.CellType.quadrilateral
+    points, weights = map(np.asarray, basix.make_quadrature(cell, 2))
+    legendre = np.asarray(basix.tabulate_polynomials(basix.PolynomialType.legendre, cell, 1, points))
+    xi, eta = 2 * points.T - 1
+    values = {"1": np.ones_like(xi), "xi": xi, "eta": eta, "xi eta": xi * eta}
+    basis = np.array([values[mode] for mode in modes])
+    moments = basis * weights / (basis**2 @ weights)[:, None]  # dual to the orthogonal basis
+    no_points, no_moments = np.zeros((0, 2)), np.zeros((0, 1, 0, 1))
+    return basix.ufl.custom_element(
+        cell,
+        [],
+        (basis * weights) @ legendre.T,
+        [[no_points] * 4, [no_points] * 4, [points]],
+        [[no_moments] * 4, [no_moments] * 4, [moments.reshape(len(modes), 1, -1, 1)]],
+        0,
+        basix.MapType.identity,
+        basix.SobolevSpace.L2,
+        True,
+        0,
+        1,
+    )
+
+
+def mixed_element(modal: bool = False) -> Any:
+    """Eight displacements, then the five stress parameters beta.
+
+    The displacements are those of the corners or, if `modal`, the multiples of 1, xi, eta and
+    xi eta. The space is the same, but a kernel in modes has half the work.
+    """
+    modes = basix.ufl.blocked_element(_modal_element("1", "xi", "eta", "xi eta"), shape=(2,))
+    stress = [_modal_element("1", "eta"), _modal_element("1", "xi"), basix.ufl.element("DG", "quadrilateral", 0)]
+    return basix.ufl.mixed_element([modes if modal else coordinate_element(), *stress])
+
+
+def _centre_jacobian(domain: Any) -> Expr:
+    """Twice the Jacobian at the element's centre; the factor only scales beta."""
+    x: Expr = ufl.geometry.CellVertices(domain)
+    rising, falling = ([x[a, i] - x[b, i] for i in range(2)] for a, b in ((3, 0), (1, 2)))
+    return ufl.as_matrix([[rising[i] + falling[i], rising[i] - falling[i]] for i in range(2)])
+
+
+@dataclass(frozen=True)
+class Forms:
+    """All that the engines evaluate."""
+
+    residual: Expr
+    tangent: Expr
+    work: Expr  # displacements times internal forces
+    cauchy: Expr  # xx, yy, zz, xy
+
+
+def hellinger_reissner(state: Expr, constants: Expr) -> Forms:
+    """The forms for a `state` on `mixed_element`, with `constants` as in `Problem.constants`."""
+    domain = state.ufl_function_space().ufl_domain()
+    young, nu, plane_strain, thermal, nonlinear = (constants[i] for i in range(5))
+    u, s_xi, s_eta, shear = ufl.split(state)
+    dx = ufl.dx(domain=domain, degree=3)  # 2 x 2 Gauss points
+
+    # Stress is assumed on the element's own axes J0, and the strain is taken on the same axes:
+    # S0 : E0 = S : E, with S the second Piola-Kirchhoff stress and E the Green strain.
+    J0, H = _centre_jacobian(domain), ufl.grad(u)
+    S0: Expr = ufl.as_matrix([[s_xi, shear], [shear, s_eta]])
+    H0 = H * J0
+    E0 = ufl.sym(J0.T * H0) + nonlinear * (H0.T * H0) / 2
+    SG = S0 * (J0.T * J0)  # similar to S, so it has the same invariants
+    trace: Expr = ufl.tr(SG)
+    restraint = 1 + plane_strain * nu
+    complementary = ufl.tr(SG * SG) * ((1 + nu) / 2 / young) - trace**2 * (nu * restraint / 2 / young)
+    functional = (ufl.inner(S0, E0) - complementary - restraint * thermal * trace) * dx
+    residual = ufl.derivative(functional, state)
+
+    S, F = J0 * S0 * J0.T, ufl.Identity(2) + nonlinear * H
+    S_zz = plane_strain * (nu * trace - young * thermal)
+    E_zz = (1 - plane_strain) * (thermal - nu * trace / young)
+    J = ufl.det(F) * ufl.sqrt(1 + 2 * nonlinear * E_zz)
+    sigma = F * S * F.T / J
+    return Forms(
+        residual=residual,
+        tangent=ufl.derivative(residual, state),
+        work=ufl.inner(F * S, H) * dx,
+        cauchy=ufl.as_vector([sigma[0, 0], sigma[1, 1], S_zz / J, sigma[0, 1]]),
+    )

@@ -1,0 +1,96 @@
+"""What an engine is asked, and what it answers."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from fgl_fenics.mechanics.stepping import Stepping
+from meshing.arrays import Floats, Ints, Mask
+from meshing.mesh import Mesh
+
+BASIX_ORDER = [0, 1, 3, 2]  # anticlockwise corners <-> Basix's tensor-product order
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """One load case on a mesh: all that is the same for every design."""
+
+    mesh: Mesh
+    youngs_modulus: float
+    poissons_ratio: float
+    plane_strain: bool
+    held: Mask  # (nodes, 2)
+    prescribed: Floats  # (nodes, 2), zero where not held
+    loaded: Ints  # the nodes that carry forces
+    thermal_strain: float = 0.0
+    nonlinear: bool = True
+    stepping: Stepping = field(default_factory=Stepping)
+
+    @property
+    def constants(self) -> Floats:
+        return np.array(
+            [
+                self.youngs_modulus,
+                self.poissons_ratio,
+                self.plane_strain,
+                self.thermal_strain,
+                self.nonlinear,
+            ],
+            dtype=float,
+        )
+
+    @cached_property
+    def averaging(self) -> csr_array:
+        """Mean at each node of values at the elements' corners, these in Basix's order."""
+        nodes = self.mesh.quads[:, BASIX_ORDER].ravel()
+        return csr_array((1 / np.bincount(nodes)[nodes], (nodes, np.arange(len(nodes)))))
+
+
+@dataclass(frozen=True)
+class Failure:
+    """A design with no stable equilibrium at the full load."""
+
+    unstable: bool
+    reached: float  # share of the load that it carried
+
+    def __str__(self) -> str:
+        cause = "it buckles or snaps through" if self.unstable else "Newton's method stalls"
+        return f"{cause} at {self.reached:.0%} of the load"
+
+
+@dataclass(frozen=True)
+class Solution:
+    """An equilibrium. The costlier results are worked out on demand."""
+
+    displacement: Floats  # (nodes, 2)
+    iterations: int
+    stress: Callable[[], Floats]  # (nodes, 4): Cauchy xx, yy, zz, xy
+    work: Callable[[], float]  # displacements times external forces, per unit depth
+
+
+@dataclass(frozen=True)
+class Pencil:
+    """The elastic and the stress stiffness of a linear solution, as operators on (2 nodes,)."""
+
+    flexibility: Callable[[Floats], Floats]  # K_0^-1, zero at held dofs
+    stress_stiffness: Callable[[Floats], Floats]  # K_G
+
+
+class Engine(Protocol):
+    """Solves one problem for many designs. Forces are per unit depth, on `Problem.loaded`."""
+
+    def solve(self, vertices: Floats, forces: Floats) -> Sequence[Solution | Failure]:
+        """For vertices (designs, vertices, 2) and forces (designs, loaded, 2)."""
+
+    def pencil(self, vertices: Floats, forces: Floats) -> Pencil | Failure:
+        """For one design of a linear problem; valid until the next solve."""
+
+
+def von_mises(stress: Floats) -> Floats:
+    """Of rows xx, yy, zz, xy."""
+    xx, yy, zz, xy = stress.T
+    return np.asarray(np.sqrt(((xx - yy) ** 2 + (yy - zz) ** 2 + (zz - xx) ** 2) / 2 + 3 * xy**2))

@@ -1,0 +1,83 @@
+"""When to accept a Newton step, and when to cut the load step.
+
+A converged state is not enough: one large step can land on a stable equilibrium that the load path
+never reaches. So a step counts only if every correction shrinks and no pivot is negative.
+The fast engine repeats `LoadPath` in C, in fast/newton.c.
+"""
+
+import math
+from dataclasses import dataclass
+from enum import Enum, auto
+
+
+@dataclass(frozen=True)
+class Stepping:
+    """Steps are shares of the full load; corrections are 2-norms of displacement."""
+
+    largest_step: float = 1.0
+    smallest_step: float = 2.0**-12
+    contraction: float = 0.5  # largest ratio of a correction to the one before
+    easy: float = 0.125  # a step whose ratios all stay below this is doubled
+    tolerance: float = 1e-5  # of the last correction, which leaves an error near its square
+    path_tolerance: float = 1e-3  # the same, short of the full load
+    noise: float = 1e-14  # rounding, relative to the coordinates
+    max_iterations: int = 400
+
+    @classmethod
+    def in_steps(cls, count: int) -> "Stepping":
+        """At least `count` load steps."""
+        return cls(
+            largest_step=1 / count,
+            smallest_step=min(cls.smallest_step, 1 / (4 * count)),
+            max_iterations=cls.max_iterations + 10 * (count - 1),
+        )
+
+
+class Verdict(Enum):
+    ITERATE = auto()
+    ADVANCE = auto()  # keep this state, and add load
+    RETREAT = auto()  # go back to the kept state
+    SOLVED = auto()
+    FAILED = auto()
+
+
+class LoadPath:
+    """One design's way from no load to the full load."""
+
+    def __init__(self, rules: Stepping, linear: bool, extent: float) -> None:
+        self._rules, self._linear, self._noise = rules, linear, rules.noise * extent
+        self._step, self._previous = rules.largest_step, math.inf
+        self.reached, self.total = 0.0, 0
+        self._begin_step()
+
+    def _begin_step(self) -> None:
+        self._iteration, self._worst = 0, 0.0
+        self.target = 1.0 if self.reached + self._step > 1 - 1e-9 else self.reached + self._step
+
+    def judge(self, stable: bool, change: float, size: float) -> Verdict:
+        """Decide from an iteration's correction, and the displacement after it."""
+        rules = self._rules
+        tolerance = rules.tolerance if self.target == 1 else rules.path_tolerance
+        sound = stable and math.isfinite(change)
+        converged = self._linear or change <= tolerance * size + self._noise
+        if self._iteration > 0 and not converged:
+            self._worst = max(self._worst, change / self._previous)
+        self._iteration, self.total, self._previous = self._iteration + 1, self.total + 1, change
+        if sound and converged:
+            self.reached = self.target
+            if self.reached == 1:
+                return Verdict.SOLVED
+        if self._linear or self.total >= rules.max_iterations:
+            return Verdict.FAILED
+        if sound and converged:
+            if self._worst <= rules.easy:
+                self._step = min(2 * self._step, rules.largest_step)
+            self._begin_step()
+            return Verdict.ADVANCE
+        if sound and self._worst <= rules.contraction:
+            return Verdict.ITERATE
+        self._step = (self.target - self.reached) / 2
+        if self._step < rules.smallest_step:
+            return Verdict.FAILED
+        self._begin_step()
+        return Verdict.RETREAT

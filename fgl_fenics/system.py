@@ -1,0 +1,75 @@
+"""What the package needs from the machine: a cache, a compiler, and locks that die with their owner."""
+
+import fcntl
+import os
+import shlex
+import shutil
+import sysconfig
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from functools import cache
+from pathlib import Path
+
+from fgl_fenics.errors import SetupError
+
+
+def _usable(folder: Path) -> bool:
+    """We load code from here, so it must be our own; and it must take writes and locks."""
+    try:
+        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        if folder.stat().st_uid != os.geteuid():
+            return False
+        with tempfile.TemporaryFile(dir=folder) as probe:
+            fcntl.flock(probe, fcntl.LOCK_EX)
+        return not os.statvfs(folder).f_flag & getattr(os, "ST_NOEXEC", 0)
+    except OSError:
+        return False
+
+
+@cache
+def cache_folder() -> Path:
+    """Where compiled code is kept: the first place that works."""
+    home = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))
+    places = [Path(chosen).absolute()] if (chosen := os.environ.get("FGL_CACHE_DIR")) else []
+    places += [home / "fgl-fenics"] if home.is_absolute() else []
+    with suppress(OSError):
+        places.append(Path(tempfile.gettempdir()) / f"fgl-fenics-{os.geteuid()}")
+    for folder in places:
+        if _usable(folder):
+            return folder
+    raise SetupError(
+        f"No folder can hold compiled code (tried {', '.join(map(str, places))}). "
+        "Set FGL_CACHE_DIR to a writable folder of your own, from which programs may run."
+    )
+
+
+def provide_home() -> None:
+    """FFCx fails without a home folder, and Matplotlib complains if it cannot write there."""
+    if not os.path.isabs(os.path.expanduser("~")):
+        os.environ["HOME"] = str(cache_folder())
+    if not os.access(os.path.expanduser("~"), os.W_OK):
+        os.environ.setdefault("MPLCONFIGDIR", str(cache_folder() / "matplotlib"))
+
+
+@contextmanager
+def compile_lock() -> Iterator[None]:
+    """Let one process compile while the others sleep."""
+    with (cache_folder() / "compile.lock").open("w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        yield
+
+
+def compiler() -> list[str]:
+    """The command that compiles C."""
+    chosen = os.environ.get("CC")
+    for name in [chosen] if chosen else [sysconfig.get_config_var("CC") or "cc", "cc", "gcc"]:
+        command = shlex.split(name)
+        if command and shutil.which(command[0]):
+            if not chosen:
+                os.environ["CC"] = name  # FFCx would insist on the one that built Python
+            return command
+    raise SetupError(
+        f"No C compiler was found{f' at CC={chosen}' if chosen else ''}. "
+        "Install one (Debian or Ubuntu: apt install build-essential), or set CC."
+    )
