@@ -1,0 +1,1 @@
+"""Case files and design files: reading them, and finding their faults before any solve."""

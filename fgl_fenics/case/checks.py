@@ -1,0 +1,170 @@
+"""Faults that only show once the keys are read together, or against the lattice."""
+
+from collections.abc import Collection, Iterator
+from itertools import combinations_with_replacement
+
+import numpy as np
+
+from fgl_fenics.case import limits
+from fgl_fenics.case.faults import Fault
+from fgl_fenics.case.layout import Layout
+from fgl_fenics.case.loading_checks import loading_faults
+from fgl_fenics.case.responses import GEOMETRIC, MECHANICAL, catalogue, load_cases, look_up
+from fgl_fenics.case.schema import DesignField, Spec
+from fgl_fenics.case.select import SelectionError
+from fgl_fenics.case.text import key
+from fgl_fenics.errors import suggest
+from meshing.arrays import Floats
+
+
+def spec_faults(spec: Spec, own: Collection[str]) -> Iterator[Fault]:
+    """Those that need no lattice. `own` names the responses that come from Python."""
+    known = catalogue(spec, own)
+    named = [(f"constraint[{i}].response", c.response) for i, c in enumerate(spec.constraint)]
+    if spec.objective:
+        named.append((f"objective.{'minimize' if spec.objective.minimize else 'maximize'}", spec.objective.response))
+    for where, name in named:
+        if look_up(name, known) is None:
+            hint = "Add a [[target]]." if key(name) == "shape_error" else suggest(name, known)
+            yield Fault(where, f'"{name}" is not a known response. {hint}', _naming(name))
+
+    taken = [key(name) for name in load_cases(spec)]
+    for index, probe in enumerate(spec.probe):
+        if key(probe.name) in taken:
+            yield Fault(f"probe[{index}].name", f'"{probe.name}" names another probe or a load case. Rename it.')
+        taken.append(key(probe.name))
+
+    for (i, a), (j, b) in combinations_with_replacement(enumerate(spec.constraint), 2):
+        lows, highs = [x for x in (a.min, b.min) if x is not None], [x for x in (a.max, b.max) if x is not None]
+        if key(a.response) == key(b.response) and lows and highs and max(lows) > min(highs):
+            other = f" with constraint[{i}]" if i != j else ""
+            yield Fault(f"constraint[{j}]", f"cannot be met{other}: min {max(lows):g} is above max {min(highs):g}. Swap them.")
+    for index, constraint in enumerate(spec.constraint):
+        quantity = key(constraint.response).rpartition(".")[2]
+        if quantity in MECHANICAL and constraint.max is not None and constraint.max <= 0:
+            yield Fault(f"constraint[{index}].max", f"cannot be met: {quantity} is a magnitude. Give a positive limit.")
+
+    optimizer = spec.optimizer
+    if optimizer.elites >= optimizer.population:
+        yield Fault("optimizer.elites", "leaves no room for children. Make it smaller than the population.")
+    if optimizer.method != "ga":
+        if spec.analysis.engine != "fast":
+            yield Fault("analysis.engine", 'gradients come from the fast engine. Use engine = "fast", or method = "ga".')
+        for where, name in named:
+            if look_up(name.rpartition(".")[2], own):
+                yield Fault(where, f'"{name}" comes from Python and has no gradient. Use method = "ga".')
+    for name, field in spec.design.items():
+        yield from _range_faults(f"design.{name}", field)
+
+
+def _naming(response: str) -> tuple[str, ...]:
+    """The sections that could have given a response this name."""
+    if "." in response:
+        return "probe", "load", "support", "target"
+    return ("target",) if key(response) == "shape_error" else ()
+
+
+def _range_faults(where: str, field: DesignField) -> Iterator[Fault]:
+    low, high = field.range
+    if field.varies and low >= high:
+        remedy = f"Write [{high:g}, {low:g}]." if low > high else f"For a constant field write value = {low:g}."
+        yield Fault(f"{where}.bounds", f"are {'reversed' if low > high else 'equal'}. {remedy}")
+        return
+    if where == "design.thickness" and min([low, *(fixed.value for fixed in field.fixed)]) <= 0:
+        yield Fault(where, "must be above zero everywhere. Raise its lower bound or value.")
+    for index, fixed in enumerate(field.fixed if field.varies else ()):
+        if not low <= fixed.value <= high:
+            yield Fault(f"{where}.fixed[{index}].value", f"is outside the bounds. Keep it from {low:g} to {high:g}.")
+
+
+def layout_faults(layout: Layout, design_is_sound: bool) -> Iterator[Fault]:
+    """Those that need the lattice."""
+    sizes = list(_size_faults(layout))
+    yield from sizes
+    yield from loading_faults(layout)
+    fields = list(_field_faults(layout))
+    yield from fields
+    if design_is_sound and not fields and not sizes:
+        yield from _reach_faults(layout)
+
+
+def _size_faults(layout: Layout) -> Iterator[Fault]:
+    spec, nodes = layout.spec, len(layout.lattice.nodes)
+    for name, mesh in (("mesh", spec.mesh), ("stress_mesh", spec.stress_mesh)):
+        if layout.patches.split and layout.divisions(mesh)[1] % 2:
+            yield Fault(f"{name}.across", "must be even for this cell, whose joints do not all have four struts.")
+        elif (count := layout.elements(mesh)) > limits.ELEMENTS:
+            yield Fault(name, f"has {count:,} elements, and the limit is {limits.ELEMENTS:,}. Lower along or across.")
+    most = limits.POPULATION_VALUES // (nodes * len(layout.field_names))
+    if spec.optimizer.method != "gradient" and spec.optimizer.population > most:
+        yield Fault("optimizer.population", f"is too large for {nodes:,} design nodes. The limit is {most:,}.")
+    if spec.optimizer.method != "ga" and nodes > limits.GRADIENT_NODES:
+        yield Fault(
+            "optimizer.method",
+            f'gradients take up to {limits.GRADIENT_NODES:,} design nodes, not {nodes:,}. Use fewer cells, or "ga".',
+        )
+
+
+def _field_faults(layout: Layout) -> Iterator[Fault]:
+    design, motion = layout.spec.design, layout.lattice.motion
+    if motion and motion.field in ("x", "y", "thickness"):
+        yield Fault("lattice.cell.motion.field", f'"{motion.field}" is taken. Choose another name.')
+    if "thickness" not in design:
+        yield Fault("design.thickness", "is missing. Add it.")
+    for name, field in design.items():
+        if name not in layout.field_names:
+            yield Fault(f"design.{name}", f"is not a field of this cell. {suggest(name, layout.field_names)}")
+        values = np.full(len(layout.lattice.nodes), np.nan)
+        for index, fixed in enumerate(field.fixed):
+            try:
+                nodes = layout.nodes(fixed.where)
+            except SelectionError as error:
+                yield Fault(f"design.{name}.fixed[{index}].where", str(error))
+                continue
+            if (np.abs(values[nodes] - fixed.value) > 0).any():
+                yield Fault(f"design.{name}.fixed[{index}]", "gives a node a second value. Keep the selections apart.")
+            values[nodes] = fixed.value
+        if field.varies and np.isfinite(values).sum() > limits.FIXED_NODES:
+            yield Fault(f"design.{name}.fixed", f"holds over {limits.FIXED_NODES:,} nodes, the limit. Fix fewer.")
+    if motion and motion.law == "cotangent":
+        angles = [motion.rest, *design[motion.field].range]
+        if not all(0 < angle < 180 for angle in angles):
+            yield Fault(f"design.{motion.field}", "is an angle. Keep it between 0 and 180 degrees.")
+
+
+def _extremes(layout: Layout, thickness: float) -> Floats:
+    """Designs of one thickness, across the range of the moving field."""
+    if len(layout.fields) == 1:
+        return layout.level(thickness)[None]
+    return np.array([layout.level(thickness, v) for v in np.unique(np.linspace(*layout.fields[1].range, 9))])
+
+
+def _reach_faults(layout: Layout) -> Iterator[Fault]:
+    """What no design within the bounds can do."""
+    low, high = layout.fields[0].range
+    thin, thick = _extremes(layout, low), _extremes(layout, high)
+    if low < 100 * layout.validity.floor:
+        yield Fault("design.thickness", f"{low:g} mm is too thin to mesh beside the cell's size. Give both in mm.")
+        return
+    if all(layout.validity.defect(layout.vertices(design[None]))[0] for design in thin):
+        yield Fault("design.thickness", f"struts overlap even at {low:g} mm. Make them thinner, or cell_size larger.")
+        return
+    fixed, (first, second) = layout.fixed[0], layout.lattice.neighbours.T
+    for index, constraint in enumerate(layout.spec.constraint):
+        name = look_up(constraint.response, GEOMETRIC)
+        if name is None:
+            continue
+        least, most = layout.geometric(name, thin).min(), layout.geometric(name, thick).max()
+        if name == "max_thickness_step":
+            least = np.nan_to_num(np.abs(fixed[first] - fixed[second])).max(initial=0)
+            most = max(high - low, least)
+        elif name == "volume" and layout.validity.defect(layout.vertices(thick)).any():
+            most = np.inf  # the area of a folded design means nothing
+        too_low = constraint.max is not None and constraint.max < least * (1 - 1e-9)
+        too_high = constraint.min is not None and constraint.min > most * (1 + 1e-9)
+        if (too_low or too_high) and any(field.varies for field in layout.fields):
+            yield Fault(
+                f"constraint[{index}]",
+                f"cannot be met: within the bounds, {name} is {f'at least {least:.6g}' if too_low else f'at most {most:.6g}'}. "
+                "Relax the limit or widen the bounds.",
+            )

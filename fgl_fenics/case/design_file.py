@@ -1,0 +1,123 @@
+"""Design files: one row for each design node, found by its coordinates."""
+
+import csv
+import math
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from fgl_fenics.case import limits
+from fgl_fenics.case.layout import Layout
+from fgl_fenics.case.text import key, read_text
+from fgl_fenics.errors import InputError
+from meshing.arrays import Floats
+
+_HEADING = re.compile(r"[#\s]*(.*?)\s*(?:[(\[](.*)[)\]])?\s*", re.DOTALL)
+_NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
+_UNITS = {"x": ("mm",), "y": ("mm",), "thickness": ("mm",), "angle": ("deg", "degree", "degrees", "°")}
+
+
+def design_csv(layout: Layout, design: Floats) -> str:
+    rows = np.column_stack([layout.lattice.nodes, design.T]).tolist()
+    lines = [["x", "y", *layout.field_names], *(map(repr, row) for row in rows)]
+    return "".join(",".join(line) + "\n" for line in lines)
+
+
+class _Sheet:
+    """A table whose header may sit below a title, with any of the usual separators."""
+
+    def __init__(self, path: Path, wanted: list[str]) -> None:
+        self.path, self._mark = path, ""
+        lines = read_text(path, limits.DATA_BYTES).split("\n")
+        for start, line in enumerate(lines[:50]):
+            for separator in ",;\t| ":
+                self._lines, self._start, self._separator = lines[start:], start, separator
+                _, cells = next(self._split([line]))
+                headings = [match for cell in cells if (match := _HEADING.fullmatch(cell[:200]))]
+                self.names = [key(match[1]) for match in headings]
+                if {"x", "y"} <= set(self.names):
+                    self._check_headings(wanted, [key(match[2] or "") for match in headings])
+                    return
+        raise InputError(f"{path}: has no header with the columns {', '.join(wanted)}. Add one above the values.")
+
+    def error(self, line: int, text: str) -> InputError:
+        return InputError(f"{self.path}, line {line}: {text}")
+
+    def _check_headings(self, wanted: list[str], units: list[str]) -> None:
+        for name, unit in zip(self.names, units, strict=True):
+            if name in wanted and self.names.count(name) > 1:
+                raise self.error(self._start + 1, f'two columns are called "{name}". Remove or rename one.')
+            if name in wanted and unit and unit not in _UNITS.get(name, (unit,)):
+                raise self.error(self._start + 1, f'"{name}" is in {unit}. Convert it to {_UNITS[name][0]}.')
+
+    def _split(self, lines: list[str]) -> Iterator[tuple[int, list[str]]]:
+        reader = csv.reader((line + "\n" for line in lines), delimiter=self._separator, skipinitialspace=True)
+        try:
+            for cells in reader:
+                yield self._start + reader.line_num, [cell.strip() for cell in cells]
+        except csv.Error as error:
+            raise self.error(self._start + reader.line_num, f"{error}. Save the file again as CSV.") from None
+
+    def rows(self) -> Iterator[tuple[int, list[str]]]:
+        for line, cells in self._split(self._lines):
+            if line == self._start + 1 or not any(cells) or cells[0].startswith("#"):
+                continue
+            if any(cells[len(self.names) :]):
+                raise self.error(
+                    line, "has more values than the header has columns. With decimal commas, separate columns by semicolons."
+                )
+            yield line, cells + [""] * (len(self.names) - len(cells))
+
+    def number(self, line: int, cells: list[str], name: str) -> float:
+        text = cells[self.names.index(name)].replace("\u2212", "-")
+        if not _NUMBER.fullmatch(text) or not math.isfinite(value := float(text.replace(",", "."))):
+            raise self.error(line, f'{name} is "{text[:40]}". Give a plain number, with no unit or thousands separator.')
+        mark = "," if "," in text else "." if "." in text else ""
+        if mark and self._mark and mark != self._mark:
+            raise self.error(line, f'{name} is "{text}", but earlier decimals use "{self._mark}". Use one decimal mark throughout.')
+        self._mark = self._mark or mark
+        return value
+
+
+def read_design(path: Path, layout: Layout) -> Floats:
+    """A column may be left out if the case holds its field constant."""
+    sheet = _Sheet(path, ["x", "y", *layout.field_names])
+    for name, field in zip(layout.field_names, layout.fields, strict=True):
+        if name not in sheet.names and (field.varies or name == "thickness"):
+            raise InputError(f'{path}: has no column "{name}". Add it to the header.')
+    given = [name for name in layout.field_names if name in sheet.names]
+    nodes, lines, rows = layout.lattice.nodes, [], []
+    for line, cells in sheet.rows():
+        lines.append(line)
+        rows.append([sheet.number(line, cells, name) for name in ("x", "y", *given)])
+        if len(rows) > len(nodes):
+            break  # one of these is wrong, and is named below
+    table = np.reshape(rows, (-1, 2 + len(given)))
+
+    # Rounded coordinates still name one node, if they lie well within half the spacing.
+    tree = KDTree(nodes)
+    spacing = min(float(tree.query(nodes, k=[2])[0].min()), *layout.spec.lattice.size)
+    distances, found = tree.query(np.clip(table[:, :2], -1e100, 1e100))
+    seen: dict[int, int] = {}
+    for line, row, distance, node in zip(lines, table, distances, found, strict=True):
+        place = f"({row[0]:g}, {row[1]:g})"
+        if distance > min(spacing / 4, max(0.71, spacing / 50)):
+            nearest = f"({nodes[node, 0]:g}, {nodes[node, 1]:g})"
+            raise sheet.error(line, f"{place} is no design node; the nearest is {nearest}. Use a design made for this lattice, in mm.")
+        if node in seen:
+            raise sheet.error(line, f"{place} is already on line {seen[node]}. Keep one row for each node.")
+        if row[2] <= 0:
+            raise sheet.error(line, f"thickness is {row[2]:g}. It must be above zero.")
+        seen[node] = line
+    if len(seen) < len(nodes):
+        x, y = nodes[np.setdiff1d(np.arange(len(nodes)), found)[0]]
+        raise InputError(
+            f"{path}: has rows for {len(seen)} of the {len(nodes)} design nodes, and none for ({x:g}, {y:g}). "
+            "Add the missing rows, or use a design made for this lattice."
+        )
+    design = layout.fixed.copy()
+    design[: len(given), found] = table[:, 2:].T
+    return design

@@ -1,0 +1,14 @@
+"""Sizes past which input is refused before its memory is taken. docs/case-file.md lists them."""
+
+CELLS = 40_000
+CELL_STRUTS = 200
+STRUTS = 600_000
+ELEMENTS = 2_000_000
+POPULATION = 100_000
+POPULATION_VALUES = 50_000_000  # population times design values
+GENERATIONS = 1_000_000
+GRADIENT_NODES = 6_000  # the gradient search needs the kernel's eigenvectors
+FIXED_NODES = 3_000
+CASE_BYTES = 1_000_000
+DATA_BYTES = 20_000_000  # design files and drawings
+OUTLINE_POINTS = 10_000

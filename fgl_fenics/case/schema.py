@@ -1,0 +1,290 @@
+"""The tables and keys of a case file. Units are mm, N, MPa, K and degrees."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
+
+from fgl_fenics.case import limits
+from fgl_fenics.case.values import (
+    Count, Flag, Key, Length, Name, Number, Positive, Several, Table, Two, Whole, one_of, within,
+)
+from meshing import built_in
+
+EDGES = ("left", "right", "top", "bottom")
+CORNERS = ("top-left", "top-right", "bottom-left", "bottom-right")
+MIDDLES = tuple(f"{edge}-middle" for edge in EDGES)
+
+
+class Box(Table):
+    x: Two[Number] | None = None
+    y: Two[Number] | None = None
+
+    @model_validator(mode="after")
+    def _has_a_side(self) -> Self:
+        if self.x is None and self.y is None:
+            raise ValueError("is empty. Give x = [a, b], y = [c, d] or both.")
+        return self
+
+
+class Circle(Table):
+    center: Two[Number]
+    radius: Positive
+
+
+def _shape_of(value: Any) -> str:
+    """Picks a union's member. The brackets keep these tags apart from keys in an error's path."""
+    if isinstance(value, Circle) or (isinstance(value, dict) and {"center", "radius"} & set(value)):
+        return "<circle>"
+    if isinstance(value, dict | Table):
+        return "<table>"
+    return "<list>" if isinstance(value, list | tuple) else "<word>"
+
+
+Where = Annotated[
+    Annotated[str, one_of(EDGES + CORNERS + MIDDLES), Tag("<word>")]
+    | Annotated[Two[Number], Tag("<list>")]
+    | Annotated[Box, Tag("<table>")]
+    | Annotated[Circle, Tag("<circle>")],
+    Discriminator(_shape_of),
+]
+Polygon = Annotated[tuple[Two[Number], ...], Field(min_length=3, max_length=limits.OUTLINE_POINTS)]
+Hole = Annotated[Annotated[Polygon, Tag("<list>")] | Annotated[Circle, Tag("<circle>")], Discriminator(_shape_of)]
+
+
+class Outline(Table):
+    points: Polygon
+    holes: tuple[Hole, ...] = ()
+
+
+class Motion(Table):
+    field: Annotated[Key, Field(pattern=r"^[a-z]\w*$")]
+    joints: dict[Key, Two[Number]]
+    rest: Number = 0.0
+    law: Annotated[Literal["linear", "cotangent"], one_of(["linear", "cotangent"])] = "linear"
+
+
+def _with_neighbour(strut: Any) -> Any:
+    if not isinstance(strut, list | tuple) or len(strut) not in (2, 3):
+        raise ValueError('must be ["a", "b"], or ["a", "b", [i, j]] to reach into a neighbouring cell.')
+    return [*strut, (0, 0)][:3]
+
+
+_Strut = Annotated[tuple[Key, Key, Two[Annotated[Whole, within(-4, 4)]]], BeforeValidator(_with_neighbour)]
+
+
+class OwnCell(Table):
+    joints: Annotated[dict[Key, Two[Number]], Field(max_length=limits.CELL_STRUTS)]
+    struts: Annotated[tuple[_Strut, ...], Field(min_length=1, max_length=limits.CELL_STRUTS)]
+    vectors: Two[Two[Number]] = ((1.0, 0.0), (0.0, 1.0))
+    design_nodes: Annotated[Literal["joints", "cells"], one_of(["joints", "cells"])] = "joints"
+    motion: Motion | None = None
+
+
+class Lattice(Table):
+    cell: Annotated[
+        Annotated[str, one_of(built_in.NAMES), Tag("<word>")] | Annotated[OwnCell, Tag("<table>")],
+        Discriminator(_shape_of),
+    ]
+    cells: Two[Count] | None = None
+    cell_size: Annotated[
+        Annotated[Two[Length], Tag("<list>")] | Annotated[Length, Tag("<word>")], Discriminator(_shape_of)
+    ]
+    depth: Length
+    outline: Outline | None = None
+
+    @property
+    def size(self) -> tuple[float, float]:
+        """One number is the width of a regular cell."""
+        if isinstance(self.cell_size, tuple):
+            return self.cell_size
+        aspect = built_in.REGULAR_ASPECT.get(self.cell, 1.0) if isinstance(self.cell, str) else 1.0
+        return self.cell_size, self.cell_size * aspect
+
+    @model_validator(mode="after")
+    def _has_one_extent(self) -> Self:
+        if (self.cells is None) == (self.outline is None):
+            raise ValueError("needs either cells = [columns, rows] or an outline, and not both.")
+        return self
+
+
+class Material(Table):
+    youngs_modulus: Annotated[Number, within(1e-6)]
+    poissons_ratio: Annotated[Number, within(-1, 0.5, above=True)]
+    plane: Annotated[Literal["stress", "strain"], one_of(["stress", "strain"])] = "stress"
+    thermal_expansion: Number | None = None
+    density: Positive | None = None  # kg/m^3
+
+    @model_validator(mode="after")
+    def _is_compressible(self) -> Self:
+        if self.plane == "strain" and self.poissons_ratio == 0.5:
+            raise ValueError("poissons_ratio must be below 0.5 in plane strain. Try 0.499.")
+        return self
+
+
+class Fixed(Table):
+    where: Where
+    value: Number
+
+
+class DesignField(Table):
+    value: Number | None = None
+    bounds: Two[Number] | None = None
+    length_scale: Annotated[Number, within(0)] | None = None
+    std: Positive = 1.0
+    normalize: Flag = True
+    projection_noise: Annotated[Number, within(1e-12, 1)] = 1e-2
+    fixed: Several[Fixed] = ()
+
+    @property
+    def varies(self) -> bool:
+        return self.value is None
+
+    @property
+    def range(self) -> tuple[float, float]:
+        if self.value is not None:
+            return self.value, self.value
+        assert self.bounds is not None
+        return self.bounds
+
+    @model_validator(mode="after")
+    def _is_complete(self) -> Self:
+        if self.varies and (self.bounds is None or self.length_scale is None):
+            raise ValueError("needs bounds = [low, high] and a length_scale, or one constant value.")
+        return self
+
+
+class Support(Table):
+    where: Where
+    ux: Number | None = None
+    uy: Number | None = None
+    load_case: Name | None = None
+
+    @model_validator(mode="after")
+    def _holds_something(self) -> Self:
+        if self.ux is None and self.uy is None:
+            raise ValueError("holds nothing. Give ux, uy or both (0.0 to fix).")
+        return self
+
+
+class Load(Table):
+    where: Where | None = None
+    force: Two[Number] | None = None
+    force_per_length: Two[Number] | None = None
+    temperature_change: Number | None = None
+    gravity: Two[Number] | None = None  # m/s^2
+    load_case: Name | None = None
+
+    @model_validator(mode="after")
+    def _is_of_one_kind(self) -> Self:
+        kinds = ("force", "force_per_length", "temperature_change", "gravity")
+        given = [kind for kind in kinds if getattr(self, kind) is not None]
+        if len(given) != 1:
+            raise ValueError(f"needs exactly one of {', '.join(kinds)}. Write a [[load]] for each.")
+        if given[0].startswith("force") and self.where is None:
+            raise ValueError(f"needs a `where`, to say which joints carry the {given[0]}.")
+        if not given[0].startswith("force") and self.where is not None:
+            raise ValueError(f"{given[0]} acts on the whole lattice. Remove `where`.")
+        return self
+
+
+class Probe(Table):
+    name: Name
+    where: Where
+
+
+class Target(Table):
+    where: Where
+    ux: Number | None = None
+    uy: Number | None = None
+
+    @model_validator(mode="after")
+    def _asks_something(self) -> Self:
+        if self.ux is None and self.uy is None:
+            raise ValueError("asks for nothing. Give ux, uy or both.")
+        return self
+
+
+class Objective(Table):
+    minimize: str | None = None
+    maximize: str | None = None
+
+    @property
+    def response(self) -> str:
+        return self.minimize or self.maximize or ""
+
+    @model_validator(mode="after")
+    def _has_one_sense(self) -> Self:
+        if (self.minimize is None) == (self.maximize is None):
+            raise ValueError("needs either minimize or maximize, and not both.")
+        return self
+
+
+class Constraint(Table):
+    response: str
+    min: Number | None = None
+    max: Number | None = None
+
+    @model_validator(mode="after")
+    def _has_a_limit(self) -> Self:
+        if self.min is None and self.max is None:
+            raise ValueError("has no limit. Give min, max or both.")
+        return self
+
+
+_Share = Annotated[Number, within(0, 1)]
+_Index = Annotated[Number, within(0, 1000)]
+
+
+class Optimizer(Table):
+    method: Annotated[Literal["ga", "gradient", "hybrid"], one_of(["ga", "gradient", "hybrid"])] = "ga"
+    seed: Annotated[Whole, within(0)] = 0
+    initial: str | None = None
+    population: Annotated[Whole, within(2, limits.POPULATION)] = 200
+    generations: Annotated[Whole, within(1, limits.GENERATIONS)] = 100
+    tournament: Annotated[Whole, within(1, 100)] = 4
+    elites: Annotated[Whole, within(0)] = 1
+    crossover_probability: _Share = 1.0
+    crossover_eta: _Index = 3.0
+    mutation_probability: _Share = 0.4
+    mutation_eta: _Index = 10.0
+    eta_growth: _Index = 0.5
+    eta_generations: Positive = 100.0
+    starts: Annotated[Whole, within(1, 256)] = 1
+    max_solves: Annotated[Whole, within(1, 10_000)] = 300
+
+
+class Analysis(Table):
+    nonlinear: Flag = True
+    engine: Annotated[Literal["fast", "dolfinx"], one_of(["fast", "dolfinx"])] = "fast"
+    load_steps: Annotated[Whole, within(1, 1000)] = 1
+    buckling: Flag = False
+
+
+class MeshSize(Table):
+    along: Annotated[Whole, within(1, 1000)] | None = None
+    across: Annotated[Whole, within(1, 100)] | None = None
+
+
+class Output(Table):
+    series: Flag = False
+
+
+class Spec(Table):
+    """A whole case file."""
+
+    format: Annotated[Whole, within(1)] = 1
+    title: str = ""
+    lattice: Lattice
+    material: Material
+    design: dict[str, DesignField]
+    support: Several[Support] = ()
+    load: Several[Load] = ()
+    probe: Several[Probe] = ()
+    target: Several[Target] = ()
+    objective: Objective | None = None
+    constraint: Several[Constraint] = ()
+    optimizer: Optimizer = Field(default_factory=Optimizer)
+    analysis: Analysis = Field(default_factory=Analysis)
+    mesh: MeshSize = Field(default_factory=MeshSize)
+    stress_mesh: MeshSize = Field(default_factory=MeshSize)
+    output: Output = Field(default_factory=Output)

@@ -1,0 +1,32 @@
+"""The cases that come with the package."""
+
+import os
+from pathlib import Path
+
+from fgl_fenics.case.text import key
+from fgl_fenics.errors import InputError, suggest
+
+
+def shipped_cases() -> dict[str, Path]:
+    """A wheel holds them inside the package; a checkout, beside it."""
+    package = Path(__file__).parents[1]
+    folder = package / "cases" if (package / "cases").is_dir() else package.parent / "cases"
+    return {path.stem: path for path in sorted(folder.glob("*.toml"))}
+
+
+def find_shipped(name: str) -> Path:
+    cases = shipped_cases()
+    stem = key(name).removesuffix(".toml")
+    if stem not in cases:
+        raise InputError(f"{name}: there is no such file or shipped case. {suggest(stem, cases)}")
+    return cases[stem]
+
+
+def find_case(source: str | Path) -> Path:
+    """A file, or else a shipped case's bare name."""
+    if os.path.isfile(source):
+        return Path(source)
+    if Path(source).suffix or len(Path(source).parts) > 1:
+        what = "is a folder" if os.path.isdir(source) else "there is no such file"
+        raise InputError(f"{source}: {what}. Give a case file, or one of: {', '.join(shipped_cases())}.")
+    return find_shipped(str(source))

@@ -1,0 +1,124 @@
+"""A case that has been read and found sound."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from difflib import get_close_matches
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import tomli_w
+from pydantic import ValidationError
+
+from fgl_fenics.case import checks
+from fgl_fenics.case.design_file import read_design
+from fgl_fenics.case.document import Document, beside, inline_files, override, read_document
+from fgl_fenics.case.faults import Fault, refusal, translate
+from fgl_fenics.case.layout import Layout, make_lattice
+from fgl_fenics.case.responses import Goal
+from fgl_fenics.case.schema import DesignField, MeshSize, Spec
+from fgl_fenics.case.shipped import find_case
+from meshing.arrays import Floats
+from meshing.errors import GeometryError
+from meshing.patches import Patches
+
+FORMAT = 1
+
+type Functions = Mapping[str, Callable[[Any], float]]
+
+# Sound tables to put in the place of faulty ones, so that the rest can still be checked.
+_STAND_INS: Document = {
+    "lattice": {"cell": "square", "cells": [1, 1], "cell_size": 10, "depth": 1},
+    "material": {"youngs_modulus": 1, "poissons_ratio": 0, "thermal_expansion": 1, "density": 1},
+    "design": {"thickness": {"value": 1}},
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    name: str
+    source: str
+    layout: Layout
+    functions: Functions = field(default_factory=dict)  # responses written in Python
+    initial: Floats | None = None
+
+    @property
+    def spec(self) -> Spec:
+        return self.layout.spec
+
+    @property
+    def title(self) -> str:
+        return self.spec.title or self.name
+
+    @cached_property
+    def goal(self) -> Goal:
+        return Goal.of(self.spec, self.functions)
+
+    def document(self) -> Document:
+        """With defaults filled in. A result folder keeps the initial design beside it."""
+        document = self.spec.model_dump(mode="json", exclude_none=True)
+        if self.initial is not None:
+            document["optimizer"]["initial"] = "initial.csv"
+        return {name: value for name, value in document.items() if value != []}
+
+    def to_toml(self) -> str:
+        return tomli_w.dumps(self.document())
+
+
+def _with_defaults(spec: Spec, patches: Patches) -> Spec:
+    """Those that depend on the cell."""
+    mesh = MeshSize(along=spec.mesh.along or 7, across=spec.mesh.across or (2 if patches.split else 1))
+    along = spec.stress_mesh.along or min(2 * (mesh.along or 0) + 1, 1000)
+    stress_mesh = MeshSize(along=along, across=spec.stress_mesh.across or mesh.across)
+    design = dict(spec.design)
+    if motion := patches.lattice.motion:
+        design.setdefault(motion.field, DesignField(value=motion.rest))
+    return spec.model_copy(update={"mesh": mesh, "stress_mesh": stress_mesh, "design": design})
+
+
+def _validate(document: Document, faults: list[Fault]) -> tuple[Spec, set[str]]:
+    """A spec, and the sections that had to be replaced or left out to get one. Adds to `faults`."""
+    replaced = {fault.section for fault in faults}
+    try:
+        return Spec.model_validate(document | {name: _STAND_INS[name] for name in replaced}), replaced
+    except ValidationError as error:
+        faults += translate(error)
+        replaced |= {str(item["loc"][0]) for item in error.errors()}
+    sound = {name: value for name, value in document.items() if name not in replaced}
+    for name in replaced - set(Spec.model_fields):  # a misspelt section leaves the real one out
+        replaced |= set(get_close_matches(name, Spec.model_fields, n=1))
+    return Spec.model_validate(_STAND_INS | sound), replaced
+
+
+def make_study(document: Document, path: Path, functions: Functions) -> Study:
+    """Raises one InputError with every fault."""
+    version = document.get("format", FORMAT)
+    if isinstance(version, int) and version > FORMAT:
+        raise refusal(str(path), [Fault("format", f"{version} is from a newer fgl-fenics. Upgrade to read it.")])
+    faults = inline_files(document, path.parent)
+    spec, replaced = _validate(document, faults)
+    later, layout = list(checks.spec_faults(spec, functions)), None
+    if "lattice" not in replaced:
+        try:
+            with np.errstate(all="ignore"):
+                patches = make_lattice(spec.lattice)
+                layout = Layout(_with_defaults(spec, patches), patches)
+                sound = "design" not in replaced | {fault.section for fault in later}
+                later += checks.layout_faults(layout, sound)
+        except GeometryError as error:
+            later.append(Fault("lattice", str(error)))
+    faults += [fault for fault in later if not replaced & {fault.section, *fault.rests_on}]
+    if faults or layout is None:
+        raise refusal(str(path), faults)
+    name = spec.optimizer.initial
+    initial = None if name is None else read_design(beside(name, path.parent), layout)
+    return Study(path.stem, str(path), layout, functions, initial)
+
+
+def load_study(source: str | Path, overrides: Mapping[str, Any] | None = None, functions: Functions | None = None) -> Study:
+    path = find_case(source)
+    document = read_document(path)
+    for name, value in (overrides or {}).items():
+        override(document, name, value, str(path))
+    return make_study(document, path, functions or {})
