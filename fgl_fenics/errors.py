@@ -2,6 +2,7 @@
 
 import difflib
 from collections.abc import Iterable
+from pathlib import Path
 
 
 class FglError(Exception):
@@ -24,6 +25,19 @@ class SetupError(FglError):
     """The machine lacks something: a compiler, a library, or room on a disk."""
 
     exit_status = 3
+
+
+class Stopped(SolveError):
+    """A job that was stopped early with no result to give. It can be resumed in its folder."""
+
+    exit_status = 75
+
+    def __init__(self, message: str, folder: Path) -> None:
+        super().__init__(message, folder)
+        self.folder = folder
+
+    def __str__(self) -> str:
+        return str(self.args[0])
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:

@@ -9,6 +9,7 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from functools import cache
+from importlib.util import find_spec
 from pathlib import Path
 
 from fgl_fenics.errors import SetupError
@@ -44,7 +45,18 @@ def cache_folder() -> Path:
     )
 
 
-def provide_home() -> None:
+def check_imports() -> None:
+    """Call this before importing the rest. Python looks in the working folder first, where a user may well have a meshing.py."""
+    found = find_spec("meshing")
+    origin = Path(found.origin) if found and found.origin else None
+    if origin is None or not origin.with_name("gmsh_model.py").exists():
+        raise SetupError(
+            f"{origin or 'A folder named meshing'} hides the package `meshing` of fgl-fenics. Rename it, or run from another folder."
+        )
+    _provide_home()
+
+
+def _provide_home() -> None:
     """FFCx fails without a home folder, and Matplotlib complains if it cannot write there."""
     if not os.path.isabs(os.path.expanduser("~")):
         os.environ["HOME"] = str(cache_folder())

@@ -24,8 +24,7 @@ _CELLS = {
     "braced-square": Cell(_CENTRED, _FRAME + _CROSS),
     "triangular": Cell(_CENTRED, (*_CROSS, *_WALLS, Strut("c", "c", (1, 0)))),
     "hexagonal": Cell(
-        {"sw": (1 / 6, 0), "se": (0.5, 0), "ne": (0.5, 1), "nw": (1 / 6, 1)}
-        | {"w": (0, 0.5), "e": (2 / 3, 0.5)},
+        {"sw": (1 / 6, 0), "se": (0.5, 0), "ne": (0.5, 1), "nw": (1 / 6, 1)} | {"w": (0, 0.5), "e": (2 / 3, 0.5)},
         _HONEYCOMB,
     ),
     "kagome": Cell(

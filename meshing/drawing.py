@@ -62,7 +62,9 @@ def _polylines(data: bytes, given_units: str | None, layer: str | None) -> list[
     except Exception as error:  # a damaged file can fail anywhere in the reader
         raise GeometryError(f"it cannot be read as DXF ({str(error)[:100]}). Export it again as DXF.") from None
     if not paths:
-        raise GeometryError(f"it has no lines, arcs or polylines{f' on layer {layer}' if layer else ''}. Draw the outline in model space.")
+        raise GeometryError(
+            f"it has no lines, arcs or polylines{f' on layer {layer}' if layer else ''}. Draw the outline in model space."
+        )
     scale, sag = _scale(document, given_units), 1e-5 * path.bbox(paths, fast=True).size.magnitude
     if not 0 < sag < np.inf:
         raise GeometryError("its coordinates are not finite. Export it again.")

@@ -115,8 +115,7 @@ def periodic(cell: Cell, size: Pair) -> Periodic:
     arms = [_with_third_arm(each) if len(each) == 2 else each for each in arms]
     arms = [sorted(each, key=lambda arm: _angle(arm.vector)) for each in arms]
     slots = [
-        [arm is distinct[kinds[s, end]][key(s, end)] for arm in arms[kinds[s, end]]].index(True)
-        for s, end in both_ends
+        [arm is distinct[kinds[s, end]][key(s, end)] for arm in arms[kinds[s, end]]].index(True) for s, end in both_ends
     ]
     joints = np.array(list(cell.joints.values())) * size
     lattice = Periodic(vectors, positions, motions, arms, joints, kinds, offsets, np.reshape(slots, (-1, 2)))

@@ -14,6 +14,7 @@ from fgl_fenics.case.schema import DesignField, Spec
 from fgl_fenics.case.select import SelectionError
 from fgl_fenics.case.text import key
 from fgl_fenics.errors import suggest
+from fgl_fenics.fields.kernel import grid_lines
 from meshing.arrays import Floats
 
 
@@ -38,7 +39,9 @@ def spec_faults(spec: Spec, own: Collection[str]) -> Iterator[Fault]:
         lows, highs = [x for x in (a.min, b.min) if x is not None], [x for x in (a.max, b.max) if x is not None]
         if key(a.response) == key(b.response) and lows and highs and max(lows) > min(highs):
             other = f" with constraint[{i}]" if i != j else ""
-            yield Fault(f"constraint[{j}]", f"cannot be met{other}: min {max(lows):g} is above max {min(highs):g}. Swap them.")
+            yield Fault(
+                f"constraint[{j}]", f"cannot be met{other}: min {max(lows):g} is above max {min(highs):g}. Swap them."
+            )
     for index, constraint in enumerate(spec.constraint):
         quantity = key(constraint.response).rpartition(".")[2]
         if quantity in MECHANICAL and constraint.max is not None and constraint.max <= 0:
@@ -49,7 +52,9 @@ def spec_faults(spec: Spec, own: Collection[str]) -> Iterator[Fault]:
         yield Fault("optimizer.elites", "leaves no room for children. Make it smaller than the population.")
     if optimizer.method != "ga":
         if spec.analysis.engine != "fast":
-            yield Fault("analysis.engine", 'gradients come from the fast engine. Use engine = "fast", or method = "ga".')
+            yield Fault(
+                "analysis.engine", 'gradients come from the fast engine. Use engine = "fast", or method = "ga".'
+            )
         for where, name in named:
             if look_up(name.rpartition(".")[2], own):
                 yield Fault(where, f'"{name}" comes from Python and has no gradient. Use method = "ga".')
@@ -95,6 +100,12 @@ def _size_faults(layout: Layout) -> Iterator[Fault]:
             yield Fault(f"{name}.across", "must be even for this cell, whose joints do not all have four struts.")
         elif (count := layout.elements(mesh)) > limits.ELEMENTS:
             yield Fault(name, f"has {count:,} elements, and the limit is {limits.ELEMENTS:,}. Lower along or across.")
+    lines = max(len(grid_lines(axis)[0]) for axis in layout.lattice.nodes.T)
+    if lines > limits.GRID_LINES:
+        yield Fault(
+            "lattice",
+            f"has design nodes at {lines:,} places along one axis, and the limit is {limits.GRID_LINES:,}. Use fewer cells.",
+        )
     most = limits.POPULATION_VALUES // (nodes * len(layout.field_names))
     if spec.optimizer.method != "gradient" and spec.optimizer.population > most:
         yield Fault("optimizer.population", f"is too large for {nodes:,} design nodes. The limit is {most:,}.")

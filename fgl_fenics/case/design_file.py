@@ -67,17 +67,22 @@ class _Sheet:
                 continue
             if any(cells[len(self.names) :]):
                 raise self.error(
-                    line, "has more values than the header has columns. With decimal commas, separate columns by semicolons."
+                    line,
+                    "has more values than the header has columns. With decimal commas, separate columns by semicolons.",
                 )
             yield line, cells + [""] * (len(self.names) - len(cells))
 
     def number(self, line: int, cells: list[str], name: str) -> float:
         text = cells[self.names.index(name)].replace("\u2212", "-")
         if not _NUMBER.fullmatch(text) or not math.isfinite(value := float(text.replace(",", "."))):
-            raise self.error(line, f'{name} is "{text[:40]}". Give a plain number, with no unit or thousands separator.')
+            raise self.error(
+                line, f'{name} is "{text[:40]}". Give a plain number, with no unit or thousands separator.'
+            )
         mark = "," if "," in text else "." if "." in text else ""
         if mark and self._mark and mark != self._mark:
-            raise self.error(line, f'{name} is "{text}", but earlier decimals use "{self._mark}". Use one decimal mark throughout.')
+            raise self.error(
+                line, f'{name} is "{text}", but earlier decimals use "{self._mark}". Use one decimal mark throughout.'
+            )
         self._mark = self._mark or mark
         return value
 
@@ -106,7 +111,9 @@ def read_design(path: Path, layout: Layout) -> Floats:
         place = f"({row[0]:g}, {row[1]:g})"
         if distance > min(spacing / 4, max(0.71, spacing / 50)):
             nearest = f"({nodes[node, 0]:g}, {nodes[node, 1]:g})"
-            raise sheet.error(line, f"{place} is no design node; the nearest is {nearest}. Use a design made for this lattice, in mm.")
+            raise sheet.error(
+                line, f"{place} is no design node; the nearest is {nearest}. Use a design made for this lattice, in mm."
+            )
         if node in seen:
             raise sheet.error(line, f"{place} is already on line {seen[node]}. Keep one row for each node.")
         if row[2] <= 0:

@@ -75,7 +75,7 @@ def translate(error: ValidationError) -> list[Fault]:
         elif kind == "too_long":
             text = f"has too many entries. The limit is {context['max_length']:,}."
         elif kind == "too_short":
-            inner = any(other["loc"][:len(path)] == path for other in errors if other is not item)
+            inner = any(other["loc"][: len(path)] == path for other in errors if other is not item)
             text = "" if inner else f"has too few entries. Give at least {context['min_length']}."
         else:
             text = f"is {shown(item['input'])}. {_WANTED.get(kind, item['msg'])}"

@@ -9,6 +9,8 @@ from fgl_fenics.case import limits, schema
 from fgl_fenics.case.schema import Circle, DesignField, Spec, Where
 from fgl_fenics.case.select import select
 from fgl_fenics.case.text import key
+from fgl_fenics.fields.field import RandomField
+from fgl_fenics.fields.space import DesignSpace
 from meshing import joints
 from meshing.arrays import Floats, Ints
 from meshing.built_in import built_in
@@ -101,6 +103,26 @@ class Layout:
             for fixed in field.fixed:
                 row[self.nodes(fixed.where)] = fixed.value
         return design
+
+    @cached_property
+    def space(self) -> DesignSpace:
+        nodes = self.lattice.nodes
+        return DesignSpace(
+            tuple(
+                RandomField(nodes, *f.range, f.length_scale or 0.0, f.std, f.normalize, f.projection_noise, fixed)
+                for f, fixed in zip(self.fields, self.fixed, strict=True)
+            )
+        )
+
+    @cached_property
+    def targets(self) -> Floats:
+        """The displacements (joints, 2) that are wanted, NaN where any will do. A later target prevails."""
+        wanted = np.full_like(self.lattice.joints, np.nan)
+        for target in self.spec.target:
+            for axis, value in enumerate((target.ux, target.uy)):
+                if value is not None:
+                    wanted[self.joints(target.where), axis] = value
+        return wanted
 
     def level(self, *values: float) -> Floats:
         """The design with one value in each field, apart from what is fixed."""

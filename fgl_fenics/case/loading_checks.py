@@ -60,7 +60,11 @@ def _load_case_faults(layout: Layout, name: str, check_loads: bool) -> Iterator[
     loads = [load for load in layout.spec.load if applies(load.load_case, name)]
     acting = np.nan_to_num(values).any() or any(load.temperature_change or any(load.gravity or ()) for load in loads)
     forces = [(load.where, load.force or load.force_per_length) for load in loads]
-    reaching = [np.where(clamped[layout.joints(where)], 0, force).any() for where, force in forces if where and force and any(force)]
+    reaching = [
+        np.where(clamped[layout.joints(where)], 0, force).any()
+        for where, force in forces
+        if where and force and any(force)
+    ]
     if not acting and not any(reaching):
         text = "every force acts on held joints" if reaching else "there is no load"
         remedy = "Move the force or the support." if reaching else "Add a [[load]], or a support that moves."

@@ -58,6 +58,22 @@ def catalogue(spec: Spec, own: Iterable[str]) -> dict[str, tuple[str, ...]]:
     return members
 
 
+def reported(spec: Spec, goal: "Goal", own: Iterable[str]) -> list[str]:
+    """The single values in a result. Buckling is an analysis of its own, and is left out unless asked for."""
+    buckling = spec.analysis.buckling or any(name.rpartition(".")[2] == "buckling_factor" for name in goal.needs)
+    wanted = [name for name in quantities(spec, own) if buckling or name != "buckling_factor"]
+    return [*(qualified(case, name) for case in load_cases(spec) for name in wanted), *GEOMETRIC]
+
+
+def with_worst(spec: Spec, values: Mapping[str, float]) -> dict[str, float]:
+    """Adds each built-in response under its bare name, as the worst of all load cases."""
+    worst = {}
+    for name in MECHANICAL:
+        if found := [values[each] for case in load_cases(spec) if (each := qualified(case, name)) in values]:
+            worst[name] = min(found) if name == "buckling_factor" else max(found)
+    return worst | dict(values)
+
+
 def look_up(name: str, names: Iterable[str]) -> str | None:
     return {key(known): known for known in names}.get(key(name))
 

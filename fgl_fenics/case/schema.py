@@ -6,7 +6,19 @@ from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
 
 from fgl_fenics.case import limits
 from fgl_fenics.case.values import (
-    Count, Flag, Key, Length, Name, Number, Positive, Several, Table, Two, Whole, one_of, within,
+    Count,
+    Flag,
+    Key,
+    Length,
+    Name,
+    Number,
+    Positive,
+    Several,
+    Table,
+    Two,
+    Whole,
+    one_of,
+    within,
 )
 from meshing import built_in
 

@@ -116,7 +116,9 @@ def make_study(document: Document, path: Path, functions: Functions) -> Study:
     return Study(path.stem, str(path), layout, functions, initial)
 
 
-def load_study(source: str | Path, overrides: Mapping[str, Any] | None = None, functions: Functions | None = None) -> Study:
+def load_study(
+    source: str | Path, overrides: Mapping[str, Any] | None = None, functions: Functions | None = None
+) -> Study:
     path = find_case(source)
     document = read_document(path)
     for name, value in (overrides or {}).items():

@@ -1,6 +1,7 @@
 """What an engine is asked, and what it answers."""
 
 from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Protocol
@@ -86,8 +87,8 @@ class Engine(Protocol):
     def solve(self, vertices: Floats, forces: Floats) -> Sequence[Solution | Failure]:
         """For vertices (designs, vertices, 2) and forces (designs, loaded, 2)."""
 
-    def pencil(self, vertices: Floats, forces: Floats) -> Pencil | Failure:
-        """For one design of a linear problem; valid until the next solve."""
+    def pencil(self, vertices: Floats, forces: Floats) -> AbstractContextManager[Pencil | Failure]:
+        """For one design of a linear problem."""
 
 
 def von_mises(stress: Floats) -> Floats:

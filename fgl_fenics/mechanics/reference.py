@@ -1,11 +1,13 @@
 """The reference engine: DOLFINx assembles the whole mixed system, and MUMPS factors it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
 import numpy as np
+
 from mpi4py import MPI  # isort: skip  (DOLFINx needs MPI to be loaded first)
 
 import dolfinx
@@ -165,9 +167,7 @@ class Discretisation:
 
     def stress(self) -> Floats:
         cauchy = form.hellinger_reissner(self._state, self._constants).cauchy
-        expression = _jit(
-            lambda options: _fem.Expression(cauchy, form.VERTICES, MPI.COMM_SELF, jit_options=options)
-        )
+        expression = _jit(lambda options: _fem.Expression(cauchy, form.VERTICES, MPI.COMM_SELF, jit_options=options))
         corners = expression.eval(self._mesh, np.argsort(self._cells).astype(np.int32))
         return np.asarray(self._problem.averaging @ corners.reshape(-1, 4))
 
@@ -195,33 +195,20 @@ class ReferenceEngine:
     def __init__(self, problem: Problem, mesher: Callable[[Floats], Floats]) -> None:
         """`mesher` gives the nodes for a design's vertices."""
         self._problem, self._mesher = problem, mesher
-        self._open: Discretisation | None = None
-
-    def close(self) -> None:
-        if self._open:
-            self._open.close()
-            self._open = None
-
-    def _discretise(self, vertices: Floats) -> Discretisation:
-        self.close()
-        self._open = Discretisation(self._problem, self._mesher(vertices))
-        return self._open
 
     def _solve_one(self, vertices: Floats, forces: Floats) -> Solution | Failure:
-        system = self._discretise(vertices)
-        try:
+        with closing(Discretisation(self._problem, self._mesher(vertices))) as system:
             iterations = system.equilibrate(forces)
             if isinstance(iterations, Failure):
                 return iterations
             stress, work = system.stress(), system.work()
             return Solution(system.displacement(), iterations, lambda: stress, lambda: work)
-        finally:
-            self.close()
 
     def solve(self, vertices: Floats, forces: Floats) -> list[Solution | Failure]:
         return [self._solve_one(*design) for design in zip(vertices, forces, strict=True)]
 
-    def pencil(self, vertices: Floats, forces: Floats) -> Pencil | Failure:
-        system = self._discretise(vertices)
-        outcome = system.equilibrate(forces)
-        return outcome if isinstance(outcome, Failure) else system.pencil()
+    @contextmanager
+    def pencil(self, vertices: Floats, forces: Floats) -> Iterator[Pencil | Failure]:
+        with closing(Discretisation(self._problem, self._mesher(vertices))) as system:
+            outcome = system.equilibrate(forces)
+            yield outcome if isinstance(outcome, Failure) else system.pencil()

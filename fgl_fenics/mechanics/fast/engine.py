@@ -1,6 +1,8 @@
 """The fast engine: FFCx's kernels, condensed and factored for several designs at once."""
 
 import ctypes
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import astuple, dataclass
 from functools import cache, partial
 from typing import Any
@@ -121,9 +123,7 @@ class FastEngine:
             vertices=vertices,
         )
 
-    def _map(
-        self, vertices: Floats, u: Floats, beta: Floats, kernel: str, args: Floats | None = None
-    ) -> Floats:
+    def _map(self, vertices: Floats, u: Floats, beta: Floats, kernel: str, args: Floats | None = None) -> Floats:
         compiled, count = library(kernel, widths()[0]), len(self.quads)
         args = np.empty((count, 0)) if args is None else np.ascontiguousarray(args, dtype=float)
         points = np.ascontiguousarray(self.problem.mesh.place(vertices))
@@ -148,9 +148,10 @@ class FastEngine:
         self._library.backward(self._system)
         return self._b[:, 0].reshape(-1, 2)[self._order].reshape(load.shape)
 
-    def pencil(self, vertices: Floats, forces: Floats) -> Pencil | Failure:
+    @contextmanager
+    def pencil(self, vertices: Floats, forces: Floats) -> Iterator[Pencil | Failure]:
         (state,) = self.solve(vertices[None], forces[None])
-        return state if isinstance(state, Failure) else self.pencil_at(state)
+        yield state if isinstance(state, Failure) else self.pencil_at(state)
 
     def pencil_at(self, state: State) -> Pencil:
         """For the state that the last solve gave."""

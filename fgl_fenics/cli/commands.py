@@ -1,0 +1,159 @@
+"""Each command: from its arguments to a job, and from the job's outcome to the terminal. Rank 0 runs these."""
+
+import shlex
+from argparse import Namespace
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from fgl_fenics import console
+from fgl_fenics.case.cautions import cautions
+from fgl_fenics.case.design_file import read_design
+from fgl_fenics.case.document import parse_setting, read_document
+from fgl_fenics.case.shipped import find_shipped, shipped_cases
+from fgl_fenics.case.study import Study, load_study
+from fgl_fenics.errors import InputError, Stopped
+from fgl_fenics.jobs.optimize import RunOptions, optimize
+from fgl_fenics.parallel import Team
+from fgl_fenics.results import wording
+from fgl_fenics.results.folder import replacing
+from fgl_fenics.results.record import Stored
+from fgl_fenics.terminal import say
+
+
+def _overrides(args: Namespace) -> dict[str, Any]:
+    seed = getattr(args, "seed", None)
+    return dict(map(parse_setting, args.set)) | ({} if seed is None else {"optimizer.seed": seed})
+
+
+def _study(args: Namespace) -> Study:
+    study = load_study(args.case, _overrides(args))
+    for caution in cautions(study.layout):
+        console.warn(caution)
+    return study
+
+
+def _run_options(args: Namespace) -> RunOptions:
+    return RunOptions(args.out, args.resume, args.overwrite, args.began, args.began + args.time_limit)
+
+
+def _how_to_resume(args: Namespace, folder: Path) -> int:
+    words = [word for word in args.argv if word not in ("--resume", "--overwrite")]
+    words += [] if args.out else ["--out", str(folder)]
+    say(f"Stopped early. To go on, on any number of ranks: fgl {shlex.join(words)} --resume")
+    return Stopped.exit_status
+
+
+def _run(args: Namespace, team: Team) -> int:
+    study = _study(args)
+    say(f"{study.title}: {_size(study)}, on {team.size} rank{'s' * (team.size > 1)}")
+    try:
+        with console.progress_display(study.goal.name or "") as report:
+            result = optimize(study, team, _run_options(args), report)
+    except Stopped as stop:
+        say(str(stop))
+        return _how_to_resume(args, stop.folder)
+    console.show_summary(result)
+    if not result.record["finished"]:
+        return _how_to_resume(args, result.path)
+    return 0 if result.record["feasible"] else 1
+
+
+def _size(study: Study) -> str:
+    return f"{len(study.layout.lattice.nodes):,} design nodes, {study.layout.elements(study.spec.mesh):,} elements"
+
+
+def _analyze(args: Namespace, _: Team) -> int:
+    from fgl_fenics.jobs.analyze import analyze
+
+    study = _study(args)
+    design = read_design(args.design, study.layout) if args.design else None
+    console.show_summary(analyze(study, design, args.out, args.overwrite))
+    return 0
+
+
+def _compare(args: Namespace, team: Team) -> int:
+    from fgl_fenics.jobs.compare import compare
+
+    study = _study(args)
+    try:
+        found = compare(study, args.length_scales, args.seeds, team, _run_options(args), console.labelled_progress)
+    except Stopped as stop:
+        say(str(stop))
+        return _how_to_resume(args, stop.folder)
+    console.show_table(found.table)
+    say("\n".join(["", *found.notes, *(f"Warning: {text}" for text in found.warnings)]))
+    say(f"Result: {found.path} (open report.html)")
+    return 0 if found.feasible else 1
+
+
+def _sample(args: Namespace, _: Team) -> int:
+    from fgl_fenics.jobs.preview import sample
+
+    table, path = sample(_study(args), args.length_scales, args.count, args.out, args.overwrite)
+    console.show_table(table)
+    say(f"\nPicture: {path}. The designs lie beside it, for `fgl analyze --design`.")
+    return 0
+
+
+def _check(args: Namespace, _: Team) -> int:
+    from fgl_fenics.jobs.preview import check
+
+    study = _study(args)
+    say(
+        f"{study.title}: no faults. {_size(study)}, and {study.layout.elements(study.spec.stress_mesh):,} on the stress mesh."
+    )
+    for line in check(study, args.out, args.overwrite):
+        say(line)
+    return 0
+
+
+def _init(args: Namespace, _: Team) -> int:
+    if args.name is None:
+        cases = shipped_cases()
+        for name, path in cases.items():
+            say(f"{name:{max(map(len, cases))}}  {read_document(path)['title']}")
+        say("\nCopy one with `fgl init NAME`.")
+        return 0
+    source = find_shipped(args.name)
+    target = args.output or Path(source.name)
+    if target.exists():
+        raise InputError(f"{target}: exists already. Give another name with -o.")
+    with replacing(target) as draft:
+        draft.write_bytes(source.read_bytes())
+    say(f"Wrote {target}. Edit it, then: fgl check {shlex.quote(str(target))}")
+    return 0
+
+
+def _verify(args: Namespace, _: Team) -> int:
+    from fgl_fenics.jobs.verify import store, verify
+
+    result = Stored.open(args.result)
+    found = verify(result, args.fillet, args.levels, lambda count: say(f"solving on {count:,} elements"))
+    for table in wording.verification_tables(found):
+        console.show_table(table)
+    say("\n".join(["", *found["notes"]]))
+    store(result, found)
+    say(f"Added to {result.path / 'report.html'} and verification.json.")
+    return 1 if any(limit["holds"] is False for limit in found["constraints"]) else 0
+
+
+def _export(args: Namespace, _: Team) -> int:
+    from fgl_fenics.jobs.export import export
+
+    result = Stored.open(args.result)
+    path, notes = export(result, args.format, args.output, args.depth, args.fillet, _overrides(args), args.overwrite)
+    say("\n".join([*notes, f"Wrote {path}"]))
+    return 0
+
+
+COMMANDS: dict[str, Callable[[Namespace, Team], int]] = {
+    "run": _run,
+    "analyze": _analyze,
+    "compare": _compare,
+    "sample": _sample,
+    "check": _check,
+    "init": _init,
+    "verify": _verify,
+    "export": _export,
+}

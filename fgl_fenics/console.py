@@ -1,0 +1,89 @@
+"""What a user sees in the terminal. Users' text is never read as markup."""
+
+import math
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager
+from typing import TYPE_CHECKING
+
+from fgl_fenics.results import wording
+from fgl_fenics.terminal import say
+
+if TYPE_CHECKING:
+    from fgl_fenics.jobs.optimize import Progress
+    from fgl_fenics.results.record import Stored
+
+_LINE_SECONDS = 2.0  # between lines of progress in a log
+
+
+def warn(text: str) -> None:
+    say(f"Warning: {text}", error=True)
+
+
+def show_table(table: wording.Table) -> None:
+    """Never cut or wrapped, so that a log holds every digit."""
+    widths = [max(map(len, column)) for column in zip(table.header, *table.rows, strict=True)]
+    say()
+    for first, *rest in (table.header, tuple("-" * width for width in widths), *table.rows):
+        say("  ".join(["", first.ljust(widths[0]), *map(str.rjust, rest, widths[1:])]))
+
+
+def _status(progress: "Progress", objective: str) -> str:
+    row = progress.row
+    if row.best_is_feasible:
+        best = f"best {wording.amount(row.best_objective, objective)}"
+    else:
+        best = "nothing feasible yet"
+    return f"{best}, {row.solves:,} solves, {wording.duration(progress.seconds_left)} left"
+
+
+@contextmanager
+def progress_display(objective: str) -> Iterator[Callable[["Progress"], None]]:
+    """A bar on a terminal, and plain lines elsewhere."""
+    if sys.stdout.isatty():
+        from rich import progress as rich
+
+        columns = (
+            "generation",
+            rich.MofNCompleteColumn(),
+            rich.BarColumn(24),
+            rich.TextColumn("{task.description}", markup=False),
+        )
+        with rich.Progress(*columns, refresh_per_second=4) as bar:
+            task = bar.add_task("starting", total=None)
+            yield lambda p: bar.update(
+                task, completed=p.row.generation, total=p.planned, description=_status(p, objective)
+            )
+        return
+    printed = -math.inf
+
+    def line(progress: "Progress") -> None:
+        nonlocal printed
+        if time.monotonic() - printed >= _LINE_SECONDS or progress.row.generation == progress.planned:
+            say(f"generation {progress.row.generation}/{progress.planned}: {_status(progress, objective)}")
+            printed = time.monotonic()
+
+    yield line
+
+
+def labelled_progress(label: str, objective: str) -> AbstractContextManager[Callable[["Progress"], None]]:
+    say(label)
+    return progress_display(objective)
+
+
+def show_summary(result: "Stored") -> None:
+    record = result.record
+    say(f"\n{record['title']}")
+    if name := record["objective_name"]:
+        verdict = "feasible" if record["feasible"] else "NOT feasible"
+        say(f"{name} = {wording.amount(record['objective'], name)} (to {record['sense']}), {verdict}")
+        say(wording.against_uniform(record))
+    say(wording.effort(record))
+    show_table(wording.response_table(record))
+    if record["constraints"]:
+        show_table(wording.constraint_table(record))
+    say()
+    for warning in record["warnings"]:
+        say(f"Warning: {warning}")
+    say(f"Result: {result.path} (open report.html). `fgl verify` on this folder gives the error of the meshes.")

@@ -1,0 +1,1 @@
+"""Smooth design fields: Gaussian random fields, their conditioning, and the projection. Arrays only."""

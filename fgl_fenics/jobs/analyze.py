@@ -1,0 +1,19 @@
+"""Analyse one design."""
+
+import time
+from pathlib import Path
+
+from fgl_fenics.case.study import Study
+from fgl_fenics.jobs.conclude import Effort, conclude
+from fgl_fenics.model.model import Model
+from fgl_fenics.results.folder import claim, numbered
+from fgl_fenics.results.record import Stored
+from meshing.arrays import Floats
+
+
+def analyze(study: Study, design: Floats | None, out: Path | None, overwrite: bool) -> Stored:
+    """By default, the uniform one."""
+    effort = Effort(time.monotonic())
+    with claim(out or numbered(study.name), overwrite=overwrite) as folder:
+        model = Model.on(study.layout, study.spec.mesh)
+        return conclude(study, model, study.layout.uniform() if design is None else design, effort, folder)

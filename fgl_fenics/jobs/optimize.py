@@ -1,0 +1,121 @@
+"""Optimise a case, with a checkpoint after every generation."""
+
+import math
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from fgl_fenics.case.faults import Fault, refusal
+from fgl_fenics.case.study import Study
+from fgl_fenics.errors import InputError, SolveError, Stopped
+from fgl_fenics.jobs.conclude import RESUME_ADVICE, Effort, conclude, write_inputs
+from fgl_fenics.model.model import Model
+from fgl_fenics.parallel import Team
+from fgl_fenics.results.folder import CHECKPOINT, PREVIOUS, RECORD, Folder, claim, numbered, replacing, writing
+from fgl_fenics.results.record import Stored
+from fgl_fenics.search import checkpoint
+from fgl_fenics.search.search import Search
+from fgl_fenics.search.state import Row, SearchState
+
+
+@dataclass(frozen=True)
+class Progress:
+    row: Row
+    planned: int
+    seconds_left: float
+
+
+@dataclass(frozen=True)
+class RunOptions:
+    out: Path | None = None
+    resume: bool = False
+    overwrite: bool = False
+    began: float = field(default_factory=time.monotonic)
+    deadline: float = math.inf  # on the monotonic clock
+
+
+def require_a_search(study: Study) -> None:
+    faults = [] if study.goal.name else [Fault("objective", "is missing. Add one, or use `fgl analyze`.")]
+    if not np.isnan(study.layout.fixed).any():
+        faults.append(
+            Fault("design", "has nothing left to vary. Give a field bounds and a length_scale, or use `fgl analyze`.")
+        )
+    if faults:
+        raise refusal(study.source, faults)
+
+
+def _restore(folder: Folder, study: Study, warnings: list[str]) -> SearchState | None:
+    """None if the search never began."""
+    stored = [name for name in (CHECKPOINT, PREVIOUS) if name in folder.held()]
+    for name in stored:
+        try:
+            state = checkpoint.restore(folder.path / name, study)
+        except checkpoint.Damaged:
+            warnings.append(f"{name} was damaged, so the search went on from the checkpoint before it.")
+            continue
+        if warnings:  # or the damaged one would replace the sound one
+            (folder.path / CHECKPOINT).unlink()
+        return state
+    if stored or folder.held():
+        what = "its checkpoints are damaged" if stored else "it has no checkpoint"
+        raise InputError(f"{folder.path}: cannot be resumed: {what}. Start again with --overwrite, or another --out.")
+    return None
+
+
+def _is_written(folder: Folder, study: Study, search: Search) -> bool:
+    """Whether the folder holds the result of this very search."""
+    if not search.done or not {RECORD, "case.toml"} <= set(folder.held()):
+        return False
+    same_case = (folder.path / "case.toml").read_bytes() == study.to_toml().encode()
+    return same_case and bool(Stored.open(folder.path).record["finished"])
+
+
+def optimize(study: Study, team: Team, options: RunOptions, report: Callable[[Progress], None]) -> Stored:
+    """Inside `Team.lead`. A search that is stopped gives a result that is not `finished`."""
+    require_a_search(study)
+    path = options.out or numbered(study.name, latest=options.resume)
+    with claim(path, overwrite=options.overwrite, resume=options.resume) as folder:
+        warnings: list[str] = []
+        restored = _restore(folder, study, warnings) if options.resume else None
+        state = restored or SearchState.fresh(study.spec.optimizer.seed, study.layout.fixed.shape)
+        began, identity = options.began - state.seconds, checkpoint.identity(study)
+        model = Model.on(study.layout, study.spec.mesh)
+        search = Search(study, model, state, team)
+        if restored and _is_written(folder, study, search):
+            return Stored.open(path)
+
+        paces, last = [], time.monotonic()
+        for _ in search.generations():
+            state.seconds = time.monotonic() - began
+            first = not restored and not paces
+            if first:  # only now is it sure that this run can replace the old one
+                folder.clear()
+            with replacing(path / CHECKPOINT, RESUME_ADVICE, backup=path / PREVIOUS) as draft:
+                draft.write_bytes(checkpoint.encode(state, identity))
+            if first:
+                with writing(path, RESUME_ADVICE):
+                    write_inputs(path, study)
+            now = time.monotonic()
+            paces.append(now - last)
+            last, pace, row = now, float(np.median(paces[-10:])), search.record.rows[-1]
+            planned = row.generation if search.done else search.planned
+            report(Progress(row, planned, pace * (planned - row.generation)))
+            if team.must_stop or now + (pace if len(paces) > 1 else 0) > options.deadline:
+                break
+
+        assert search.record.best is not None
+        if not search.done:
+            warnings.append(
+                f"The search was stopped after generation {len(search.record.rows)}. This is its best design so far."
+            )
+        try:
+            return conclude(
+                study, model, search.record.best, Effort(began, search.record, search.done, team.size, warnings), folder
+            )
+        except SolveError:
+            if search.done:
+                raise
+            raise Stopped("The search was stopped before it had found a design that can be solved.", path) from None

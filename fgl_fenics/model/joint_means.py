@@ -1,0 +1,72 @@
+"""Means over joints' areas. A probe reads one; a force is spread by its transpose."""
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from meshing.arrays import Floats, Ints, corner_areas, dot, slopes, sum_at
+from meshing.mesh import Mesh
+from meshing.patches import combine
+
+
+def _summing(groups: Ints, count: int) -> csr_array:
+    """Sums items into their groups."""
+    return csr_array((np.ones(len(groups)), (groups, np.arange(len(groups)))), shape=(count, len(groups)))
+
+
+class Corners:
+    """The corners of some elements, as they move with a design."""
+
+    def __init__(self, mesh: Mesh, elements: Ints) -> None:
+        self.quads = mesh.quads[elements]
+        self.nodes, local = np.unique(self.quads, return_inverse=True)
+        self._local, self._count = local.reshape(-1, 4), mesh.nodes
+        self._placement = mesh.placement[self.nodes]
+        self._to_nodes = _summing(local.ravel(), len(self.nodes))
+
+    def _shapes(self, vertices: Floats) -> Floats:
+        return combine(self._placement, vertices)[..., self._local, :]
+
+    def areas(self, vertices: Floats) -> Floats:
+        """Each corner's share of its element's area, (..., elements, 4)."""
+        return corner_areas(self._shapes(vertices))
+
+    def assemble(self, vectors: Floats) -> Floats:
+        """Sum (..., elements, 4, 2) at `nodes`."""
+        return combine(self._to_nodes, vectors.reshape(*vectors.shape[:-3], -1, 2))
+
+    def area_slope(self, vertices: Floats, weights: Floats) -> Floats:
+        """The derivative of sum(weights * areas) by the positions of all the mesh's nodes."""
+        local = slopes(lambda shapes: (corner_areas(shapes) * weights).sum(axis=-1), self._shapes(vertices))
+        return sum_at(self.quads, local, self._count)
+
+
+class JointMeans:
+    """For some joints, given in rising order."""
+
+    def __init__(self, mesh: Mesh, joints: Ints) -> None:
+        elements = np.flatnonzero(np.isin(mesh.part, joints))
+        self.count, self.corners = len(joints), Corners(mesh, elements)
+        self._joint = np.searchsorted(joints, mesh.part[elements])
+        self._to_joints = _summing(np.repeat(self._joint, 4), len(joints))
+
+    def _areas(self, vertices: Floats) -> tuple[Floats, Floats]:
+        """Of each corner, and of the joint that it lies in."""
+        areas = self.corners.areas(vertices)
+        totals = combine(self._to_joints, areas.reshape(*areas.shape[:-2], -1, 1))
+        return areas, totals[..., self._joint, :]
+
+    def mean(self, vertices: Floats, field: Floats) -> Floats:
+        """(joints, 2), of a field (nodes, 2) on one design."""
+        weights = np.divide(*self._areas(vertices))
+        return np.asarray(self._to_joints @ (weights[..., None] * field[self.corners.quads]).reshape(-1, 2))
+
+    def spread(self, vertices: Floats, forces: Floats) -> Floats:
+        """From forces (joints, 2) to those on `corners.nodes`, for one design or several."""
+        weights = np.divide(*self._areas(vertices))
+        return self.corners.assemble(weights[..., None] * forces[self._joint, None])
+
+    def slope(self, vertices: Floats, field: Floats, forces: Floats) -> Floats:
+        """The derivative of sum(forces * mean(field)) by the nodes' positions."""
+        off_mean = field[self.corners.quads] - self.mean(vertices, field)[self._joint, None]
+        weights = dot(off_mean, forces[self._joint, None]) / self._areas(vertices)[1]
+        return self.corners.area_slope(vertices, weights)

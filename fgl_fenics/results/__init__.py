@@ -1,0 +1,1 @@
+"""The result folder: its files, its pictures and its report."""

@@ -1,0 +1,93 @@
+"""A solved design's fields, as ParaView reads them."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import meshio
+import numpy as np
+
+from fgl_fenics.case.layout import Layout
+from fgl_fenics.errors import InputError
+from fgl_fenics.model.solver import Analysis
+from meshing.arrays import Floats, Ints
+
+
+def vertex_values(layout: Layout, design: Floats) -> Floats:
+    """Each field at the joints' vertices, (fields, vertices)."""
+    arms = layout.lattice.arms
+    return (design[:, arms.node] + design[:, arms.node[arms.following]]) / 2
+
+
+def _padded(columns: Floats, width: int) -> Floats:
+    return np.pad(columns, ((0, 0), (0, width - columns.shape[1])))
+
+
+@dataclass(frozen=True, eq=False)
+class Fields:
+    """The first load case has the plain names. If there are several, each has `NAME.displacement` and so on."""
+
+    points: Floats  # (nodes, 2)
+    quads: Ints
+    data: dict[str, Floats]
+
+    @classmethod
+    def of(cls, analysis: Analysis, buckling: bool = False) -> "Fields":
+        first, data = analysis.cases[0], {}
+        for case in analysis.cases:
+            own = {
+                "displacement": _padded(case.displacement, 3),
+                "stress": _padded(case.stress, 6),
+                "von_mises": case.von_mises,
+            }
+            own |= {"buckling_mode": _padded(case.buckling.modes[0], 3)} if buckling else {}
+            data |= own if case is first else {}
+            data |= (
+                {f"{case.load_case}.{name}": values for name, values in own.items()} if len(analysis.cases) > 1 else {}
+            )
+        layout, mesh = first.model.layout, first.model.mesh
+        at_nodes = (mesh.placement @ values for values in vertex_values(layout, first.values))
+        return cls(first.nodes, mesh.quads, dict(zip(layout.field_names, at_nodes, strict=True)) | data)
+
+    @classmethod
+    def read(cls, path: Path) -> "Fields":
+        try:
+            mesh = meshio.vtu.read(path)
+        except Exception as error:  # a damaged file can fail anywhere in the reader
+            raise InputError(
+                f"{path}: is damaged or unreadable ({error}). Restore it, or run the case again."
+            ) from None
+        return cls(mesh.points[:, :2], mesh.cells_dict["quad"], dict(mesh.point_data))
+
+    def write(self, path: Path) -> None:
+        # meshio writes in the locale's encoding, so names go in as XML's character references.
+        data = {name.encode("ascii", "xmlcharrefreplace").decode(): values for name, values in self.data.items()}
+        meshio.vtu.write(path, meshio.Mesh(_padded(self.points, 3), [("quad", self.quads)], data))
+
+    @property
+    def load_cases(self) -> list[str]:
+        return [name.removesuffix(".von_mises") for name in self.data if name.endswith(".von_mises")] or [""]
+
+    def displacement(self, load_case: str = "") -> Floats:
+        return self.data[f"{load_case}.displacement".lstrip(".")][:, :2]
+
+    def von_mises(self, load_case: str = "") -> Floats:
+        return self.data[f"{load_case}.von_mises".lstrip(".")]
+
+    def worst_von_mises(self) -> Floats:
+        return np.asarray(np.max([self.von_mises(name) for name in self.load_cases], axis=0))
+
+    def magnification(self, load_case: str = "") -> float:
+        """A round factor that makes the displacement easy to see."""
+        wanted = 0.07 * np.ptp(self.points, axis=0).max() / (np.abs(self.displacement(load_case)).max() or np.inf)
+        if wanted < 2:
+            return 1.0
+        decade = 10.0 ** np.floor(np.log10(wanted))
+        return float(max(step * decade for step in (1, 2, 5) if step * decade <= wanted * (1 + 1e-9)))
+
+
+def write_series(path: Path, frames: dict[int, str]) -> None:
+    """A ParaView collection, from generations to file names."""
+    entries = "".join(f'    <DataSet timestep="{generation}" file="{name}"/>\n' for generation, name in frames.items())
+    path.write_text(
+        f'<?xml version="1.0"?>\n<VTKFile type="Collection" version="0.1">\n  <Collection>\n{entries}  </Collection>\n</VTKFile>\n'
+    )

@@ -1,0 +1,146 @@
+"""The search on rank 0, one generation at a time."""
+
+from collections.abc import Iterator
+from dataclasses import fields
+from functools import cached_property
+
+import numpy as np
+
+from fgl_fenics.case.study import Study
+from fgl_fenics.fields.space import SmoothSpace
+from fgl_fenics.model.model import Model
+from fgl_fenics.model.solver import lanes
+from fgl_fenics.optimise.genetic import GeneticAlgorithm, GeneticSettings
+from fgl_fenics.optimise.scores import Stage, score
+from fgl_fenics.parallel import Team
+from fgl_fenics.search.scoring import screen
+from fgl_fenics.search.state import ROUND, Record, SearchState, Trail
+from fgl_fenics.search.workers import Descender, Leg, Scorer
+from meshing.arrays import Floats
+
+_DISTINCT = 0.02  # root-mean-square distance between two starts, relative to the bounds
+
+
+class Search:
+    """Use it inside `Team.lead`."""
+
+    def __init__(self, study: Study, model: Model, state: SearchState, team: Team) -> None:
+        self._study, self._model, self.state, self._team = study, model, state, team
+        self._settings, self._space = study.spec.optimizer, study.layout.space
+        self._width = lanes(len(model.mesh.quads)) if study.spec.analysis.engine == "fast" else 1
+        self._generations = 0 if self._settings.method == "gradient" else self._settings.generations
+        if state.population.generation < self._generations:
+            state.trails = []  # a longer GA leads to other starts
+        self.record = state.record
+        self._retrace(0)
+        self.seconds_solving = 0.0  # the slowest rank's, in each generation
+
+    @property
+    def planned(self) -> int:
+        """The most generations that there can be."""
+        settings = self._settings
+        if settings.method == "ga":
+            return self._generations
+        return (self._generations or int(self._study.initial is not None)) - (-settings.max_solves // ROUND)
+
+    def _live(self) -> list[int]:
+        return [k for k, t in enumerate(self.state.trails) if not t.ended and len(t.steps) < self._settings.max_solves]
+
+    @property
+    def done(self) -> bool:
+        if self.state.population.generation < self._generations:
+            return False
+        return self._settings.method == "ga" or (bool(self.state.trails) and not self._live())
+
+    def generations(self) -> Iterator[None]:
+        """Pauses after each one, with a state that can be stored."""
+        self._model.prepare()
+        yield from self._evolve()
+        if not self.done:
+            yield from self._descend()
+
+    def _count(self, record: Record, method: str, designs: Floats, scores: Floats) -> None:
+        record.add(method, designs, scores, self._study.goal.sign, self._study.spec.output.series)
+
+    def _hire_scorers(self) -> None:
+        self._team.hire(Scorer, self._model, self._study.goal, self._width)
+
+    def _score(self, designs: Floats) -> Floats:
+        violations = screen(self._study.layout, self._study.goal, designs)
+        scores, passed = np.array([score(Stage.SCREENED, v) for v in violations]), np.flatnonzero(violations == 0)
+        shares = [passed[share] for share in self._team.split(len(passed), self._width)]
+        replies = self._team.map(Scorer.score, [designs[share] for share in shares])
+        for share, (found, _) in zip(shares, replies, strict=True):
+            scores[share] = found
+        self.seconds_solving += max((seconds for _, seconds in replies), default=0)
+        return scores
+
+    def _evolve(self) -> Iterator[None]:
+        if self.state.population.generation >= self._generations:
+            return
+        settings = GeneticSettings(**{f.name: getattr(self._settings, f.name) for f in fields(GeneticSettings)})
+        algorithm = GeneticAlgorithm(settings, self._space, self.state.population, self._study.initial)
+        self._hire_scorers()
+        while self.state.population.generation < self._generations:
+            designs = algorithm.ask()
+            scores = self._score(designs)
+            algorithm.tell(designs, scores)
+            self._count(self.state.record, "ga", designs, scores)
+            yield
+
+    @cached_property
+    def _smooth(self) -> SmoothSpace:
+        return self._space.smooth_space()
+
+    def _starts(self) -> list[Floats]:
+        """The GA's best distinct designs, or the initial or uniform one; then random fields."""
+        space, count, initial = self._space, self._settings.starts, self._study.initial
+        starts = [] if self._generations else [self._study.layout.uniform() if initial is None else initial]
+        span = np.where(space.high > space.low, space.high - space.low, np.inf)
+        for design in self.state.population.designs:
+            if len(starts) < count and all(np.sqrt(np.mean(((design - s) / span) ** 2)) > _DISTINCT for s in starts):
+                starts.append(design)
+        return [*starts, *space.sample(np.random.default_rng(self._settings.seed), count)][:count]
+
+    def _origins(self, design: Floats) -> list[Floats]:
+        """The start and then, should it buckle or fold, ever thicker and thinner designs."""
+        space, level = self._space, self._study.layout.uniform()
+        thick, thin = level.copy(), level.copy()
+        thick[0], thin[0] = space.high[0], space.low[0]
+        others = [design + share * (goal - design) for share in (0.3, 0.6, 0.95) for goal in (thick, thin)]
+        return [self._smooth.nearest(each) for each in (design, *others)]
+
+    def _retrace(self, first: int) -> None:
+        """Bring the record up to date with the trails, whose first steps it has counted already."""
+        trails = self.state.trails
+        if trails and not first:
+            self.record = self.state.record.copy()
+        for begin in range(first, max((len(trail.steps) for trail in trails), default=0), ROUND):
+            steps = [step for trail in trails for step in trail.steps[begin : begin + ROUND]]
+            designs = np.array([self._smooth.design(step.point) for step in steps])
+            self._count(self.record, "gradient", designs, np.array([step.score for step in steps]))
+
+    def _descend(self) -> Iterator[None]:
+        state, team, initial = self.state, self._team, self._study.initial
+        if initial is not None and not state.record.rows:  # so that the result is never worse than it
+            self._hire_scorers()
+            designs = np.clip(initial, self._space.low, self._space.high)[None]
+            self._count(state.record, "initial", designs, self._score(designs))
+            yield
+        origins = [self._origins(design) for design in self._starts()]
+        state.trails = state.trails or [Trail() for _ in origins]
+        team.hire(Descender, self._model, self._study.goal, self._smooth)
+        counted = 0
+        while live := self._live():
+            steps = min((len(state.trails[live[0]].steps) // ROUND + 1) * ROUND, self._settings.max_solves)
+            legs = [Leg(k, steps, origins[k], [] if counted else state.trails[k].steps) for k in live]
+            replies = team.map(
+                Descender.walk, [[leg for leg in legs if leg.start % team.size == r] for r in range(team.size)]
+            )
+            for walked, _ in replies:
+                for k, (kept, more) in walked.items():
+                    state.trails[k] = Trail(state.trails[k].steps[:kept] + more.steps, more.ended)
+            self.seconds_solving += max(seconds for _, seconds in replies)
+            self._retrace(counted)
+            counted = steps
+            yield

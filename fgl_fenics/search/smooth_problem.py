@@ -1,0 +1,102 @@
+"""A case as the gradient search sees it: smooth functions of a point in the smooth space."""
+
+import numpy as np
+from scipy.sparse import csr_array, diags_array, eye_array, vstack
+from scipy.special import logsumexp, softmax
+
+from fgl_fenics.case.responses import GEOMETRIC, Goal, Limit
+from fgl_fenics.fields.space import SmoothSpace
+from fgl_fenics.model.sensitivities import Sensitivity, geometric_sensitivity, sensitivity
+from fgl_fenics.model.solved import Unsolved
+from fgl_fenics.model.solver import Analysis, Solver
+from fgl_fenics.optimise.descent import Polytope, Question
+from fgl_fenics.optimise.scores import Stage, score
+from fgl_fenics.search.scoring import score_of
+from fgl_fenics.search.state import Step
+from meshing.arrays import Floats
+
+
+def _is_linear(limit: Limit) -> bool:
+    return limit.response == "max_thickness_step" and limit.sign > 0
+
+
+def _worst(members: list[Sensitivity], sharpness: float) -> Sensitivity:
+    """A smooth maximum, at a softness that is relative to the members' size."""
+    if len(members) == 1:
+        return members[0]
+    values, slopes = np.array([m.smooth for m in members]), np.array([m.slope for m in members])
+    size = float(np.linalg.norm(values)) or 1.0
+    ratios = 4 * sharpness * values / size
+    smooth, weights = float(logsumexp(ratios)) * size / (4 * sharpness), softmax(ratios)
+    weights += (smooth - weights @ values) * values / size**2
+    return Sensitivity(max(m.exact for m in members), smooth, np.tensordot(weights, slopes, 1))
+
+
+def _scaled(each: Sensitivity, factor: float, origin: float = 0.0) -> Sensitivity:
+    return Sensitivity(factor * (each.exact - origin), factor * (each.smooth - origin), factor * each.slope)
+
+
+class SmoothProblem:
+    def __init__(self, solver: Solver, goal: Goal, space: SmoothSpace) -> None:
+        self._solver, self._goal, self._space, self._layout = solver, goal, space, solver.model.layout
+        self._limits = [limit for limit in goal.limits if not _is_linear(limit)]
+        corners = np.where(np.random.default_rng(0).random((32, *space.low.shape)) < 0.5, space.low, space.high)
+        extremes = np.concatenate([corners, [space.high]])
+        self._may_fold = bool(self._layout.validity.defect(self._layout.vertices(extremes)).any())
+
+    def polytope(self) -> Polytope:
+        """The bounds, and a limit on the steps between neighbours, in units of each field's range."""
+        space, (first, second) = self._space, self._layout.lattice.neighbours.T
+        origin, identity = space.origin.ravel(), csr_array(eye_array(space.origin.size))
+        rows, limits = [identity, -identity], [space.high.ravel() - origin, origin - space.low.ravel()]
+        for limit in filter(_is_linear, self._goal.limits):
+            for steps in (identity[first] - identity[second], identity[second] - identity[first]):
+                rows.append(steps)
+                limits.append(limit.bound * (1 - 1e-6) - steps @ origin)
+        matrix = csr_array(vstack(rows))
+        ranges = (abs(matrix) @ diags_array(space.ranges)).max(axis=1).toarray()
+        movable = np.flatnonzero(abs(matrix) @ np.linalg.norm(space.modes, axis=1) > 1e-6)
+        return Polytope(space.modes, matrix[movable], (np.concatenate(limits) / ranges)[movable])
+
+    def _sensitivity(self, analysis: Analysis, name: str, sharpness: float) -> Sensitivity:
+        if name in GEOMETRIC:
+            return geometric_sensitivity(self._layout, name, analysis.cases[0].values, sharpness)
+        return sensitivity(self._solver, *analysis.source(name), sharpness)
+
+    def _clearance(self, design: Floats, sharpness: float) -> Sensitivity:
+        """Keeps every margin of the shape above a two-hundredth of a strut's length, or less if struts are thin."""
+        layout = self._layout
+        length = float(layout.lattice.lengths.min())
+        least = min(length / 200, float(self._space.low[0].min()) / 20)
+        value, slope = layout.validity.clearance(layout.vertices(design), least * 24 / sharpness)
+        return _scaled(Sensitivity(value, value, layout.pull_back(design, slope)), -5 / length, least)
+
+    def _functions(self, analysis: Analysis, sharpness: float) -> list[Sensitivity]:
+        goal = self._goal
+        names = dict.fromkeys([*goal.members, *(limit.response for limit in self._limits)])
+        found = {name: self._sensitivity(analysis, name, sharpness) for name in names}
+        return [
+            _worst([_scaled(found[name], goal.sign) for name in goal.members], sharpness),
+            *(_scaled(found[limit.response], limit.sign / limit.scale, limit.bound) for limit in self._limits),
+            *([self._clearance(analysis.cases[0].values, sharpness)] if self._may_fold else []),
+        ]
+
+    def evaluate(self, question: Question) -> Step:
+        space, point = self._space, question.point
+        nothing = np.full((1 + len(self._limits) + self._may_fold, 2 + len(point)), np.nan)
+        design = space.design(point)
+        if defect := self._layout.validity.defect(self._layout.vertices(design[None]))[0]:
+            return Step(point, score(Stage.FOLDED, defect), nothing)
+        try:
+            analysis = self._solver.solve_one(design)
+            outcome = score_of(self._goal, analysis)
+            if outcome[0] != Stage.SOLVED:
+                return Step(point, outcome, nothing)
+            functions = self._functions(analysis, question.sharpness)
+        except Unsolved as error:
+            return Step(point, score_of(self._goal, error), nothing)
+        # Past a bound the design is clipped, and the functions go on along their tangents.
+        slopes = np.array([each.slope for each in functions])
+        beyond = np.tensordot(slopes, space.unclipped(point) - design)
+        values = np.array([[each.exact, each.smooth] for each in functions]) + beyond[:, None]
+        return Step(point, outcome, np.hstack([values, space.pull_back(slopes)]))

@@ -1,0 +1,85 @@
+"""What each rank does in a search."""
+
+import time
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from fgl_fenics.case.responses import Goal
+from fgl_fenics.case.study import Functions
+from fgl_fenics.fields.space import SmoothSpace
+from fgl_fenics.model.model import Model
+from fgl_fenics.model.solver import Solver
+from fgl_fenics.optimise.coroutine import Coroutine
+from fgl_fenics.search.scoring import score_designs
+from fgl_fenics.search.state import Step, Trail
+from meshing.arrays import Floats
+
+
+class Scorer:
+    """For the genetic algorithm."""
+
+    def __init__(self, model: Model, goal: Goal, width: int, functions: Functions) -> None:
+        self._solver, self._goal = Solver(model, functions, model.layout.spec.analysis.engine, width), goal
+        for case in model.load_cases:
+            self._solver.engine(case)
+
+    def score(self, designs: Floats) -> tuple[Floats, float]:
+        """With the seconds that it took."""
+        start = time.perf_counter()
+        return score_designs(self._solver, self._goal, designs), time.perf_counter() - start
+
+
+@dataclass(frozen=True)
+class Leg:
+    """Take one start up to this many steps."""
+
+    start: int
+    steps: int
+    origins: list[Floats]  # where to begin: the first that can be solved
+    replay: list[Step]  # steps of an earlier run, sent once
+
+
+class Descender:
+    """For the gradient search. A start stays on one rank, where its optimiser lives."""
+
+    def __init__(self, model: Model, goal: Goal, space: SmoothSpace, functions: Functions) -> None:
+        from fgl_fenics.search.smooth_problem import SmoothProblem
+
+        self._problem = SmoothProblem(Solver(model, functions, "fast"), goal, space)
+        self._polytope = self._problem.polytope()
+        self._running: dict[int, tuple[Coroutine, int]] = {}
+        self._seconds = 0.0
+
+    def __del__(self) -> None:
+        for routine, _ in getattr(self, "_running", {}).values():
+            routine.close()
+
+    def _walk(self, leg: Leg) -> tuple[int, Trail]:
+        from fgl_fenics.optimise.descent import Measure, descend
+
+        routine, taken = self._running.get(leg.start) or (
+            Coroutine(partial(descend, polytope=self._polytope, starts=leg.origins)),
+            0,
+        )
+        replay, new = leg.replay, []
+        while taken < leg.steps and (question := routine.ask()):
+            # Another CPU's rounding can lead the optimiser elsewhere; from there on the steps are new.
+            if taken < len(replay) and np.allclose(replay[taken].point, question.point, rtol=0, atol=1e-7):
+                step = replay[taken]
+            else:
+                start = time.perf_counter()
+                replay, step = [], self._problem.evaluate(question)
+                self._seconds += time.perf_counter() - start
+                new.append(step)
+            table = step.measure
+            routine.tell(Measure(table[:, 0], table[:, 1], table[:, 2:]) if np.isfinite(table).all() else None)
+            taken += 1
+        self._running[leg.start] = routine, taken
+        return taken - len(new), Trail(new, ended=routine.ask() is None)
+
+    def walk(self, legs: list[Leg]) -> tuple[dict[int, tuple[int, Trail]], float]:
+        """For each start, how many of its steps stand and those that follow; and the seconds in solves."""
+        self._seconds = 0.0
+        return {leg.start: self._walk(leg) for leg in legs}, self._seconds
