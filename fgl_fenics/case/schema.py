@@ -269,6 +269,7 @@ class Analysis(Table):
     nonlinear: Flag = True
     engine: Annotated[Literal["fast", "dolfinx"], one_of(["fast", "dolfinx"])] = "fast"
     load_steps: Annotated[Whole, within(1, 1000)] = 1
+    hourglass_control: Flag = False
     buckling: Flag = False
 
 

@@ -15,10 +15,10 @@ def shipped_cases() -> dict[str, Path]:
 
 
 def find_shipped(name: str) -> Path:
-    cases = shipped_cases()
+    cases = {key(known): path for known, path in shipped_cases().items()}
     stem = key(name).removesuffix(".toml")
     if stem not in cases:
-        raise InputError(f"{name}: there is no such file or shipped case. {suggest(stem, cases)}")
+        raise InputError(f"{name}: there is no such file or shipped case. {suggest(name, shipped_cases())}")
     return cases[stem]
 
 

@@ -12,6 +12,7 @@ from fgl_fenics.case.design_file import design_csv
 from fgl_fenics.case.responses import Limit, reported, with_worst
 from fgl_fenics.case.study import Study
 from fgl_fenics.errors import SolveError
+from fgl_fenics.model.hourglass import hourglass_free
 from fgl_fenics.model.model import Model
 from fgl_fenics.model.solved import Unsolved
 from fgl_fenics.model.solver import Analysis, Solver, lanes
@@ -25,6 +26,7 @@ from meshing.arrays import Floats
 RESUME_ADVICE = ", then go on with --resume"
 
 _LARGE_STRAIN = 0.05
+_CONTROL = "Set analysis.hourglass_control = true."
 
 
 @dataclass(frozen=True)
@@ -93,6 +95,15 @@ def _warnings(study: Study, design: Floats, coarse: Mapping[str, float], fine: M
         yield "The buckling factor is below 1: the part buckles before it carries its load."
 
 
+def _hourglass_warning(study: Study, values: Mapping[str, float], sound: Analysis) -> str:
+    right = with_worst(study.spec, sound.responses(reported(study.spec, study.goal, study.functions)))
+    changes = ", and ".join(
+        f"{name} is {wording.amount(right[name], name)}, not {wording.amount(values[name], name)}"
+        for name in dict.fromkeys([study.goal.name or "max_displacement", "max_von_mises"])
+    )
+    return f"The search mesh's values are spoilt by hourglassing, a fault of its elements. Without it {changes}. {_CONTROL}"
+
+
 def _uniform(study: Study, model: Model) -> Json | None:
     solver = Solver(model, study.functions, "fast", lanes(len(model.mesh.quads)))
     found = best_uniform(solver, study.goal) if study.goal.name else None
@@ -153,19 +164,26 @@ def _judge(study: Study, model: Model, design: Floats, effort: Effort) -> tuple[
     """The finest solution that there is, and the contents of result.json."""
     spec, goal, warnings = study.spec, study.goal, list(effort.warnings)
     check_shape(study, design)
+    sound = hourglass_free(model, study.functions, design)
     try:
         analysis, coarse = measure(study, Solver(model, study.functions, spec.analysis.engine), design)
     except Unsolved as error:
+        if sound:
+            raise SolveError(f"The mesh gives way, and not the design: its elements hourglass. {_CONTROL}") from None
         raise SolveError(
             f"The design cannot carry its load: {error}. Lower the load or thicken the struts; and check the units."
         ) from None
+    warnings += [_hourglass_warning(study, coarse, sound)] if sound else []
     fine_model, fine = Model.on(study.layout, spec.stress_mesh), {}
+    # On one and the same mesh, the second solve checks the engines against each other.
+    controlled = spec.stress_mesh != spec.mesh and bool(sound or hourglass_free(fine_model, study.functions, design))
     try:
-        analysis, fine = measure(study, Solver(fine_model, study.functions, "dolfinx"), design)
+        analysis, fine = measure(study, Solver(fine_model, study.functions, "dolfinx", controlled=controlled), design)
     except Unsolved as error:
         warnings.append(
             f"The design fails on the finer stress mesh: {error}. Do not trust it; the fields shown are the search mesh's."
         )
+    control = {"hourglass_control": controlled or spec.analysis.hourglass_control}
     last = effort.record.rows[-1] if effort.record else None
     return analysis, {
         "format": FORMAT,
@@ -174,7 +192,7 @@ def _judge(study: Study, model: Model, design: Floats, effort: Effort) -> tuple[
         "objective_name": goal.name,
         "sense": goal.name and ("minimize" if goal.sign > 0 else "maximize"),
         **_verdict(study, model, coarse),
-        "verified": _verdict(study, fine_model, fine) if fine else None,
+        "verified": _verdict(study, fine_model, fine) | control if fine else None,
         "constraints": [
             limit_json(limit)
             | {

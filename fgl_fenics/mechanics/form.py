@@ -16,6 +16,10 @@ type Expr = Any  # UFL's operators are attached at run time, out of a type check
 
 VERTICES = np.array([[0.0, 0.0], [1.0, 0.0], [0.0, 1.0], [1.0, 1.0]])
 
+# The dofs of an element's bending stresses. Linear buckling leaves them out, as beam theory does:
+# they would only couple with the hourglass modes.
+BENDING = [9, 11]
+
 
 def coordinate_element() -> Any:
     """Bilinear vectors, for both position and displacement."""
@@ -75,7 +79,18 @@ class Forms:
     cauchy: Expr  # xx, yy, zz, xy
 
 
-def hellinger_reissner(state: Expr, constants: Expr) -> Forms:
+def _hourglass_energy(H: Expr, S0: Expr, J0: Expr) -> Expr:
+    """Per unit area, the work of the mean stress on the strain (H - mean H)^T (H - mean H) / 2.
+
+    Nothing in this element resists the shear of an hourglass mode. So under compression this term
+    buckles an element that is short (l) and wide (w) at a stress near E (l / w)^2, which no solid
+    does. It is objective, and of the order of the discretisation error.
+    """
+    twist = ufl.dot(ufl.dot(ufl.grad(H), J0[:, 0]), J0[:, 1])
+    return ufl.tr(S0) * ufl.dot(twist, twist) / 96
+
+
+def hellinger_reissner(state: Expr, constants: Expr, hourglass_control: bool) -> Forms:
     """The forms for a `state` on `mixed_element`, with `constants` as in `Problem.constants`."""
     domain = state.ufl_function_space().ufl_domain()
     young, nu, plane_strain, thermal, nonlinear = (constants[i] for i in range(5))
@@ -93,9 +108,13 @@ def hellinger_reissner(state: Expr, constants: Expr) -> Forms:
     restraint = 1 + plane_strain * nu
     complementary = ufl.tr(SG * SG) * ((1 + nu) / 2 / young) - trace**2 * (nu * restraint / 2 / young)
     functional = (ufl.inner(S0, E0) - complementary - restraint * thermal * trace) * dx
+    S, F = J0 * S0 * J0.T, ufl.Identity(2) + nonlinear * H
+    work = ufl.inner(F * S, H) * dx
+    if hourglass_control:  # on the same rule: FFCx 0.11 mixes up a one-point rule with another in one form
+        functional -= nonlinear * _hourglass_energy(H, S0, J0) * dx
+        work -= 2 * nonlinear * _hourglass_energy(H, S0, J0) * dx
     residual = ufl.derivative(functional, state)
 
-    S, F = J0 * S0 * J0.T, ufl.Identity(2) + nonlinear * H
     S_zz = plane_strain * (nu * trace - young * thermal)
     E_zz = (1 - plane_strain) * (thermal - nu * trace / young)
     J = ufl.det(F) * ufl.sqrt(1 + 2 * nonlinear * E_zz)
@@ -103,6 +122,6 @@ def hellinger_reissner(state: Expr, constants: Expr) -> Forms:
     return Forms(
         residual=residual,
         tangent=ufl.derivative(residual, state),
-        work=ufl.inner(F * S, H) * dx,
+        work=work,
         cauchy=ufl.as_vector([sigma[0, 0], sigma[1, 1], S_zz / J, sigma[0, 1]]),
     )

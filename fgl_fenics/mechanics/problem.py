@@ -29,6 +29,7 @@ class Problem:
     loaded: Ints  # the nodes that carry forces
     thermal_strain: float = 0.0
     nonlinear: bool = True
+    hourglass_control: bool = False
     stepping: Stepping = field(default_factory=Stepping)
 
     @property

@@ -48,11 +48,11 @@ def _jit[T](build: Callable[[dict[str, Any]], T]) -> T:
 
 
 @cache
-def _compiled() -> _Compiled:
+def _compiled(hourglass_control: bool) -> _Compiled:
     domain = ufl.Mesh(form.coordinate_element())
     state = ufl.Coefficient(ufl.FunctionSpace(domain, form.mixed_element()))
     constants = ufl.Constant(domain, (5,))
-    forms = form.hellinger_reissner(state, constants)
+    forms = form.hellinger_reissner(state, constants, hourglass_control)
 
     def build(options: dict[str, Any]) -> list[Any]:
         return [
@@ -80,7 +80,7 @@ class Discretisation:
         self._held = self._dofs[problem.held]
         self._bcs = [_fem.dirichletbc(self._increment, np.sort(self._held))]
 
-        compiled = _compiled()
+        compiled = _compiled(problem.hourglass_control)
         data = ({compiled.state: self._state}, {compiled.constants: self._constants})
         self._residual = _fem.create_form(compiled.residual, [space], self._mesh, {}, *data)
         self._tangent = _fem.create_form(compiled.tangent, [space, space], self._mesh, {}, *data)
@@ -166,7 +166,7 @@ class Discretisation:
         return float(_fem.assemble_scalar(self._work))
 
     def stress(self) -> Floats:
-        cauchy = form.hellinger_reissner(self._state, self._constants).cauchy
+        cauchy = form.hellinger_reissner(self._state, self._constants, False).cauchy
         expression = _jit(lambda options: _fem.Expression(cauchy, form.VERTICES, MPI.COMM_SELF, jit_options=options))
         corners = expression.eval(self._mesh, np.argsort(self._cells).astype(np.int32))
         return np.asarray(self._problem.averaging @ corners.reshape(-1, 4))
@@ -175,6 +175,7 @@ class Discretisation:
         """After a linear solve, whose factor is that of K_0."""
         dofs = self._dofs.ravel()
         self._state.x.array[dofs] = 0
+        self._state.x.array[self._state.function_space.dofmap.list[:, form.BENDING]] = 0
         self._constants.value[4] = 1
         full = _fem.assemble_matrix(self._tangent).to_scipy()
         self._constants.value[4] = 0

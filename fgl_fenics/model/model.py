@@ -70,6 +70,7 @@ class Model:
             loaded=loads.nodes,
             thermal_strain=(material.thermal_expansion or 0.0) * loads.temperature_change,
             nonlinear=analysis.nonlinear,
+            hourglass_control=analysis.hourglass_control,
             stepping=Stepping.in_steps(analysis.load_steps),
         )
         return LoadCase(name, problem, loads)

@@ -106,7 +106,8 @@ class Solved:
             case "max_displacement_x" | "max_displacement_y":
                 return float(np.abs(u[:, AXES[name][0]]).max())
             case "compliance":
-                return self.solution.work() * self.model.layout.spec.lattice.depth
+                driven = len(self.case.loads.nodes) or self.case.problem.prescribed.any()  # or else by heat alone
+                return self.solution.work() * self.model.layout.spec.lattice.depth if driven else 0.0
             case "max_von_mises":
                 return float(self.von_mises.max())
             case "buckling_factor":

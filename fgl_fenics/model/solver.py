@@ -48,14 +48,17 @@ class Analysis:
 
 
 class Solver:
-    def __init__(self, model: Model, functions: Functions, engine: str, width: int = 1) -> None:
+    def __init__(self, model: Model, functions: Functions, engine: str, width: int = 1, *, controlled: bool = False) -> None:
+        """If `controlled`, with hourglass control whatever the case says."""
+        self._controlled = controlled
         self.model, self._functions, self._engine, self._width = model, functions, engine, width
         self._engines: dict[tuple[str, bool], Engine] = {}
 
     def engine(self, case: LoadCase, linear: bool = False) -> Engine:
-        """The `linear` one is for buckling, and takes one design at a time."""
+        """The `linear` one is for buckling: it takes one design at a time, and never finds an hourglass mode."""
         if (case.name, linear) not in self._engines:
-            problem = replace(case.problem, nonlinear=False) if linear else case.problem
+            problem = replace(case.problem, hourglass_control=True) if linear or self._controlled else case.problem
+            problem = replace(problem, nonlinear=False) if linear else problem
             engine: Engine
             if self._engine == "fast":
                 engine = FastEngine(problem, self.model.plan, 1 if linear else self._width)

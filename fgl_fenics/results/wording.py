@@ -61,8 +61,9 @@ def effort(record: Mapping[str, Any]) -> str:
 
 
 def response_table(record: Mapping[str, Any]) -> Table:
-    fine = record["verified"] or {"responses": {}, "elements": 0}
-    header = ("Response", f"Search mesh ({record['elements']:,})", f"Stress mesh ({fine['elements']:,})", "Change")
+    fine = record["verified"] or {"responses": {}}
+    count = f"{fine['elements']:,}" if record["verified"] else "failed"
+    header = ("Response", f"Search mesh ({record['elements']:,})", f"Stress mesh ({count})", "Change")
     pairs = {name: (value, fine["responses"].get(name)) for name, value in record["responses"].items()}
     return Table(header, [(name, amount(a, name), amount(b, name), change(a, b)) for name, (a, b) in pairs.items()])
 

@@ -41,12 +41,12 @@ def _fingerprint() -> bytes:
     return host.encode() + b"".join(path.read_bytes() for path in sources)
 
 
-def _compile(kernel: str, command: list[str], target: Path) -> None:
+def _compile(kernel: str, hourglass_control: bool, command: list[str], target: Path) -> None:
     from fgl_fenics.mechanics.fast.kernels import c_source
 
-    parts = [(_HERE / "lanes.h").read_text(), c_source(kernel, "element")]
+    parts = [(_HERE / "lanes.h").read_text(), c_source(kernel, "element", hourglass_control)]
     if kernel == "newton":
-        parts += [c_source("recover", "recover"), (_HERE / "frontal.c").read_text()]
+        parts += [c_source("recover", "recover", False), (_HERE / "frontal.c").read_text()]
     parts.append((_HERE / ("newton.c" if kernel == "newton" else "map.c")).read_text())
     partial = target.with_suffix(f".{os.getpid()}.tmp")
     done = subprocess.run(
@@ -65,7 +65,7 @@ def _compile(kernel: str, command: list[str], target: Path) -> None:
 
 
 @cache
-def library(kernel: str, width: int, stored: str = "double") -> ctypes.CDLL:
+def library(kernel: str, width: int, hourglass_control: bool, stored: str = "double") -> ctypes.CDLL:
     """The solver for the kernel "newton"; for any other, its map over elements.
 
     `stored` is the C type in which the solver keeps its factor.
@@ -73,9 +73,9 @@ def library(kernel: str, width: int, stored: str = "double") -> ctypes.CDLL:
     flags = [*_FLAGS, *_INSTRUCTIONS[width if width > 1 else widths()[0]], f"-DWIDTH={width}"]
     flags.append(f"-DSTORED={stored}")
     key = hashlib.sha256(shlex.join(flags).encode() + _fingerprint()).hexdigest()[:20]
-    path = cache_folder() / f"{kernel}-{width}-{key}.so"
+    path = cache_folder() / f"{kernel}{'-controlled' * hourglass_control}-{width}-{key}.so"
     if not path.exists():
         with compile_lock():
             if not path.exists():
-                _compile(kernel, [*compiler(), *flags], path)
+                _compile(kernel, hourglass_control, [*compiler(), *flags], path)
     return ctypes.CDLL(str(path))

@@ -59,7 +59,7 @@ class FastEngine:
         # A factor that is kept in single precision halves the memory traffic. It only steers
         # Newton's method; a linear solve and an adjoint use it once, and so need all its digits.
         single = problem.nonlinear and width > 1
-        self._library = library("newton", width, "float" if single else "double")
+        self._library = library("newton", width, problem.hourglass_control, "float" if single else "double")
         nodes, elements = len(plan.node_ids), len(plan.element_ids)
         prescribed = np.ascontiguousarray(problem.prescribed[plan.node_ids], dtype=float)
         state = self._lanes(2 * nodes + 5 * elements)
@@ -124,7 +124,7 @@ class FastEngine:
         )
 
     def _map(self, vertices: Floats, u: Floats, beta: Floats, kernel: str, args: Floats | None = None) -> Floats:
-        compiled, count = library(kernel, widths()[0]), len(self.quads)
+        compiled, count = library(kernel, widths()[0], self.problem.hourglass_control), len(self.quads)
         args = np.empty((count, 0)) if args is None else np.ascontiguousarray(args, dtype=float)
         points = np.ascontiguousarray(self.problem.mesh.place(vertices))
         result = np.empty((count, compiled.outputs()))

@@ -51,11 +51,11 @@ def _to_nodes(modal: Values) -> Values:
 
 
 @cache
-def _ffcx_kernel(name: str) -> Callable[..., None]:
+def _ffcx_kernel(name: str, hourglass_control: bool) -> Callable[..., None]:
     """FFCx's Python kernel for one of the forms, made to accept symbols."""
     domain = ufl.Mesh(form.coordinate_element())
     state = ufl.Coefficient(ufl.FunctionSpace(domain, form.mixed_element(modal=True)))
-    target = getattr(form.hellinger_reissner(state, ufl.Constant(domain, (5,))), name)
+    target = getattr(form.hellinger_reissner(state, ufl.Constant(domain, (5,)), hourglass_control), name)
     options = ffcx.options.get_options({"language": "numba", "scalar_type": "float64"})
     if name == "cauchy":
         target = (target, form.VERTICES)
@@ -80,8 +80,8 @@ def _ffcx_kernel(name: str) -> Callable[..., None]:
 class _Element:
     """Symbols for one element's inputs, and the forms in terms of them."""
 
-    def __init__(self) -> None:
-        self.tape = Tape()
+    def __init__(self, hourglass_control: bool) -> None:
+        self.tape, self._control = Tape(), hourglass_control
         self.x = self.tape.inputs("x", 8)
         self.w = self.tape.inputs("w", 13)
         self.c = self.tape.inputs("c", 5)
@@ -91,7 +91,7 @@ class _Element:
         out = np.full(_SHAPES[name], 0.0, dtype=object)
         xyz = [value for k in range(4) for value in (*self.x[2 * k : 2 * k + 2], 0.0)]
         state = state or [*_to_modes(self.w[U]), *self.w[BETA]]
-        _ffcx_kernel(name)(out.reshape(-1), state, self.c, xyz, None, None, None)
+        _ffcx_kernel(name, self._control)(out.reshape(-1), state, self.c, xyz, None, None, None)
         return out
 
     def tangent(self, state: Sequence[Value] | None = None) -> Values:
@@ -153,7 +153,8 @@ def _adjoint_shape(e: _Element) -> Sequence[Value]:
 
 
 def _stress_stiffness(e: _Element) -> Values:
-    return e.tangent([0.0] * 8 + e.w[BETA])[U, U]
+    e.c[4] = 1.0  # it is the nonlinear term, of a state that was found without it
+    return e.tangent([0.0 if k < 8 or k in form.BENDING else e.w[k] for k in range(13)])[U, U]
 
 
 def _buckling_gradient(e: _Element) -> Sequence[Value]:
@@ -177,13 +178,14 @@ _KERNELS: dict[str, Callable[[_Element], Sequence[Value]]] = {
 }
 
 
-def c_source(name: str, function: str) -> str:
+def c_source(name: str, function: str, hourglass_control: bool) -> str:
     """Defines the function, with `<function>_outputs` and `<function>_flops`."""
-    e = _Element()
+    e = _Element(hourglass_control)
     values = _KERNELS[name](e)
     arguments = ", ".join(f"const real *restrict {array}" for array in "xwca")
+    linkage = "static __attribute__((noinline))" if name == "newton" else "INLINE"
     return (
         f"enum {{ {function}_outputs = {len(values)}, {function}_flops = {e.tape.flops(values)} }};\n"
-        f"{'static __attribute__((noinline))' if name == 'newton' else 'INLINE'} void {function}({arguments}, real *restrict out) {{\n"
+        f"{linkage} void {function}({arguments}, real *restrict out) {{\n"
         f"{e.tape.c_code({f'out[{i}]': value for i, value in enumerate(values)})}\n}}\n"
     )
