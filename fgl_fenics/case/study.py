@@ -1,7 +1,7 @@
 """A case that has been read and found sound."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
 from functools import cached_property
 from pathlib import Path
@@ -54,6 +54,19 @@ class Study:
     @cached_property
     def goal(self) -> Goal:
         return Goal.of(self.spec, self.functions)
+
+    def varied(self, length_scale: float | None, seed: int) -> "Study":
+        """With this seed and, if one is given, this length scale in every field that varies."""
+        design = {
+            name: each.model_copy(update={"length_scale": length_scale})
+            for name, each in self.spec.design.items()
+            if each.varies and length_scale is not None
+        }
+        changes = {
+            "design": self.spec.design | design,
+            "optimizer": self.spec.optimizer.model_copy(update={"seed": seed}),
+        }
+        return replace(self, layout=Layout(self.spec.model_copy(update=changes), self.layout.patches))
 
     def document(self) -> Document:
         """With defaults filled in. A result folder keeps the initial design beside it."""

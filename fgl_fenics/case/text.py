@@ -2,6 +2,7 @@
 
 import codecs
 import re
+from functools import lru_cache
 from pathlib import Path
 
 from fgl_fenics.errors import InputError
@@ -51,6 +52,7 @@ def read_text(path: Path, limit: int) -> str:
     return re.sub(r"\r+\n|\r", "\n", text.lstrip("\ufeff").rstrip("\x1a\0"))
 
 
+@lru_cache(maxsize=4096)
 def key(word: str) -> str:
     """One spelling for every letter case, separator and side of the Atlantic."""
     word = re.sub(r"[-\s_]+", "_", word.strip().casefold())

@@ -14,7 +14,8 @@ import ufl
 
 type Expr = Any  # UFL's operators are attached at run time, out of a type checker's sight
 
-VERTICES = np.array([[0.0, 0.0], [1.0, 0.0], [0.0, 1.0], [1.0, 1.0]])
+# Stress is read at the Gauss points and extrapolated: at a skewed element's corner, F can be near singular.
+STRESS_POINTS = 0.5 + np.array([[-1, -1], [1, -1], [-1, 1], [1, 1]]) / np.sqrt(12)
 
 # The dofs of an element's bending stresses. Linear buckling leaves them out, as beam theory does:
 # they would only couple with the hourglass modes.

@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import Protocol
 
 import numpy as np
-from scipy.sparse import csr_array
+from scipy.sparse import csr_array, eye_array, kron
 
 from fgl_fenics.mechanics.stepping import Stepping
 from meshing.arrays import Floats, Ints, Mask
@@ -47,9 +47,11 @@ class Problem:
 
     @cached_property
     def averaging(self) -> csr_array:
-        """Mean at each node of values at the elements' corners, these in Basix's order."""
+        """From values at `form.STRESS_POINTS` to the elements' corners, and to their mean at each node."""
         nodes = self.mesh.quads[:, BASIX_ORDER].ravel()
-        return csr_array((1 / np.bincount(nodes)[nodes], (nodes, np.arange(len(nodes)))))
+        mean = csr_array((1 / np.bincount(nodes)[nodes], (nodes, np.arange(len(nodes)))))
+        line = (1 + np.sqrt(3) * np.array([[1, -1], [-1, 1]])) / 2
+        return csr_array(mean @ kron(eye_array(len(self.mesh.quads)), np.kron(line, line), format="csr"))
 
 
 @dataclass(frozen=True)

@@ -8,13 +8,19 @@ from typing import Any
 
 import numpy as np
 
-from mpi4py import MPI  # isort: skip  (DOLFINx needs MPI to be loaded first)
+# isort: off
+from mpi4py import MPI  # DOLFINx needs it to be loaded first
+import petsc4py
+
+# On all ranks it would wait for those that never load it. With its handler, it would abort on a signal to stop.
+petsc4py.init(["fgl", "-no_signal_handler"], comm=MPI.COMM_SELF)
 
 import dolfinx
 import dolfinx.fem.petsc
 import ufl
 from petsc4py import PETSc
 
+from fgl_fenics.errors import SetupError
 from fgl_fenics.mechanics import form
 from fgl_fenics.mechanics.problem import BASIX_ORDER, Failure, Pencil, Problem, Solution
 from fgl_fenics.mechanics.stepping import LoadPath, Verdict
@@ -23,6 +29,8 @@ from meshing.arrays import Floats
 
 _petsc: Any = PETSc
 _fem: Any = dolfinx.fem
+
+_SINGULAR = -10  # MUMPS's code
 
 
 @dataclass(frozen=True)
@@ -98,6 +106,8 @@ class Discretisation:
         self._factor = pc.getFactorMatrix()
         self._factor.setMumpsIcntl(13, 1)  # count the negative pivots of the root front too
         self._factor.setMumpsIcntl(24, 1)  # PETSc gives the inertia only if null pivots are sought
+        self._factor.setMumpsCntl(3, -1e-300)  # but a small element's pivots are not null
+        self._factor.setMumpsCntl(1, 1e-8)  # nor need they be delayed
         self._factor.setMumpsIcntl(14, 100)  # room for delayed pivots, in per cent
         pc.destroy()
 
@@ -109,11 +119,6 @@ class Discretisation:
         """Put the nodes elsewhere."""
         geometry = self._mesh.geometry
         geometry.x[:, :2] = points[geometry.input_global_indices]
-
-    def _assemble_tangent(self, matrix: Any, bcs: list[Any]) -> None:
-        matrix.zeroEntries()
-        _fem.petsc.assemble_matrix(matrix, self._tangent, bcs=bcs)
-        matrix.assemble()
 
     def _apply_inverse(self, load: Floats) -> Floats:
         self._b.array[:] = load
@@ -131,9 +136,15 @@ class Discretisation:
         if missing.any():
             _fem.apply_lifting(rhs, [self._tangent], [self._bcs])
         rhs[self._held] = missing
-        self._assemble_tangent(self._A, self._bcs)
+        if not np.isfinite(rhs).all():
+            return rhs, False
+        self._A.zeroEntries()
+        _fem.petsc.assemble_matrix(self._A, self._tangent, bcs=self._bcs)
+        self._A.assemble()
         correction = self._apply_inverse(rhs)
         if self._ksp.getConvergedReason() <= 0:  # PETSc does not raise
+            if (code := self._factor.getMumpsInfog(1)) not in (0, _SINGULAR):
+                raise SetupError(f"MUMPS ran out of room (its error {code}). Use a coarser mesh, or more memory.")
             return np.full_like(rhs, np.nan), False
         # Each stress parameter brings one negative pivot; any more belong to the displacements.
         return correction, self._factor.getInertia()[:2] == (5 * len(self._cells), 0)
@@ -167,9 +178,11 @@ class Discretisation:
 
     def stress(self) -> Floats:
         cauchy = form.hellinger_reissner(self._state, self._constants, False).cauchy
-        expression = _jit(lambda options: _fem.Expression(cauchy, form.VERTICES, MPI.COMM_SELF, jit_options=options))
-        corners = expression.eval(self._mesh, np.argsort(self._cells).astype(np.int32))
-        return np.asarray(self._problem.averaging @ corners.reshape(-1, 4))
+        expression = _jit(
+            lambda options: _fem.Expression(cauchy, form.STRESS_POINTS, MPI.COMM_SELF, jit_options=options)
+        )
+        values = expression.eval(self._mesh, np.argsort(self._cells).astype(np.int32))
+        return np.asarray(self._problem.averaging @ values.reshape(-1, 4))
 
     def pencil(self) -> Pencil:
         """After a linear solve, whose factor is that of K_0."""

@@ -18,8 +18,8 @@ class Stepping:
     smallest_step: float = 2.0**-12
     contraction: float = 0.5  # largest ratio of a correction to the one before
     easy: float = 0.125  # a step whose ratios all stay below this is doubled
-    tolerance: float = 1e-5  # of the last correction, which leaves an error near its square
-    path_tolerance: float = 1e-3  # the same, short of the full load
+    tolerance: float = 5e-7  # of the next correction, were it to shrink only as much as the last did
+    path_tolerance: float = 1e-4  # the same, short of the full load
     noise: float = 1e-14  # rounding, relative to the coordinates
     max_iterations: int = 400
 
@@ -59,9 +59,10 @@ class LoadPath:
         rules = self._rules
         tolerance = rules.tolerance if self.target == 1 else rules.path_tolerance
         sound = stable and math.isfinite(change)
-        converged = self._linear or change <= tolerance * size + self._noise
+        ratio = change / self._previous if self._iteration > 0 else 1.0
+        converged = self._linear or change * min(ratio, 1) <= tolerance * size or change <= self._noise
         if self._iteration > 0 and not converged:
-            self._worst = max(self._worst, change / self._previous)
+            self._worst = max(self._worst, ratio)
         self._iteration, self.total, self._previous = self._iteration + 1, self.total + 1, change
         if sound and converged:
             self.reached = self.target

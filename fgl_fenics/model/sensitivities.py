@@ -83,8 +83,8 @@ def _stress(engine: FastEngine, state: State, solved: Solved, p: float) -> _Part
     value, weights = p_norm(mises, p)
     deviator = np.column_stack([stress[:, :3] - stress[:, :3].mean(axis=1, keepdims=True), 2 * stress[:, 3]])
     by_stress = 1.5 * deviator * (weights / np.where(mises > 0, mises, 1))[:, None]
-    by_corners = (engine.problem.averaging.T @ by_stress).reshape(-1, 16)
-    return _from_kernel(engine, value, engine.each_element("cauchy_gradient", state, by_corners))
+    by_points = (engine.problem.averaging.T @ by_stress).reshape(-1, 16)
+    return _from_kernel(engine, value, engine.each_element("cauchy_gradient", state, by_points))
 
 
 def _of_joints(solved: Solved, means: JointMeans, value: float, weights: Floats) -> _Partial:

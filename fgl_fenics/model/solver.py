@@ -48,7 +48,9 @@ class Analysis:
 
 
 class Solver:
-    def __init__(self, model: Model, functions: Functions, engine: str, width: int = 1, *, controlled: bool = False) -> None:
+    def __init__(
+        self, model: Model, functions: Functions, engine: str, width: int = 1, *, controlled: bool = False
+    ) -> None:
         """If `controlled`, with hourglass control whatever the case says."""
         self._controlled = controlled
         self.model, self._functions, self._engine, self._width = model, functions, engine, width

@@ -1,5 +1,6 @@
 """The parts that pictures are made of, each on a Matplotlib axes. No display is needed."""
 
+import math
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -13,9 +14,8 @@ from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 
 from fgl_fenics.case.layout import Layout
-from fgl_fenics.case.responses import unit
-from fgl_fenics.results.fields import Fields, vertex_values
-from meshing.arrays import Floats
+from fgl_fenics.results.fields import vertex_values
+from meshing.arrays import Floats, Ints
 
 BLUE, RED, GREEN, GREY = "#1f5fa8", "#c4372d", "#1d7a4d", "#c3c9d1"
 STRESS_COLOURS = "turbo"
@@ -50,12 +50,22 @@ def panel_size(points: Floats, width: float = 8.0, tallest: float = 6.5) -> tupl
     return max(float(scale * x), 0.4 * width) + 0.7, max(float(scale * y), 0.8) + 0.8
 
 
+def panels(
+    figure: Figure, count: int, size: tuple[float, float], margin: tuple[float, float], block: int | None = None
+) -> list[Axes]:
+    """Size the figure for them. Wide ones go below each other, and tall ones side by side; each `block` starts a row."""
+    block = block or count
+    wanted = math.sqrt(1.6 * count * size[1] / size[0])
+    columns = min(
+        (k for k in range(1, block + 1) if block % k == 0 or count == block > 4), key=lambda k: abs(k - wanted)
+    )
+    rows = math.ceil(count / columns)
+    figure.set_size_inches(columns * (size[0] + margin[0]), rows * (size[1] + margin[1]))
+    return [figure.add_subplot(rows, columns, k + 1) for k in range(count)]
+
+
 def field_label(name: str) -> str:
     return {"thickness": "thickness (mm)", "angle": "angle (degrees)"}.get(name, name)
-
-
-def response_label(name: str) -> str:
-    return f"{name} ({unit(name)})" if unit(name) else name
 
 
 def draw_quads(axes: Axes, quads: Floats, values: Floats | None = None, **style: Any) -> PolyCollection:
@@ -80,11 +90,9 @@ def draw_design(axes: Axes, layout: Layout, design: Floats, field: int = 0) -> P
     )
 
 
-def draw_stress(axes: Axes, fields: Fields, load_case: str, magnification: float, peak: float) -> PolyCollection:
+def draw_stress(axes: Axes, points: Floats, quads: Ints, stress: Floats, peak: float) -> PolyCollection:
     """Each element has the colour of its most stressed node."""
-    points = fields.points + magnification * fields.displacement(load_case)
-    colours = fields.von_mises(load_case)[fields.quads].max(axis=1)
-    return draw_quads(axes, points[fields.quads], colours, cmap=STRESS_COLOURS, clim=(0, peak or 1))
+    return draw_quads(axes, points[quads], stress[quads].max(axis=1), cmap=STRESS_COLOURS, clim=(0, peak or 1))
 
 
 def draw_history(axes: Axes, history: Sequence[Mapping[str, Any]], **style: Any) -> None:

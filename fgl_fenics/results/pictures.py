@@ -7,27 +7,15 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from fgl_fenics.case.layout import Layout
 from fgl_fenics.case.responses import applies, load_cases
 from fgl_fenics.model.loading import joint_forces
 from fgl_fenics.results import drawing
-from fgl_fenics.results.drawing import BLUE, GREEN, RED, panel_size, picture
+from fgl_fenics.results.drawing import BLUE, GREEN, RED, panel_size, panels, picture
 from fgl_fenics.results.fields import Fields
+from fgl_fenics.results.wording import response_label
 from meshing.arrays import Floats
-
-
-def _grid(count: int, size: tuple[float, float]) -> tuple[int, int]:
-    """Rows and columns: wide panels go below each other, and tall ones side by side."""
-    columns = min(count, max(1, round(math.sqrt(1.2 * count * size[1] / size[0]))))
-    return math.ceil(count / columns), columns
-
-
-def _panels(figure: Figure, count: int, size: tuple[float, float], margin: tuple[float, float]) -> list[Axes]:
-    rows, columns = _grid(count, size)
-    figure.set_size_inches(columns * (size[0] + margin[0]), rows * (size[1] + margin[1]))
-    return [figure.add_subplot(rows, columns, k + 1) for k in range(count)]
 
 
 def _arrows(axes: Axes, points: Floats, vectors: Floats, length: float, colour: str) -> None:
@@ -71,7 +59,7 @@ def setup_picture(path: Path, layout: Layout, design: Floats) -> None:
     names, shapes = load_cases(layout.spec), layout.patches.shapes(layout.vertices(design))
     with picture(path, 1, 1) as figure:
         for axes, name in zip(
-            _panels(figure, len(names), panel_size(layout.lattice.joints, 7), (2.7, 0.5)), names, strict=True
+            panels(figure, len(names), panel_size(layout.lattice.joints, 7), (2.7, 0.5)), names, strict=True
         ):
             drawing.draw_quads(axes, shapes)
             _draw_loading(axes, layout, name)
@@ -84,7 +72,7 @@ def design_picture(path: Path, layout: Layout, design: Floats) -> None:
     shown = [k for k, row in enumerate(design) if k == 0 or np.ptp(row) > 0]
     with picture(path, 1, 1) as figure:
         for axes, k in zip(
-            _panels(figure, len(shown), panel_size(layout.lattice.joints), (1.0, 0.1)), shown, strict=True
+            panels(figure, len(shown), panel_size(layout.lattice.joints), (1.0, 0.1)), shown, strict=True
         ):
             figure.colorbar(
                 drawing.draw_design(axes, layout, design, k), label=drawing.field_label(layout.field_names[k])
@@ -95,9 +83,11 @@ def design_picture(path: Path, layout: Layout, design: Floats) -> None:
 def deformed_picture(path: Path, fields: Fields) -> None:
     names = fields.load_cases
     with picture(path, 1, 1) as figure:
-        for axes, name in zip(_panels(figure, len(names), panel_size(fields.points), (1.0, 0.7)), names, strict=True):
+        for axes, name in zip(panels(figure, len(names), panel_size(fields.points), (1.0, 0.7)), names, strict=True):
             factor, peak = fields.magnification(name), float(fields.von_mises(name).max())
-            figure.colorbar(drawing.draw_stress(axes, fields, name, factor, peak), label="von Mises (MPa)")
+            moved = fields.points + factor * fields.displacement(name)
+            drawn = drawing.draw_stress(axes, moved, fields.quads, fields.von_mises(name), peak)
+            figure.colorbar(drawn, label="von Mises (MPa)")
             scale = "true scale" if factor == 1 else f"displacements x {factor:g}"
             axes.set(title=f"{name or 'Deformed'}, {scale}", xlabel="x (mm)", ylabel="y (mm)")
 
@@ -112,7 +102,7 @@ def history_picture(path: Path, history: Sequence[Mapping[str, Any]], objective:
         drawing.draw_history(axes, history, color=BLUE, label="best feasible")
         if uniform is not None:
             axes.axhline(uniform, color=RED, linestyle="--", linewidth=1, label="best uniform")
-        axes.set_ylabel(drawing.response_label(objective))
+        axes.set_ylabel(response_label(objective))
         axes.legend()
 
 

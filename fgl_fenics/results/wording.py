@@ -18,6 +18,10 @@ def amount(value: float | None, response: str = "") -> str:
     return f"{number} {unit(response)}".rstrip()
 
 
+def response_label(name: str) -> str:
+    return f"{name} ({unit(name)})" if unit(name) else name
+
+
 def change(before: float | None, after: float | None) -> str:
     if before is None or after is None or abs(before) <= 1e-9 * max(abs(after), 1e-3):
         return "-"
@@ -48,7 +52,8 @@ def against_uniform(record: Mapping[str, Any]) -> str:
     if abs(gain) < 5e-4:
         return f"{text}, the same as this design."
     better = (gain < 0) == (record["sense"] == "minimize")
-    return f"{text}: this design is {abs(gain):.1%} {'better' if better else 'worse'}."
+    margin = f"{abs(gain):.1%}" if abs(gain) < 5 else amount(abs(record["objective"] - uniform["objective"]), name)
+    return f"{text}: this design is {margin} {'better' if better else 'worse'}."
 
 
 def effort(record: Mapping[str, Any]) -> str:

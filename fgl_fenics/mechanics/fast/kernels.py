@@ -58,7 +58,7 @@ def _ffcx_kernel(name: str, hourglass_control: bool) -> Callable[..., None]:
     target = getattr(form.hellinger_reissner(state, ufl.Constant(domain, (5,)), hourglass_control), name)
     options = ffcx.options.get_options({"language": "numba", "scalar_type": "float64"})
     if name == "cauchy":
-        target = (target, form.VERTICES)
+        target = (target, form.STRESS_POINTS)
     sources, _ = ffcx.compiler.compile_ufl_objects([target], options, namespace=name)
     (function,) = (node for node in ast.parse(sources[0]).body if isinstance(node, ast.FunctionDef))
     scope: dict[str, Any] = {

@@ -42,8 +42,10 @@ static Verdict judge(Path *p, const Stepping *r, int linear, int stable, double 
                      double extent, int32_t *status) {
   const double tolerance = p->target == 1 ? r->tolerance : r->path_tolerance;
   const int sound = stable && isfinite(change);
-  const int converged = linear || change <= tolerance * size + r->noise * extent;
-  if (p->iteration > 0 && !converged) p->worst = fmax(p->worst, change / p->previous);
+  const double ratio = p->iteration > 0 ? change / p->previous : 1;
+  const int converged =
+      linear || change * fmin(ratio, 1) <= tolerance * size || change <= r->noise * extent;
+  if (p->iteration > 0 && !converged) p->worst = fmax(p->worst, ratio);
   p->iteration++, p->total++, p->previous = change;
   *status = stable ? DIVERGED : UNSTABLE;
   if (sound && converged && (p->reached = p->target) == 1) return *status = SOLVED, END;

@@ -1,0 +1,149 @@
+"""The tables and the report of a comparison between length scales."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from fgl_fenics.case.study import Study
+from fgl_fenics.results.record import FORMAT, Stored, versions, write_json, write_table
+from fgl_fenics.results.wording import Table, amount, response_label
+from meshing.arrays import Floats
+
+COMPARISON = "compare.json"
+FILES = (
+    *(COMPARISON, "compare.csv", "runs.csv", "report.html"),
+    *("setup.png", "designs.png", "deformed.png", "stress.png", "histories.png", "histograms.png"),
+)
+
+_PERCENTILE = 99.5
+_MOST_WARNINGS = 12
+
+
+@dataclass(frozen=True)
+class Run:
+    name: str
+    length_scale: float
+    seed: int
+    result: Stored | None  # None if no design could be solved
+
+    @property
+    def feasible(self) -> bool:
+        return bool(self.result and self.result.record["feasible"])
+
+
+class _Measures(NamedTuple):
+    """NaN where unknown."""
+
+    objective: float = math.nan
+    verified_objective: float = math.nan
+    max_von_mises: float = math.nan
+    nodes_above_percentile: float = math.nan
+    max_thickness_step: float = math.nan
+
+
+def _stress(run: Run | None) -> Floats | None:
+    """On the stress mesh."""
+    from fgl_fenics.results.fields import Fields
+
+    if run and run.result and run.result.record["verified"]:
+        return Fields.read(run.result.path / "fields.vtu").worst_von_mises()
+    return None
+
+
+def _measure(run: Run, conventional: Run | None) -> _Measures:
+    if run.result is None:
+        return _Measures()
+    record, stress, reference = run.result.record, _stress(run), _stress(conventional)
+    found = _Measures(record["objective"], max_thickness_step=record["responses"]["max_thickness_step"])
+    if stress is None:
+        return found
+    above = math.nan if reference is None else int((stress > np.percentile(reference, _PERCENTILE)).sum())
+    return found._replace(
+        verified_objective=record["verified"]["objective"],
+        max_von_mises=float(stress.max()),
+        nodes_above_percentile=above,
+    )
+
+
+def _spread(values: Sequence[float]) -> tuple[float, float, float]:
+    """Median, least and most."""
+    known = [value for value in values if not math.isnan(value)] or [math.nan]
+    return float(np.median(known)), min(known), max(known)
+
+
+def _cell(median: float, low: float, high: float) -> str:
+    if math.isnan(median):
+        return "-"
+    return amount(median) if low == high else f"{amount(median)} ({amount(low)} to {amount(high)})"
+
+
+def _warnings(runs: Sequence[Run]) -> Iterator[str]:
+    """One that several runs share is given once."""
+    named: dict[str, list[str]] = {}
+    for run in runs:
+        for text in run.result.record["warnings"] if run.result else ["No design could be solved."]:
+            named.setdefault(text, []).append(run.name)
+    for text, names in list(named.items())[:_MOST_WARNINGS]:
+        yield text if len(names) == len(runs) else f"{', '.join(names)}: {text}"
+    if len(named) > _MOST_WARNINGS:
+        yield f"There are {len(named) - _MOST_WARNINGS} more warnings, in the runs' own reports."
+
+
+def _write_tables(folder: Path, study: Study, runs: Sequence[Run]) -> Table:
+    conventional = {run.seed: run for run in runs if run.length_scale == 0}
+    measured = [(run, _measure(run, conventional.get(run.seed))) for run in runs]
+    write_table(
+        folder / "runs.csv",
+        ("length_scale", "seed", "feasible", *_Measures._fields),
+        [(run.length_scale, run.seed, run.feasible, *measures) for run, measures in measured],
+    )
+    rows, shown = [], []
+    for length_scale in dict.fromkeys(run.length_scale for run in runs):
+        own = [measures for run, measures in measured if run.length_scale == length_scale and run.feasible]
+        spreads = [_spread(column) for column in zip(*own or [_Measures()], strict=True)]
+        rows.append((length_scale, len(own), *(value for spread in spreads for value in spread)))
+        shown.append((f"{length_scale:g}", str(len(own)), *(_cell(*spread) for spread in spreads)))
+    columns = (f"{name}{part}" for name in _Measures._fields for part in ("", "_min", "_max"))
+    write_table(folder / "compare.csv", ("length_scale", "feasible_runs", *columns), rows)
+    objective = response_label(study.goal.name or "")
+    header = (
+        "l (mm)",
+        "Feasible runs",
+        objective,
+        "On stress mesh",
+        "Peak stress (MPa)",
+        "Hot nodes",
+        "Largest step (mm)",
+    )
+    return Table(header, shown)
+
+
+def write(folder: Path, study: Study, runs: Sequence[Run]) -> tuple[Table, list[str], list[str]]:
+    """Write `FILES`. Gives the summary, the notes on it, and the warnings."""
+    from fgl_fenics.results import comparison_pictures, pictures, report
+
+    table, warnings = _write_tables(folder, study, runs), list(_warnings(runs))
+    notes = [
+        "Each entry is the median over the feasible runs, with its range. Peak von Mises stresses are those of the "
+        "stress mesh: they compare designs, and are no values to design with.",
+        f"Hot nodes are above the {_PERCENTILE}th percentile of the stress in the conventional design "
+        "(l = 0) of the same seed.",
+    ]
+    pictures.setup_picture(folder / "setup.png", study.layout, study.layout.uniform())
+    groups: dict[str, list[Stored]] = {}
+    for run in runs:
+        if run.result:
+            label = f"l = {run.length_scale:g} mm" if run.length_scale else "conventional (l = 0)"
+            groups.setdefault(label, []).append(run.result)
+    if groups:
+        comparison_pictures.draw(folder, study, groups)
+    context = {"title": study.title, "versions": versions(), "case": study.to_toml()}
+    page = report.render("compare.html", folder, summary=table, notes=notes, warnings=warnings, **context)
+    (folder / "report.html").write_text(page, encoding="utf-8")
+    content = {"format": FORMAT, "finished": True, "runs": [run.name for run in runs], "warnings": warnings}
+    write_json(folder / COMPARISON, content)
+    return table, notes, warnings
