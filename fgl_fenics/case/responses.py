@@ -20,7 +20,7 @@ MECHANICAL = {
 
 
 def unit(response: str) -> str:
-    last = response.rpartition(".")[2]
+    last = response.rpartition(".")[2].removesuffix("_at_supports_and_loads")
     return (GEOMETRIC | MECHANICAL | {"ux": "mm", "uy": "mm"}).get(last, "")
 
 

@@ -1,5 +1,7 @@
 """A case on one mesh: all that is the same for every design. It is plain data, and can go to other ranks."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -8,14 +10,27 @@ import numpy as np
 from fgl_fenics.case.layout import Layout
 from fgl_fenics.case.responses import load_cases
 from fgl_fenics.case.schema import MeshSize
+from fgl_fenics.errors import InputError, SetupError
 from fgl_fenics.mechanics.fast.plan import Plan, make_plan
 from fgl_fenics.mechanics.problem import BASIX_ORDER, Problem
 from fgl_fenics.mechanics.stepping import Stepping
 from fgl_fenics.model.joint_means import JointMeans
 from fgl_fenics.model.loading import Loads, prescribed_displacements
 from meshing.arrays import Floats
+from meshing.errors import GeometryError, GmshError
 from meshing.gmsh_model import mesh_patches
 from meshing.mesh import Mesh, make_mesh
+
+
+@contextmanager
+def using_gmsh() -> Iterator[None]:
+    """Turn the mesher's errors into our own."""
+    try:
+        yield
+    except GmshError as error:
+        raise SetupError(str(error)) from None
+    except GeometryError as error:
+        raise InputError(f"lattice: {error}") from None
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +48,7 @@ class Model:
     points: Floats | None = None  # the nodes, if it was made for one design alone
 
     @classmethod
+    @using_gmsh()
     def on(cls, layout: Layout, size: MeshSize) -> "Model":
         divisions = layout.divisions(size)
         return cls(layout, make_mesh(layout.patches, *divisions), divisions)

@@ -1,0 +1,1 @@
+"""Files for printers, CAD systems and other solvers. All are in mm."""

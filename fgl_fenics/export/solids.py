@@ -1,0 +1,71 @@
+"""The lattice extruded to one closed solid."""
+
+import ctypes
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from itertools import pairwise
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+
+from meshing.gmsh_model import gmsh_model
+from meshing.shape import Shape
+
+
+def write_triangles(path: Path, kind: str, shape: Shape, depth: float) -> None:
+    """STL or 3MF. Triangulating part by part takes time in proportion to the lattice's size."""
+    import shapely
+    import trimesh
+
+    parts = [shapely.Polygon(shape.polygon(loop)) for loop in shape.parts()]
+    triangles = shapely.orient_polygons(shapely.get_parts(shapely.constrained_delaunay_triangles(parts)))
+    corners = shapely.get_coordinates(triangles).reshape(-1, 4, 2)[:, :3]
+    points, faces = np.unique(corners.reshape(-1, 2), axis=0, return_inverse=True)
+    solid = trimesh.creation.extrude_triangulation(points, faces.reshape(-1, 3), depth)
+    path.write_bytes(solid.export(file_type=kind))  # type: ignore[arg-type]
+
+
+@contextmanager
+def _quiet() -> Iterator[None]:
+    """OpenCASCADE prints its statistics straight to the process's output."""
+    kept = os.dup(1)
+    try:
+        with open(os.devnull, "w") as sink:
+            os.dup2(sink.fileno(), 1)
+        yield
+    finally:
+        ctypes.CDLL(None).fflush(None)
+        os.dup2(kept, 1)
+        os.close(kept)
+
+
+def write_step(path: Path, shape: Shape, depth: float) -> None:
+    """With true planes and cylinders."""
+    with (
+        gmsh_model(Geometry_OCCExportOnlyVisible=1) as gmsh,
+        TemporaryDirectory(dir=path.parent, prefix=".draft.") as folder,
+    ):
+        occ, wires = gmsh.model.occ, []
+        for ring in shape.rings():
+            tags = {piece.point: occ.addPoint(*shape.points[piece.point], 0) for piece in ring}
+            curves = []
+            for (a, turn, vertex), (b, _, _) in pairwise([*ring, ring[0]]):
+                if turn:
+                    middle = occ.addPoint(*shape.points[vertex], 0)
+                    curves.append(occ.addCircleArc(tags[a], middle, tags[b], center=False))
+                    occ.remove([(0, middle)])
+                else:
+                    curves.append(occ.addLine(tags[a], tags[b]))
+            wires.append(occ.addCurveLoop(curves[::-1] if wires else curves))
+        made = occ.extrude([(2, occ.addPlaneSurface(wires))], 0, 0, depth)
+        occ.synchronize()
+        gmsh.model.setVisibility(gmsh.model.getEntities(), 0)
+        gmsh.model.setVisibility([entity for entity in made if entity[0] == 3], 1, recursive=True)
+        written = Path(folder) / "lattice.step"  # Gmsh goes by the suffix
+        with _quiet():
+            gmsh.write(str(written))
+        if not written.is_file() or not written.read_bytes().rstrip().endswith(b"END-ISO-10303-21;"):
+            raise OSError("OpenCASCADE left it unfinished")
+        written.replace(path)

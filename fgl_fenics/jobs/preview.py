@@ -1,0 +1,100 @@
+"""A look at a case before paying for a search."""
+
+import time
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from fgl_fenics.case.design_file import design_csv
+from fgl_fenics.case.responses import load_cases
+from fgl_fenics.case.study import Study
+from fgl_fenics.errors import InputError
+from fgl_fenics.model.model import Model
+from fgl_fenics.model.solved import Unsolved
+from fgl_fenics.model.solver import Solver, lanes
+from fgl_fenics.results import pictures
+from fgl_fenics.results.folder import claim, numbered
+from fgl_fenics.results.wording import Table, amount, duration
+
+_TIMED_ELEMENTS = 60_000  # a larger mesh is estimated, not timed
+# Seconds and bytes for each element, from the paper's cases on one core.
+_SEARCH_SECONDS, _SEARCH_BYTES = 1.5e-6, 650
+_FINAL_SECONDS, _FINAL_BYTES = 2e-4, 17_000
+_BASE_BYTES = 150e6
+
+
+def sample(
+    study: Study, length_scales: Sequence[float] | None, count: int, out: Path | None, overwrite: bool
+) -> tuple[Table, Path]:
+    """Designs such as a search starts with. Gives their figures and their picture."""
+    if not np.isnan(study.layout.fixed).any():
+        raise InputError(f"{study.source}: design: has nothing to vary. Give a field bounds and a length_scale.")
+    seed, groups, rows = study.spec.optimizer.seed, {}, []
+    with claim(
+        out or numbered(f"{study.name}-samples"), overwrite=overwrite, files=("samples.png", "samples")
+    ) as folder:
+        with folder.staging() as stage:
+            (stage / "samples").mkdir()
+            for wanted in length_scales or [None]:
+                layout = study.varied(wanted, seed).layout
+                scale = "-".join(dict.fromkeys(f"{f.length_scale:g}" for f in layout.fields if f.varies))
+                groups[f"l = {scale} mm"] = designs = layout.space.sample(np.random.default_rng(seed), count)
+                for k, design in enumerate(designs, 1):
+                    (stage / "samples" / f"l{scale}-{k}.csv").write_text(design_csv(layout, design), encoding="utf-8")
+                means, steps = (layout.geometric(name, designs) for name in ("mean_thickness", "max_thickness_step"))
+                valid = (layout.validity.defect(layout.vertices(designs)) == 0).sum()
+                rows.append((scale, f"{valid} of {count}", amount(np.median(means)), amount(np.median(steps))))
+            pictures.gallery_picture(stage / "samples.png", study.layout, groups)
+        header = ("l (mm)", "Valid shapes", "Mean thickness (mm)", "Largest step (mm)")
+        return Table(header, list(rows)), folder.path / "samples.png"
+
+
+def _time_a_solve(study: Study, width: int) -> tuple[float, Unsolved | None]:
+    """Seconds for one design, and the uniform one's failure."""
+    layout = study.layout
+    solver = Solver(Model.on(layout, study.spec.mesh), study.functions, study.spec.analysis.engine, width)
+    designs = np.repeat(layout.uniform()[None], width, axis=0)
+    for _ in range(2):  # the first loads the engine
+        start = time.perf_counter()
+        outcomes = list(solver.solve(designs))
+        if isinstance(outcomes[0], Unsolved):
+            return (time.perf_counter() - start) / width, outcomes[0]
+        for outcome in outcomes:
+            if not isinstance(outcome, Unsolved):
+                outcome.responses(study.goal.needs)
+    return (time.perf_counter() - start) / width, None
+
+
+def _estimates(study: Study) -> Iterator[str]:
+    layout, settings = study.layout, study.spec.optimizer
+    elements, fine = layout.elements(study.spec.mesh), layout.elements(study.spec.stress_mesh)
+    width = lanes(elements) if study.spec.analysis.engine == "fast" else 1
+    seconds, how = _SEARCH_SECONDS * elements * len(load_cases(study.spec)), "estimated"
+    if layout.validity.defect(layout.vertices(layout.uniform()[None]))[0]:
+        yield "Warning: the uniform design has no valid shape: its struts overlap. A search will find thinner ones."
+    elif elements <= _TIMED_ELEMENTS:
+        (seconds, failure), how = _time_a_solve(study, width), "timed on the uniform design"
+        if failure:
+            yield f"Warning: the uniform design cannot carry its load: {failure}. Check the loads and the units."
+    genetic = settings.population * settings.generations * (settings.method != "gradient")
+    gradient = settings.starts * settings.max_solves * (settings.method != "ga")
+    total = seconds * (genetic + 2 * width * gradient) + _FINAL_SECONDS * fine + 5
+    yield (
+        f"Time: about {duration(total)} on one rank, for up to {genetic + gradient:,} solves of "
+        f"{seconds * 1e3:.3g} ms ({how})."
+    )
+    search = _BASE_BYTES + _SEARCH_BYTES * elements * width + 64 * settings.population * layout.fixed.size
+    yield (
+        f"Memory: about {search / 1e9:.1f} GB on each rank, and {(search + _BASE_BYTES + _FINAL_BYTES * fine) / 1e9:.1f} "
+        "GB on rank 0 for the final solve."
+    )
+
+
+def check(study: Study, out: Path | None, overwrite: bool) -> Iterator[str]:
+    """Draw the set-up, and estimate the cost of a run."""
+    with claim(out or numbered(f"{study.name}-check"), overwrite=overwrite, files=("check.png",)) as folder:
+        with folder.staging() as stage:
+            pictures.setup_picture(stage / "check.png", study.layout, study.layout.uniform())
+        yield f"Picture of the supports, loads and probes: {folder.path / 'check.png'}"
+    yield from _estimates(study)

@@ -1,0 +1,21 @@
+"""A design's shape with the fillets that a user asks for."""
+
+from fgl_fenics.case.study import Study
+from fgl_fenics.errors import InputError
+from fgl_fenics.jobs.conclude import check_shape
+from meshing.arrays import Floats
+from meshing.shape import Shape
+
+
+def rounded_shape(study: Study, design: Floats, fillet: float | None) -> tuple[Shape, list[str]]:
+    """With a note, if some fillets had to be smaller."""
+    check_shape(study, design)
+    if fillet is not None and fillet < design[0].min() / 100:
+        raise InputError(f"--fillet {fillet:g} is below a hundredth of the thinnest strut. Give the radius in mm.")
+    shape = Shape(study.layout.patches, study.layout.vertices(design), fillet)
+    if not shape.reduced.any():
+        return shape, []
+    return shape, [
+        f"{shape.reduced.sum():,} of {(shape.turns > 0).sum():,} corners have no room for a radius of {fillet:g} mm. "
+        f"They get the largest that fits, down to {shape.radii[shape.reduced].min():.3g} mm."
+    ]

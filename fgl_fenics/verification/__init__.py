@@ -1,0 +1,1 @@
+"""How far a result can be trusted: series of finer meshes, and their limits."""
