@@ -23,8 +23,11 @@ def response_label(name: str) -> str:
 
 
 def change(before: float | None, after: float | None) -> str:
+    """In per cent, or as a difference if it dwarfs the value."""
     if before is None or after is None or abs(before) <= 1e-9 * max(abs(after), 1e-3):
         return "-"
+    if abs(after - before) > 10 * abs(before):
+        return f"{after - before:+.3g}"
     return f"{round((after - before) / abs(before), 3) + 0.0:+.1%}"
 
 

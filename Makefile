@@ -1,0 +1,35 @@
+BIN := .venv/bin
+RANKS ?= $(shell env -u OMP_NUM_THREADS nproc)
+CASE ?= cases/mbb.toml
+
+.PHONY: setup run test bench paper test-image lock
+
+setup: .venv/.has-runtime
+
+run: setup
+	$(BIN)/mpirun -n $(RANKS) $(BIN)/python -m fgl_fenics.run $(CASE)
+
+test: .venv/.has-test
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+	$(BIN)/pytest -n $(RANKS) --maxprocesses 8 --dist worksteal
+
+bench: .venv/.has-bench
+	$(BIN)/python -m benchmarks.routes
+	$(BIN)/python -m benchmarks.scaling
+	$(BIN)/python -m benchmarks.gradients
+
+paper: setup
+	$(BIN)/python -m benchmarks.paper --ranks $(RANKS)
+
+test-image:
+	docker/test-image.sh
+
+lock:
+	uv pip compile pyproject.toml --all-extras --universal --python-version 3.12 --no-header --no-annotate -qo requirements.lock
+
+.venv/.has-%: pyproject.toml requirements.lock
+	scripts/setup.sh $(filter-out runtime,$*)
+	@touch .venv/.has-runtime $@

@@ -1,0 +1,23 @@
+#!/usr/bin/env bash
+#SBATCH --job-name=fgl
+#SBATCH --ntasks=32
+#SBATCH --time=01:00:00
+#SBATCH --requeue
+#SBATCH --open-mode=append
+#
+# sbatch docker/job.slurm CASE FOLDER [more options of fgl run]
+#
+# The run stops itself before the job's time is up, and the job then goes back into the queue to resume it.
+set -u
+
+image=${FGL_IMAGE:-fgl-fenics.sif}
+limit=${FGL_TIME_LIMIT:-50m}  # below --time, by enough for the final solve
+
+srun --mpi=pmi2 apptainer exec "$image" \
+    fgl run "${1:?give a case}" --out "${2:?give a result folder}" --resume --time-limit "$limit" "${@:3}"
+status=$?
+
+if [ "$status" = 75 ]; then
+    exec scontrol requeue "$SLURM_JOB_ID"
+fi
+exit "$status"
