@@ -114,7 +114,10 @@ class Result:
         return self._stored.history
 
     def __repr__(self) -> str:
-        return f"<Result {str(self.path)!r}: objective {self.objective}, {'feasible' if self.feasible else 'not feasible'}>"
+        return (
+            f"<Result {str(self.path)!r}: "
+            f"objective {self.objective}, {'feasible' if self.feasible else 'not feasible'}>"
+        )
 
 
 def load_case(

@@ -31,10 +31,7 @@ def show_table(table: wording.Table) -> None:
 
 def _status(progress: "Progress", objective: str) -> str:
     row = progress.row
-    if row.best_is_feasible:
-        best = f"best {wording.amount(row.best_objective, objective)}"
-    else:
-        best = "nothing feasible yet"
+    best = f"best {wording.amount(row.best_objective, objective)}" if row.best_is_feasible else "nothing feasible yet"
     return f"{best}, {row.solves:,} solves, {wording.duration(progress.seconds_left)} left"
 
 

@@ -46,12 +46,13 @@ def cache_folder() -> Path:
 
 
 def check_imports() -> None:
-    """Call this before importing the rest. Python looks in the working folder first, where a user may well have a meshing.py."""
+    """Call it before importing the rest: Python looks first in the working folder, which may hold a meshing.py."""
     found = find_spec("meshing")
     origin = Path(found.origin) if found and found.origin else None
     if origin is None or not origin.with_name("gmsh_model.py").exists():
         raise SetupError(
-            f"{origin or 'A folder named meshing'} hides the package `meshing` of fgl-fenics. Rename it, or run from another folder."
+            f"{origin or 'A folder named meshing'} hides the package `meshing` of fgl-fenics. "
+            "Rename it, or run from another folder."
         )
     _provide_home()
 

@@ -9,6 +9,7 @@ import numpy as np
 import shapely
 from ezdxf import disassemble, path, recover, units
 from ezdxf.document import Drawing
+from ezdxf.enums import InsertUnits
 from ezdxf.lldxf.tagger import binary_tags_loader
 from scipy.spatial import KDTree
 
@@ -48,11 +49,13 @@ def _scale(document: Any, given: str | None) -> float:
     exact = {1: 25.4, 2: 304.8}
     if not 0 < code < len(units.METER_FACTOR) or not units.METER_FACTOR[code]:
         raise GeometryError('it does not state its units. Write outline = { file = "...", units = "mm" }.')
-    return exact.get(code) or float(units.conversion_factor(code, units.InsertUnits.Millimeters))
+    return exact.get(code) or float(units.conversion_factor(InsertUnits(code), InsertUnits.Millimeters))
 
 
 def _polylines(data: bytes, given_units: str | None, layer: str | None) -> list[Floats]:
     logging.getLogger("ezdxf").setLevel(logging.ERROR)
+    if b"SECTION" not in data:
+        raise GeometryError("it cannot be read as DXF. If it is a DWG, export it as DXF.")
     try:
         if data.startswith(b"AutoCAD Binary DXF"):
             document = Drawing.load(binary_tags_loader(data))
@@ -63,7 +66,8 @@ def _polylines(data: bytes, given_units: str | None, layer: str | None) -> list[
         raise GeometryError(f"it cannot be read as DXF ({str(error)[:100]}). Export it again as DXF.") from None
     if not paths:
         raise GeometryError(
-            f"it has no lines, arcs or polylines{f' on layer {layer}' if layer else ''}. Draw the outline in model space."
+            f"it has no lines, arcs or polylines{f' on layer {layer}' if layer else ''}. "
+            "Draw the outline in model space."
         )
     scale, sag = _scale(document, given_units), 1e-5 * path.bbox(paths, fast=True).size.magnitude
     if not 0 < sag < np.inf:

@@ -51,9 +51,9 @@ def read_quads(gmsh: Any) -> tuple[Floats, Ints]:
 
 def mesh_patches(patches: Patches, vertices: Floats, along: int, across: int) -> tuple[Floats, Ints]:
     """Nodes and quadrilaterals, patch by patch. Only the nodes' positions depend on the design."""
-    preceding = patches.lattice.arms.preceding
-    middle_of = {}
-    for arm in np.flatnonzero(patches.middles >= 0):
+    preceding = patches.lattice.arms.preceding.tolist()
+    middle_of: dict[tuple[int, int], int] = {}
+    for arm in np.flatnonzero(patches.middles >= 0).tolist():
         middle_of[arm, preceding[arm]] = middle_of[preceding[arm], arm] = int(patches.middles[arm])
 
     with gmsh_model(Mesh_Smoothing=0, Mesh_RecombineAll=1) as gmsh:

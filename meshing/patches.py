@@ -14,7 +14,7 @@ def combine(weights: csr_array, vertices: Floats) -> Floats:
     """Weighted sums (..., rows, 2) of vertices (..., vertices, 2)."""
     columns = np.moveaxis(vertices, -2, 0)
     sums = weights @ columns.reshape(len(columns), -1)
-    return np.moveaxis(sums.reshape(-1, *columns.shape[1:]), 0, -2)
+    return np.moveaxis(np.asarray(sums).reshape(-1, *columns.shape[1:]), 0, -2)
 
 
 @dataclass(frozen=True, eq=False)

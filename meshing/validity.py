@@ -1,9 +1,10 @@
 """Whether a design is a real shape: no patch folds, and no void closes."""
 
 import numpy as np
+from scipy.sparse import csr_array
 from scipy.spatial import KDTree
 
-from meshing.arrays import Floats, Ints, Numbers, cross, dot, slopes, sum_at, unit
+from meshing.arrays import Floats, Ints, Numbers, cross, dot, slopes, sum_at, turn_left, unit
 from meshing.lattice import pieces
 from meshing.patches import Patches
 
@@ -44,6 +45,14 @@ class Validity:
         near = KDTree(apart).query_pairs(reach, output_type="ndarray")
         pairs = edges[near[np.lexsort(near.T)]]
         self._pairs: Ints = pairs[(pairs[:, 0] != pairs[:, 1, ::-1]).all(axis=1)]
+        by_void = csr_array((np.full(len(edges), -0.5 / reach), (void, np.arange(len(edges)))))
+        at_rest = by_void @ cross(*lattice.joints[lattice.arms.joint[edges.T]])
+        self._by_void = by_void[np.flatnonzero(at_rest > self.floor)]  # not the outer boundary
+
+    def _openings(self, vertices: Floats) -> Floats:
+        """Each void's area over a fixed length. A triangle can turn inside out with no fold and no crossing."""
+        start, end = (vertices[..., ends, :] for ends in self._patches.boundary.T)
+        return np.asarray(self._by_void @ cross(start, end).T).T
 
     def defect(self, vertices: Floats) -> Floats:
         """For designs (n, vertices, 2): how far the worst margin is short; zero if valid."""
@@ -59,16 +68,18 @@ class Validity:
         stray = np.sqrt(dot(vertices - mean, vertices - mean).max(axis=0))[self._pairs]
         clear = _gaps(mean[self._pairs]) - stray.max(axis=2).sum(axis=1) > 2 * self.floor
         gaps = _gaps(vertices[:, self._pairs[~clear]]).min(axis=1, initial=np.inf)
-        return np.asarray(np.minimum(folds, gaps))
+        return np.asarray(np.min([folds, gaps, self._openings(vertices).min(axis=1, initial=np.inf)], axis=0))
 
     def clearance(self, vertices: Floats, softness: float) -> tuple[float, Floats]:
         """A smooth lower bound on one design's margins, and its derivative by the vertices."""
         shapes, pairs = self._patches.shapes(vertices), vertices[self._pairs]
-        folds, gaps = _fold_margins(shapes), _gaps(pairs)
-        least = min(folds.min(), gaps.min(initial=np.inf))
-        fold_weight, gap_weight = np.exp((least - folds) / softness), np.exp((least - gaps) / softness)
-        total, close = fold_weight.sum() + gap_weight.sum(), gap_weight > 1e-16
+        margins = _fold_margins(shapes), _gaps(pairs), self._openings(vertices)
+        least = min(each.min(initial=np.inf) for each in margins)
+        fold_weight, gap_weight, void_weight = (np.exp((least - each) / softness) for each in margins)
+        total, close = fold_weight.sum() + gap_weight.sum() + void_weight.sum(), gap_weight > 1e-16
         by_folds = slopes(lambda s: (_fold_margins(s) * fold_weight).sum(axis=-1), shapes)
         by_gaps = slopes(lambda p: _gaps(p) * gap_weight[close], pairs[close])
+        edges = self._patches.boundary
+        by_edges = turn_left(vertices[edges[:, ::-1]]) * np.outer(void_weight @ self._by_void, [-1, 1])[..., None]
         slope = self._patches.to_vertices(by_folds) + sum_at(self._pairs[close], by_gaps, len(vertices))
-        return float(least - softness * np.log(total)), slope / total
+        return float(least - softness * np.log(total)), (slope + sum_at(edges, by_edges, len(vertices))) / total

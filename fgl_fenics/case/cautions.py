@@ -32,4 +32,7 @@ def cautions(layout: Layout) -> Iterator[str]:
         if field.bounds and not field.varies:
             yield f"design.{name} has a value, so it is constant and its bounds are not used."
         elif field.length_scale and field.length_scale < min(lattice.size) / 10:
-            yield f"design.{name}.length_scale = {field.length_scale:g} mm is far below the cell size, and smooths nothing."
+            yield (
+                f"design.{name}.length_scale = {field.length_scale:g} mm is far below the cell size, and smooths "
+                "nothing."
+            )

@@ -104,7 +104,8 @@ def _size_faults(layout: Layout) -> Iterator[Fault]:
     if lines > limits.GRID_LINES:
         yield Fault(
             "lattice",
-            f"has design nodes at {lines:,} places along one axis, and the limit is {limits.GRID_LINES:,}. Use fewer cells.",
+            f"has design nodes at {lines:,} places along one axis, and the limit is {limits.GRID_LINES:,}. "
+            "Use fewer cells.",
         )
     most = limits.POPULATION_VALUES // (nodes * len(layout.field_names))
     if spec.optimizer.method != "gradient" and spec.optimizer.population > most:
@@ -165,7 +166,7 @@ def _reach_faults(layout: Layout) -> Iterator[Fault]:
         name = look_up(constraint.response, GEOMETRIC)
         if name is None:
             continue
-        least, most = layout.geometric(name, thin).min(), layout.geometric(name, thick).max()
+        least, most = float(layout.geometric(name, thin).min()), float(layout.geometric(name, thick).max())
         if name == "max_thickness_step":
             least = np.nan_to_num(np.abs(fixed[first] - fixed[second])).max(initial=0)
             most = max(high - low, least)
@@ -176,6 +177,7 @@ def _reach_faults(layout: Layout) -> Iterator[Fault]:
         if (too_low or too_high) and any(field.varies for field in layout.fields):
             yield Fault(
                 f"constraint[{index}]",
-                f"cannot be met: within the bounds, {name} is {f'at least {least:.6g}' if too_low else f'at most {most:.6g}'}. "
+                f"cannot be met: within the bounds, {name} is "
+                f"{f'at least {least:.6g}' if too_low else f'at most {most:.6g}'}. "
                 "Relax the limit or widen the bounds.",
             )

@@ -27,9 +27,9 @@ def unit(response: str) -> str:
 def load_cases(spec: Spec) -> list[str]:
     """In order of appearance; a case that names none has one, called ""."""
     names: dict[str, str] = {}
-    for item in (*spec.load, *spec.support):
-        if item.load_case:
-            names.setdefault(key(item.load_case), item.load_case)
+    for name in [load.load_case for load in spec.load] + [support.load_case for support in spec.support]:
+        if name:
+            names.setdefault(key(name), name)
     return list(names.values()) or [""]
 
 

@@ -101,7 +101,8 @@ def _check(args: Namespace, _: Team) -> int:
 
     study = _study(args)
     say(
-        f"{study.title}: no faults. {_size(study)}, and {study.layout.elements(study.spec.stress_mesh):,} on the stress mesh."
+        f"{study.title}: no faults. "
+        f"{_size(study)}, and {study.layout.elements(study.spec.stress_mesh):,} on the stress mesh."
     )
     for line in check(study, args.out, args.overwrite):
         say(line)

@@ -19,7 +19,8 @@ def _ascii(text: str) -> str:
 
 def _node_sets(model: Model) -> dict[str, Ints]:
     """Numbered as in the case file, from 0."""
-    layout, mesh, sets = model.layout, model.mesh, {}
+    layout, mesh = model.layout, model.mesh
+    sets: dict[str, Ints] = {}
     for case in model.load_cases:
         sets |= {f"SUPPORT{k}": nodes for k, nodes in support_nodes(layout, mesh, case.name).items()}
     named = [(f"LOAD{k}", load.where) for k, load in enumerate(layout.spec.load)]
@@ -90,7 +91,9 @@ def _deck(model: Model, design: Floats, title: str) -> Iterator[str]:
     spec, mesh, section = model.layout.spec, model.mesh, section_thickness(design)
     material, vertices = spec.material, model.vertices(design[None])[0]
     yield from ["*HEADING", f"Lattice: {_ascii(title)}", "** Units: mm, N, MPa, K."]
-    yield f"** The section is {section:g} mm of the part's {spec.lattice.depth:g} mm, and the forces are scaled with it."
+    yield (
+        f"** The section is {section:g} mm of the part's {spec.lattice.depth:g} mm, and the forces are scaled with it."
+    )
     yield f"** Displacements and stresses are the part's. Multiply reactions by {spec.lattice.depth / section:g}."
     yield "*NODE, NSET=NALL"
     yield from (_row(k, *point) for k, point in enumerate(mesh.place(vertices).tolist(), 1))

@@ -47,7 +47,8 @@ def write_step(path: Path, shape: Shape, depth: float) -> None:
         gmsh_model(Geometry_OCCExportOnlyVisible=1) as gmsh,
         TemporaryDirectory(dir=path.parent, prefix=".draft.") as folder,
     ):
-        occ, wires = gmsh.model.occ, []
+        occ = gmsh.model.occ
+        wires: list[int] = []
         for ring in shape.rings():
             tags = {piece.point: occ.addPoint(*shape.points[piece.point], 0) for piece in ring}
             curves = []

@@ -43,7 +43,8 @@ class Effort:
 def check_shape(study: Study, design: Floats) -> None:
     if study.layout.validity.defect(study.layout.vertices(design[None]))[0]:
         raise SolveError(
-            "The design has no valid shape: its struts overlap or a void closes. Make them thinner, or cell_size larger."
+            "The design has no valid shape: its struts overlap or a void closes. "
+            "Make them thinner, or cell_size larger."
         )
 
 
@@ -90,7 +91,10 @@ def _warnings(study: Study, design: Floats, coarse: Mapping[str, float], fine: M
         )
     size = math.hypot(*(study.layout.lattice.joints.max(axis=0) - study.layout.lattice.joints.min(axis=0)))
     if not spec.analysis.nonlinear and values["max_displacement"] > 0.05 * size:
-        yield "The displacements exceed 5% of the part's size, too large for a linear analysis. Set analysis.nonlinear = true."
+        yield (
+            "The displacements exceed 5% of the part's size, too large for a linear analysis. "
+            "Set analysis.nonlinear = true."
+        )
     if values.get("buckling_factor", math.inf) < 1:
         yield "The buckling factor is below 1: the part buckles before it carries its load."
 
@@ -101,7 +105,10 @@ def _hourglass_warning(study: Study, values: Mapping[str, float], sound: Analysi
         f"{name} is {wording.amount(right[name], name)}, not {wording.amount(values[name], name)}"
         for name in dict.fromkeys([study.goal.name or "max_displacement", "max_von_mises"])
     )
-    return f"The search mesh's values are spoilt by hourglassing, a fault of its elements. Without it {changes}. {_CONTROL}"
+    return (
+        f"The search mesh's values are spoilt by hourglassing, a fault of its elements. Without it {changes}. "
+        f"{_CONTROL}"
+    )
 
 
 def _uniform(study: Study, model: Model) -> Json | None:
@@ -174,14 +181,16 @@ def _judge(study: Study, model: Model, design: Floats, effort: Effort) -> tuple[
             f"The design cannot carry its load: {error}. Lower the load or thicken the struts; and check the units."
         ) from None
     warnings += [_hourglass_warning(study, coarse, sound)] if sound else []
-    fine_model, fine = Model.on(study.layout, spec.stress_mesh), {}
+    fine_model = Model.on(study.layout, spec.stress_mesh)
+    fine: dict[str, float] = {}
     # On one and the same mesh, the second solve checks the engines against each other.
     controlled = spec.stress_mesh != spec.mesh and bool(sound or hourglass_free(fine_model, study.functions, design))
     try:
         analysis, fine = measure(study, Solver(fine_model, study.functions, "dolfinx", controlled=controlled), design)
     except Unsolved as error:
         warnings.append(
-            f"The design fails on the finer stress mesh: {error}. Do not trust it; the fields shown are the search mesh's."
+            f"The design fails on the finer stress mesh: {error}. "
+            "Do not trust it; the fields shown are the search mesh's."
         )
     control = {"hourglass_control": controlled or spec.analysis.hourglass_control}
     last = effort.record.rows[-1] if effort.record else None

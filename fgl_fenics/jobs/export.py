@@ -72,7 +72,8 @@ def export(
             notes.append(f"At this depth it carries {depth / study.spec.lattice.depth:.3g} times the case's forces.")
     if kind == "inp":
         notes.append(
-            f"The deck's section is {meshes.section_thickness(design):g} mm, with the forces scaled to it. Its elements "
+            f"The deck's section is {meshes.section_thickness(design):g} mm, with the forces scaled to it. "
+            "Its elements "
             "need four or more across a strut: --set stress_mesh.across=4."
         )
     with replacing(path) as draft:

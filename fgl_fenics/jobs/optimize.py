@@ -87,7 +87,8 @@ def optimize(study: Study, team: Team, options: RunOptions, report: Callable[[Pr
         if restored and _is_written(folder, study, search):
             return Stored.open(path)
 
-        paces, last = [], time.monotonic()
+        paces: list[float] = []
+        last = time.monotonic()
         for _ in search.generations():
             state.seconds = time.monotonic() - began
             first = not restored and not paces

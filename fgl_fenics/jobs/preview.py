@@ -36,7 +36,7 @@ def sample(
     ) as folder:
         with folder.staging() as stage:
             (stage / "samples").mkdir()
-            for wanted in length_scales or [None]:
+            for wanted in length_scales or (None,):
                 layout = study.varied(wanted, seed).layout
                 scale = "-".join(dict.fromkeys(f"{f.length_scale:g}" for f in layout.fields if f.varies))
                 groups[f"l = {scale} mm"] = designs = layout.space.sample(np.random.default_rng(seed), count)
@@ -86,7 +86,8 @@ def _estimates(study: Study) -> Iterator[str]:
     )
     search = _BASE_BYTES + _SEARCH_BYTES * elements * width + 64 * settings.population * layout.fixed.size
     yield (
-        f"Memory: about {search / 1e9:.1f} GB on each rank, and {(search + _BASE_BYTES + _FINAL_BYTES * fine) / 1e9:.1f} "
+        f"Memory: about {search / 1e9:.1f} GB on each rank, and "
+        f"{(search + _BASE_BYTES + _FINAL_BYTES * fine) / 1e9:.1f} "
         "GB on rank 0 for the final solve."
     )
 

@@ -101,7 +101,7 @@ class _Sqp:
     def __call__(self, problem: _Round) -> None:
         def objective_slope(point: Floats) -> Floats:
             problem.accept(point)  # SLSQP asks for slopes only once a line search has ended
-            return problem.slopes(point)[0].copy()
+            return np.array(problem.slopes(point)[0])
 
         constraints = {
             "type": "ineq",
@@ -131,7 +131,7 @@ class _AugmentedLagrangian:
         self._multipliers: Floats | float = 0.0
 
     def _excess(self, problem: _Round, point: Floats) -> Floats:
-        return np.r_[problem.values(point)[1:], self._polytope.excess(point) + self.margin]
+        return np.concatenate([problem.values(point)[1:], self._polytope.excess(point) + self.margin])
 
     def __call__(self, problem: _Round) -> None:
         polytope, slopes = self._polytope, problem.slopes(problem.point)[1:]
@@ -139,7 +139,7 @@ class _AugmentedLagrangian:
         penalties = np.r_[10 / np.maximum((slopes**2).sum(axis=1), 1e-4), np.full(len(polytope.limits), 3.0)]
 
         def forces(point: Floats) -> Floats:
-            return np.maximum(self._multipliers + penalties * self._excess(problem, point), 0)
+            return np.asarray(np.maximum(self._multipliers + penalties * self._excess(problem, point), 0))
 
         def lagrangian(point: Floats) -> tuple[float, Floats]:
             force, slope = forces(point), problem.slopes(point)

@@ -53,7 +53,7 @@ def panel_size(points: Floats, width: float = 8.0, tallest: float = 6.5) -> tupl
 def panels(
     figure: Figure, count: int, size: tuple[float, float], margin: tuple[float, float], block: int | None = None
 ) -> list[Axes]:
-    """Size the figure for them. Wide ones go below each other, and tall ones side by side; each `block` starts a row."""
+    """Sizes the figure. Wide panels go below each other, and tall ones side by side; each `block` starts a row."""
     block = block or count
     wanted = math.sqrt(1.6 * count * size[1] / size[0])
     columns = min(
@@ -112,4 +112,4 @@ def draw_histogram(axes: Axes, stress: Floats, peak: float, **style: Any) -> Non
     axes.set(yscale="log", xlabel="von Mises stress (MPa)", ylabel="nodes")
     axes.yaxis.set_major_formatter("{x:,g}")
     axes.yaxis.set_minor_formatter(NullFormatter())
-    axes.set_ylim(0.7, 1.5 * max(len(stress) / 4, counts.max()))
+    axes.set_ylim(0.7, 1.5 * max(len(stress) / 4, float(counts.max())))

@@ -32,7 +32,8 @@ class Fields:
 
     @classmethod
     def of(cls, analysis: Analysis, buckling: bool = False) -> "Fields":
-        first, data = analysis.cases[0], {}
+        first = analysis.cases[0]
+        data: dict[str, Floats] = {}
         for case in analysis.cases:
             own = {
                 "displacement": _padded(case.displacement, 3),
@@ -89,5 +90,6 @@ def write_series(path: Path, frames: dict[int, str]) -> None:
     """A ParaView collection, from generations to file names."""
     entries = "".join(f'    <DataSet timestep="{generation}" file="{name}"/>\n' for generation, name in frames.items())
     path.write_text(
-        f'<?xml version="1.0"?>\n<VTKFile type="Collection" version="0.1">\n  <Collection>\n{entries}  </Collection>\n</VTKFile>\n'
+        '<?xml version="1.0"?>\n<VTKFile type="Collection" version="0.1">\n'
+        f"  <Collection>\n{entries}  </Collection>\n</VTKFile>\n"
     )

@@ -98,7 +98,7 @@ class Folder:
 
     @contextmanager
     def staging(self, keep: Sequence[str] = (), advice: str = "") -> Iterator[Path]:
-        """A place to write files that then replace all but `keep`. The first of our files comes last, and so vouches for the rest."""
+        """A place for files that then replace all but `keep`. Our first file comes last, and vouches for the rest."""
         stage = self.path / _STAGE
         try:
             with writing(self.path, advice):

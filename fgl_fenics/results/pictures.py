@@ -21,7 +21,7 @@ from meshing.arrays import Floats
 def _arrows(axes: Axes, points: Floats, vectors: Floats, length: float, colour: str) -> None:
     """The longest gets this length."""
     vectors = vectors * length / np.linalg.norm(vectors, axis=1).max()
-    style = {"angles": "xy", "scale_units": "xy", "scale": 1, "units": "inches", "width": 0.025, "zorder": 4}
+    style: Any = {"angles": "xy", "scale_units": "xy", "scale": 1, "units": "inches", "width": 0.025, "zorder": 4}
     axes.quiver(*points.T, *vectors.T, color=colour, **style)
     axes.update_datalim(points + 1.1 * vectors)
 

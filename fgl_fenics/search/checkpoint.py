@@ -106,7 +106,8 @@ def restore(path: Path, study: Study) -> SearchState:
         raise Damaged(str(error)) from None
     before, now = dict(_flat(stored)), dict(_flat(identity(study)))
     changes = [
-        f"{name} was {shown(before[name]) if name in before else 'not set'} and is now {shown(now[name]) if name in now else 'not set'}"
+        f"{name} was {shown(before[name]) if name in before else 'not set'} and is now "
+        f"{shown(now[name]) if name in now else 'not set'}"
         for name in before | now
         if before.get(name) != now.get(name) and not name.startswith(_FREE_TO_CHANGE)
     ]
@@ -118,6 +119,7 @@ def restore(path: Path, study: Study) -> SearchState:
     ]
     if changes:
         raise InputError(
-            f"{path.parent}: cannot be resumed: {'; '.join(changes[:5])}. Change it back, or start afresh with another --out."
+            f"{path.parent}: cannot be resumed: {'; '.join(changes[:5])}. "
+            "Change it back, or start afresh with another --out."
         )
     return state

@@ -3,6 +3,7 @@
 import time
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -49,7 +50,7 @@ class Descender:
 
         self._problem = SmoothProblem(Solver(model, functions, "fast"), goal, space)
         self._polytope = self._problem.polytope()
-        self._running: dict[int, tuple[Coroutine, int]] = {}
+        self._running: dict[int, tuple[Coroutine[Any, Any], int]] = {}
         self._seconds = 0.0
 
     def __del__(self) -> None:

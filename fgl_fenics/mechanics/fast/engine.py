@@ -75,7 +75,7 @@ class FastEngine:
             *map(self._lanes, (plan.front_size, plan.front_size, plan.stack_size)),
         )
         place = problem.mesh.placement[plan.node_ids]
-        self._place = (place.indptr.astype(np.int32), place.indices.astype(np.int32), place.data)
+        self._place: tuple[_Member, ...] = (place.indptr.astype(np.int32), place.indices.astype(np.int32), place.data)
         self._order = np.argsort(plan.node_ids)
         self._loaded = (2 * self._order[problem.loaded][:, None] + [0, 1]).astype(np.int32)
         self._work = [self._lanes(n) for n in (2 * place.shape[1], self._loaded.size, len(state))]
@@ -99,7 +99,8 @@ class FastEngine:
         u, beta = np.empty((count, len(plan.node_ids), 2)), np.empty((count, len(self.quads), 5))
         reached, (status, iterations) = np.empty(count), np.empty((2, count), dtype=np.int32)
         batch = _struct(
-            *(count, vertices.shape[1], self._loaded.size, vertices, *self._place, self._loaded),
+            *(count, vertices.shape[1], self._loaded.size),
+            *(vertices, *self._place, self._loaded),
             np.ascontiguousarray(forces, dtype=float),
             *(self.problem.constants, plan.node_ids, plan.element_ids, *self._work),
             *(u, beta, reached, status, iterations),

@@ -159,6 +159,11 @@ void solve(const System *s, const Batch *t, const Stepping *r) {
             LANE(s->u[i], l) = p->reached > 0 ? LANE(t->saved[i], l) : 0;
           break;
         case END:
+          /* An adjoint reuses a lone design's factor, which must be that of the solution itself. */
+          if (WIDTH == 1 && !linear && t->status[p->design] == SOLVED) {
+            const real last = iterate(s, t, load, splat(0), &change, &size);
+            if (!isfinite(LANE(last, l))) t->status[p->design] = UNSTABLE;
+          }
           t->reached[p->design] = p->reached, t->iterations[p->design] = p->total;
           lanes[count] = l, designs[count++] = p->design;
           p->design = -1, ended++;

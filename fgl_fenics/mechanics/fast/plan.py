@@ -80,7 +80,7 @@ def _tree(quads: Ints) -> list[_Front]:
     for first, *rest in np.sort(quads, axis=1).tolist():
         neighbours[first].update(rest)
     waiting: list[list[_Front]] = [[] for _ in neighbours]
-    stack = []
+    stack: list[_Front] = []
     for node, others in enumerate(neighbours):
         children = waiting[node]
         others.update(*(child.others for child in children))

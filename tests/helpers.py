@@ -1,0 +1,106 @@
+import json
+import os
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import tomli_w
+
+from fgl_fenics.case.study import load_study
+from fgl_fenics.model.model import Model
+from fgl_fenics.model.solver import Solver
+from fgl_fenics.parallel import Team
+from fgl_fenics.search.search import Search
+from fgl_fenics.search.state import SearchState
+
+ROOT = Path(__file__).parents[1]
+ENGINES = ("fast", "dolfinx")
+FGL = (sys.executable, "-m", "fgl_fenics")
+
+SMALL = {
+    "lattice.cells": [4, 2],
+    "load.0.force": [0, -400],
+    "mesh.along": 3,
+    "design.thickness.length_scale": 15,
+    "optimizer.population": 20,
+    "optimizer.generations": 4,
+}
+
+
+def small(changes=None):
+    """A cantilever of eight cells."""
+    return load_study("cantilever", SMALL | (changes or {}))
+
+
+def write_small(changes=None, path="case.toml"):
+    Path(path).write_text(tomli_w.dumps(small(changes).document()), encoding="utf-8")
+    return str(path)
+
+
+def solver(study, engine="fast", width=1, **options):
+    return Solver(Model.on(study.layout, study.spec.mesh), study.functions, engine, width, **options)
+
+
+def solve(study, design=None, engine="fast", **options):
+    """The first load case."""
+    return solver(study, engine, **options).solve_one(study.layout.uniform() if design is None else design).cases[0]
+
+
+def samples(study, count, seed=0):
+    return study.layout.space.sample(np.random.default_rng(seed), count)
+
+
+def search(study, each=lambda running: None):
+    """A whole search, with no result folder."""
+    team, state = Team(), SearchState.fresh(study.spec.optimizer.seed, study.layout.fixed.shape)
+
+    def job():
+        running = Search(study, Model.on(study.layout, study.spec.mesh), state, team)
+        for _ in running.generations():
+            each(running)
+        return running
+
+    return team.lead(job, study.functions)
+
+
+def record(folder):
+    return json.loads(Path(folder, "result.json").read_text())
+
+
+def outcome(folder):
+    """What must be the same, to the last bit, however a run came about."""
+    return [Path(folder, name).read_bytes() for name in ("design.csv", "history.csv")]
+
+
+def mpirun(ranks):
+    return (str(Path(sys.executable).with_name("mpirun")), "-n", str(ranks))
+
+
+def start(*command, **environment):
+    return subprocess.Popen(
+        list(map(str, command)),
+        env=os.environ | {"PYTHONPATH": str(ROOT)} | environment,
+        stdin=subprocess.DEVNULL,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        text=True,
+    )
+
+
+def finish(process):
+    """Its exit status and its output. A hang is a failure."""
+    try:
+        output, _ = process.communicate(timeout=240)
+    finally:
+        process.kill()
+    return process.returncode, output
+
+
+def wait_for(condition, process):
+    deadline = time.monotonic() + 240
+    while not condition():
+        assert process.poll() is None, process.stdout.read()
+        assert time.monotonic() < deadline
+        time.sleep(0.005)

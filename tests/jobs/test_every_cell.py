@@ -1,0 +1,46 @@
+import json
+from pathlib import Path
+
+import pytest
+
+from fgl_fenics.case.study import load_study
+from meshing import built_in
+from tests.export.readers import READERS, exported_area
+from tests.helpers import record, search, small, write_small
+
+OUT = Path("out")
+OWN = load_study("custom_cell").document()["lattice"]["cell"]
+
+
+@pytest.mark.parametrize("cell", [*built_in.NAMES, "own"])
+def test_engines_optimisers_verify_and_exports(fgl, cell):
+    design = {"thickness": {"bounds": [0.6, 1.6], "length_scale": 8}}
+    design |= {"angle": {"bounds": [60, 100], "length_scale": 8}} if cell == "re-entrant" else {}
+    design |= {"swell": {"bounds": [-0.05, 0.05], "length_scale": 8}} if cell == "own" else {}
+    changes = {
+        "lattice": {
+            "cell": OWN if cell == "own" else cell,
+            "cells": [2, 1 if cell in ("kagome", "triangular") else 2],
+            "cell_size": 12,
+            "depth": 10,
+        },
+        "design": design,
+        "load": [{"where": "right", "force": [0, -0.2]}],
+        "constraint.0.max": 1.1,
+        "mesh": {"along": 2},
+        "stress_mesh": {"along": 2},
+        "optimizer.max_solves": 20,
+    }
+    genetic, gradient = (search(small(changes | {"optimizer.method": m})).record.rows[-1] for m in ("ga", "gradient"))
+    assert fgl("run", write_small(changes | {"optimizer.method": "hybrid"}), "--out", OUT)[0] == 0
+    found = record(OUT)
+    assert genetic.best_is_feasible and gradient.best_is_feasible
+    assert max(found["objective"], gradient.best_objective) < min(genetic.best_objective, found["uniform"]["objective"])
+    assert found["verified"]["responses"] == pytest.approx(found["responses"], rel=1e-6)  # the other engine
+
+    assert fgl("verify", OUT, "--levels", 3)[0] == 0
+    assert fgl("verify", OUT, "--levels", 3, "--fillet", 0.8)[0] == 0
+    for study in json.loads((OUT / "verification.json").read_text())["studies"]:
+        assert study["responses"]["max_displacement_y"]["values"][-1] == pytest.approx(found["objective"], rel=0.4)
+    for kind in READERS:
+        assert exported_area(fgl, OUT, kind) == pytest.approx(found["responses"]["volume"] / 10, rel=1e-3), kind

@@ -1,0 +1,156 @@
+"""The element against values from the literature, through both engines. docs/verification.md gives the sources."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from fgl_fenics.mechanics.buckling import buckle
+from fgl_fenics.mechanics.fast.engine import FastEngine
+from fgl_fenics.mechanics.fast.plan import make_plan
+from fgl_fenics.mechanics.problem import BASIX_ORDER, Failure, Problem
+from fgl_fenics.mechanics.reference import ReferenceEngine
+from meshing.mesh import Mesh
+from tests.helpers import ENGINES
+
+pytestmark = pytest.mark.parametrize("engine", ENGINES)
+
+
+class Body:
+    def __init__(self, points, quads):
+        self.points, self.quads = np.array(points, dtype=float), np.array(quads)
+        self.held, self.forces = np.full_like(self.points, np.nan), np.zeros_like(self.points)
+
+    @classmethod
+    def grid(cls, place, columns, rows):
+        """`ids[i, j]` is the node at place(i / columns, j / rows)."""
+        s, t = np.meshgrid(np.linspace(0, 1, columns + 1), np.linspace(0, 1, rows + 1), indexing="ij")
+        ids = np.arange(s.size).reshape(s.shape)
+        quads = np.stack([ids[:-1, :-1], ids[1:, :-1], ids[1:, 1:], ids[:-1, 1:]], axis=-1).reshape(-1, 4)
+        body = cls(np.column_stack(place(s.ravel(), t.ravel())), quads)
+        body.ids = ids
+        return body
+
+    @classmethod
+    def clamped(cls, place, columns, rows, force):
+        """At its left end, with a uniform traction on its right one."""
+        body = cls.grid(place, columns, rows)
+        body.held[body.ids[0]] = 0
+        body.forces[body.ids[-1]] = np.outer(np.r_[0.5, np.ones(rows - 1), 0.5] / rows, force)
+        return body
+
+    def engine(self, name, young, nu, plane_strain=False, nonlinear=False, **options):
+        mesh, nodes = Mesh.of_nodes(self.quads, None, None), np.arange(len(self.points))
+        problem = Problem(mesh, young, nu, plane_strain, np.isfinite(self.held), np.nan_to_num(self.held), nodes)
+        problem = replace(problem, nonlinear=nonlinear, **options)
+        if name == "fast":
+            return FastEngine(problem, make_plan(self.quads[:, BASIX_ORDER]), 1)
+        return ReferenceEngine(problem, lambda points: points)
+
+    def solve(self, *material, **options):
+        return self.engine(*material, **options).solve(self.points[None], self.forces[None])[0]
+
+
+def cook(n):
+    return Body.clamped(lambda s, t: (48 * s, 44 * s + t * (44 - 28 * s)), n, n, [0, 1])
+
+
+NU = 7500 / (2 * 7500.375)
+RUBBER = {"young": 0.75 * (1 + NU), "nu": NU, "plane_strain": True}
+
+
+@pytest.mark.parametrize(
+    ("n", "model", "value", "within"),
+    [
+        (2, {}, 21.13, 5e-3),  # published
+        (4, {}, 23.0219, 1e-4),  # published
+        (4, {"nonlinear": True, "plane_strain": True}, 14.0669, 1e-4),  # published
+        (8, {}, 23.6892, 1e-4),  # these come from an independent implementation
+        (16, {}, 23.8833, 1e-4),
+        (4, {"nonlinear": True}, 15.0385, 1e-4),
+        (4, RUBBER, 15.1540, 1e-4),
+        (16, RUBBER, 16.2355, 1e-4),
+        (32, RUBBER, 16.3590, 1e-4),
+    ],
+)
+def test_cooks_membrane(engine, n, model, value, within):
+    body = cook(n)
+    solution = body.solve(engine, **{"young": 1, "nu": 1 / 3} | model)
+    assert solution.displacement[body.ids[-1, n // 2], 1] == pytest.approx(value, abs=within)
+
+
+@pytest.mark.parametrize(
+    ("forces", "value"), [({5: (1000, 0), 11: (-1000, 0)}, 96.18), ({5: (0, 150), 11: (0, 150), 6: (0, -150)}, 98.19)]
+)
+def test_five_distorted_elements(engine, forces, value):
+    points = [(x, 0) for x in (0, 1, 2, 4, 7, 10)] + [(x, 2) for x in (0, 2, 4, 5, 6, 10)]
+    body = Body(points, [(k, k + 1, k + 7, k + 6) for k in range(5)])
+    body.held[0] = body.held[6, 0] = 0
+    body.forces[list(forces)] = list(forces.values())
+    assert body.solve(engine, 1500, 0.25).displacement[5, 1] == pytest.approx(value, abs=5e-3)
+
+
+def patch(gradient):
+    points = [(0, 0), (0.24, 0), (0.24, 0.12), (0, 0.12), (0.04, 0.02), (0.18, 0.03), (0.16, 0.08), (0.08, 0.08)]
+    body = Body(points, [(0, 1, 5, 4), (1, 2, 6, 5), (2, 3, 7, 6), (3, 0, 4, 7), (4, 5, 6, 7)])
+    body.held[:4] = body.points[:4] @ np.transpose(gradient)
+    return body
+
+
+@pytest.mark.parametrize(
+    ("plane_strain", "stress"), [(False, [4000 / 3, 4000 / 3, 0, 400]), (True, [1600, 1600, 800, 400])]
+)
+def test_patch(engine, plane_strain, stress):
+    solution = patch([[1e-3, 5e-4], [5e-4, 1e-3]]).solve(engine, 1e6, 0.25, plane_strain)
+    assert solution.stress() == pytest.approx(np.tile(stress, (8, 1)), abs=1e-6)
+
+
+@pytest.mark.parametrize("control", [False, True])
+def test_a_large_stretch_and_turn_give_the_cauchy_stress_of_theory(engine, control):
+    turn = np.array([[np.cos(0.3), -np.sin(0.3)], [np.sin(0.3), np.cos(0.3)]])
+    solution = patch(turn @ np.diag([1.1, 1]) - np.eye(2)).solve(
+        engine, 1, 0, nonlinear=True, hourglass_control=control
+    )
+    (xx, xy), (_, yy) = 1.1 * (1.1**2 - 1) / 2 * np.outer(turn[:, 0], turn[:, 0])
+    assert solution.stress() == pytest.approx(np.tile([xx, yy, 0, xy], (8, 1)), abs=1e-6)
+
+
+@pytest.mark.parametrize("control", [False, True])
+@pytest.mark.parametrize(
+    ("load", "tip"), [(1, (0.563, 3.015)), (2, (1.604, 4.933)), (3, (2.541, 6.031)), (4, (3.286, 6.698))]
+)
+def test_large_deflection(engine, control, load, tip):
+    body = Body.clamped(lambda s, t: (10 * s, 0.1 * t), 64, 1, [0, load])
+    solution = body.solve(engine, 1.2e6, 0, nonlinear=True, hourglass_control=control)
+    assert solution.displacement[body.ids[-1]].mean(axis=0) * [-1, 1] == pytest.approx(tip, rel=3e-3)
+
+
+EULER = np.pi**2 * 210e3 * 20**4 / 12 / (4 * 1000**2)
+
+
+def column(force):
+    return Body.clamped(lambda s, t: (1000 * s, 20 * t), 40, 1, [-force / 20, 0])
+
+
+def test_eulers_column(engine):
+    body = column(1000)
+    with body.engine(engine, 210e3, 0.3, hourglass_control=True).pencil(body.points, body.forces) as pencil:
+        assert 1000 * buckle(pencil, len(body.points)).factors[0] == pytest.approx(EULER, rel=0.01)
+
+
+def test_a_straight_column_past_its_buckling_load_is_unstable(engine):
+    failure = column(2 * EULER).solve(engine, 210e3, 0.3, nonlinear=True)
+    assert isinstance(failure, Failure) and failure.unstable
+    assert failure.reached == pytest.approx(0.5, rel=0.01)
+
+
+def test_nafems_le1(engine):
+    def place(s, t):
+        s, angle = s**1.5, np.pi / 2 * t**1.5  # finer towards the point of interest
+        return (2 + 1.25 * s) * np.cos(angle), (1 + 1.75 * s) * np.sin(angle)
+
+    body = Body.grid(place, 32, 32)
+    body.held[body.ids[:, 0], 1] = body.held[body.ids[:, -1], 0] = 0
+    outward = np.diff(body.points[body.ids[-1]], axis=0)[:, ::-1] * [1, -1]
+    body.forces[body.ids[-1]] = 10 * (np.pad(outward, ((1, 0), (0, 0))) + np.pad(outward, ((0, 1), (0, 0)))) / 2
+    assert body.solve(engine, 210e3, 0.3).stress()[body.ids[0, 0], 1] == pytest.approx(92.7, rel=0.02)

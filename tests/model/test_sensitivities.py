@@ -1,0 +1,57 @@
+import numpy as np
+import pytest
+
+from fgl_fenics.case.responses import GEOMETRIC, MECHANICAL
+from fgl_fenics.model.sensitivities import geometric_sensitivity, sensitivity
+from tests.helpers import samples, small, solver
+
+CELLS = {
+    "x": {},
+    "re-entrant": {
+        "lattice.cell": "re-entrant",
+        "lattice.cells": [3, 2],
+        "mesh": {"along": 3},
+        "stress_mesh": {},
+        "design.thickness.bounds": [1, 2],
+        "design.angle": {"bounds": [65, 95], "length_scale": 15},
+    },
+}
+CLAMP = {"where": "left", "ux": 0, "uy": 0}
+LOADS = {
+    "force": {"load": [{"where": "right", "force": [-100, -150]}, {"gravity": [0, -500]}], "material.density": 1000},
+    "displacement": {"load": [], "support": [CLAMP, {"where": "right", "ux": -0.2, "uy": 1.5}]},
+    "heat": {
+        "load": [{"temperature_change": 200}, {"where": "right", "force": [-50, 0]}],
+        "material.thermal_expansion": 1e-4,
+    },
+}
+WATCHED = {"probe": [{"name": "P", "where": "top"}], "target": [{"where": "bottom", "uy": 0.3}], "constraint": []}
+
+
+@pytest.mark.parametrize("cell", CELLS)
+@pytest.mark.parametrize(
+    ("load", "analysis"),
+    [*((load, {}) for load in LOADS), ("heat", {"hourglass_control": True}), ("force", {"nonlinear": False})],
+)
+def test_taylor_remainders_are_of_second_order(cell, load, analysis):
+    study = small(CELLS[cell] | LOADS[load] | WATCHED | {"analysis": analysis})
+    layout, solving, (design,) = study.layout, solver(study), samples(study, 1)
+    direction = np.random.default_rng(1).standard_normal(design.shape) * (layout.space.high - layout.space.low)
+
+    def measure(at):
+        solved = solving.solve_one(at).cases[0]
+        found = {name: sensitivity(solving, solved, name, 8) for name in (*MECHANICAL, "P.ux", "P.uy")}
+        assert all(each.exact == pytest.approx(solved.quantity(name)) for name, each in found.items())
+        return found | {name: geometric_sensitivity(layout, name, at, 8) for name in GEOMETRIC}
+
+    steps = (2e-3, 1e-3, 5e-4)
+    here, moved = measure(design), [measure(design + step * direction) for step in steps]
+    for name, found in here.items():
+        slope = (found.slope * direction).sum()
+        remainders = np.abs(
+            [there[name].smooth - found.smooth - step * slope for there, step in zip(moved, steps, strict=True)]
+        )
+        if name == "mean_thickness":
+            assert remainders.max() < 1e-12
+        else:
+            assert np.log2(remainders[:-1] / remainders[1:]) == pytest.approx(2, abs=0.25), name

@@ -1,0 +1,65 @@
+import numpy as np
+import pytest
+from scipy.sparse import csr_array
+
+from fgl_fenics.case.study import load_study
+from fgl_fenics.optimise import descent
+from tests.helpers import search, small, solve
+
+GRADIENT = {"optimizer.method": "gradient"}
+
+
+@pytest.mark.parametrize("dense_work", [0, 1e8])
+def test_both_optimisers_find_a_constrained_optimum_past_failed_solves(monkeypatch, dense_work):
+    """The nearest point to (1, 1) in the unit disc with x <= 0.6 is (0.6, 0.8)."""
+    monkeypatch.setattr(descent, "_DENSE_WORK", dense_work)
+    asked = []
+
+    def oracle(question):
+        asked.append(z := question.point)
+        assert len(asked) < 2000
+        values = np.array([1 + ((z - 1) ** 2).sum(), z @ z - 1])
+        return None if len(asked) in (1, 4) else descent.Measure(values, values, np.array([2 * (z - 1), 2 * z]))
+
+    descent.descend(
+        oracle, descent.Polytope(np.eye(2), csr_array([[1.0, 0]]), np.array([0.6])), [np.ones(2), np.zeros(2)]
+    )
+    best = min((z for z in asked if z @ z <= 1 and z[0] <= 0.6 + 1e-9), key=lambda z: ((z - 1) ** 2).sum())
+    assert best == pytest.approx([0.6, 0.8], abs=3e-3)
+
+
+STEPS = {"constraint": [{"response": "mean_thickness", "max": 2.25}, {"response": "max_thickness_step", "max": 0.75}]}
+PAPER_NOISE = {"design.thickness.projection_noise": 1e-6}
+
+
+@pytest.mark.parametrize(
+    ("case", "changes", "target"),
+    [
+        ("cantilever", {}, 2.22),
+        ("cantilever", STEPS, 2.48),
+        ("cantilever", PAPER_NOISE, 2.0),
+        ("cantilever_fixed_root", PAPER_NOISE, 2.15),
+        ("mbb", PAPER_NOISE, 3.2),
+    ],
+)
+def test_gradients_reach_their_targets(case, changes, target):
+    study = load_study(case, GRADIENT | changes)
+    found = search(study).record
+    last, space = found.rows[-1], study.layout.space
+    assert last.best_is_feasible and last.best_objective <= target and last.solves <= 300
+    assert ((space.low <= found.best) & (found.best <= space.high)).all()
+    assert solve(study, found.best).response("max_displacement_y") == pytest.approx(last.best_objective)
+
+
+def test_a_start_that_buckles_is_recovered_from():
+    changes = {"load.0.force": [-1500, 0], "load.0.where": "right", "lattice.cells": [12, 1], "constraint": []}
+    changes["design.thickness.bounds"] = [0.5, 4]
+    rows = search(small(GRADIENT | changes | {"optimizer.max_solves": 30})).record.rows
+    assert rows[0].failed_solves and rows[-1].best_is_feasible
+
+
+def test_hybrid_goes_on_from_the_genetic_algorithm():
+    genetic = search(small()).record.rows
+    hybrid = search(small({"optimizer.method": "hybrid", "optimizer.starts": 2})).record.rows
+    assert hybrid[: len(genetic)] == genetic
+    assert hybrid[-1].method == "gradient" and hybrid[-1].best_objective < 0.9 * genetic[-1].best_objective
