@@ -9,6 +9,7 @@ import pickle
 import sys
 import time
 import traceback
+import warnings
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -65,7 +66,9 @@ class Team:
     def __init__(self, comm: Any = None, interrupted: Callable[[], bool] = lambda: False) -> None:
         """On `comm`, or else on all ranks. `interrupted` tells whether this process has been asked to stop."""
         try:
-            from mpi4py import MPI
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", "suspicious MPI")  # `lead` says so, with the remedy
+                from mpi4py import MPI
         except (ImportError, RuntimeError, OSError) as error:
             raise SetupError(f"MPI cannot be loaded ({error}). Run `fgl doctor`.") from None
         self._comm = MPI.COMM_WORLD if comm is None else comm

@@ -1,7 +1,8 @@
 """Gmsh: a scratch model, and the transfinite mesh of a lattice's patches."""
 
+import signal
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from itertools import pairwise
 from typing import Any
 
@@ -15,6 +16,20 @@ _QUADRANGLE = 3  # Gmsh's number for this type of element
 
 
 @contextmanager
+def _keeping_signals() -> Iterator[None]:
+    """Gmsh starts a PETSc of its own, which resets these to their deadly defaults."""
+    handlers = {number: signal.getsignal(number) for number in (signal.SIGTERM, signal.SIGHUP, signal.SIGPIPE)}
+    blocked = signal.pthread_sigmask(signal.SIG_BLOCK, handlers)
+    try:
+        yield
+    finally:
+        for number, handler in handlers.items():
+            with suppress(ValueError, TypeError):  # off the main thread, or a handler that is not Python's
+                signal.signal(number, handler)
+        signal.pthread_sigmask(signal.SIG_SETMASK, blocked)
+
+
+@contextmanager
 def gmsh_model(**options: float) -> Iterator[Any]:
     """The Gmsh module with an empty model. Options are named as `Mesh_Algorithm`, and are put back."""
     try:
@@ -25,7 +40,8 @@ def gmsh_model(**options: float) -> Iterator[Any]:
             "On Debian or Ubuntu: apt install libglu1-mesa libgl1 libgomp1 libxcursor1 libxft2 libxinerama1"
         ) from None
     if not gmsh.isInitialized():  # once, as each start makes PATH longer
-        gmsh.initialize(readConfigFiles=False, interruptible=False)
+        with _keeping_signals():
+            gmsh.initialize(readConfigFiles=False, interruptible=False)
     options = {"General_Terminal": 0, "General_NumThreads": 1, "Geometry_AutoCoherence": 0} | options
     wanted = {name.replace("_", "."): value for name, value in options.items()}
     before = {name: gmsh.option.getNumber(name) for name in wanted}

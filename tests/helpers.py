@@ -11,9 +11,6 @@ import tomli_w
 from fgl_fenics.case.study import load_study
 from fgl_fenics.model.model import Model
 from fgl_fenics.model.solver import Solver
-from fgl_fenics.parallel import Team
-from fgl_fenics.search.search import Search
-from fgl_fenics.search.state import SearchState
 
 ROOT = Path(__file__).parents[1]
 ENGINES = ("fast", "dolfinx")
@@ -50,19 +47,6 @@ def solve(study, design=None, engine="fast", **options):
 
 def samples(study, count, seed=0):
     return study.layout.space.sample(np.random.default_rng(seed), count)
-
-
-def search(study, each=lambda running: None):
-    """A whole search, with no result folder."""
-    team, state = Team(), SearchState.fresh(study.spec.optimizer.seed, study.layout.fixed.shape)
-
-    def job():
-        running = Search(study, Model.on(study.layout, study.spec.mesh), state, team)
-        for _ in running.generations():
-            each(running)
-        return running
-
-    return team.lead(job, study.functions)
 
 
 def record(folder):

@@ -33,7 +33,6 @@ class Search:
             state.trails = []  # a longer GA leads to other starts
         self.record = state.record
         self._retrace(0)
-        self.seconds_solving = 0.0  # the slowest rank's, in each generation
 
     @property
     def planned(self) -> int:
@@ -70,9 +69,8 @@ class Search:
         scores, passed = np.array([score(Stage.SCREENED, v) for v in violations]), np.flatnonzero(violations == 0)
         shares = [passed[share] for share in self._team.split(len(passed), self._width)]
         replies = self._team.map(Scorer.score, [designs[share] for share in shares])
-        for share, (found, _) in zip(shares, replies, strict=True):
+        for share, found in zip(shares, replies, strict=True):
             scores[share] = found
-        self.seconds_solving += max((seconds for _, seconds in replies), default=0)
         return scores
 
     def _evolve(self) -> Iterator[None]:
@@ -137,10 +135,9 @@ class Search:
             replies = team.map(
                 Descender.walk, [[leg for leg in legs if leg.start % team.size == r] for r in range(team.size)]
             )
-            for walked, _ in replies:
+            for walked in replies:
                 for k, (kept, more) in walked.items():
                     state.trails[k] = Trail(state.trails[k].steps[:kept] + more.steps, more.ended)
-            self.seconds_solving += max(seconds for _, seconds in replies)
             self._retrace(counted)
             counted = steps
             yield

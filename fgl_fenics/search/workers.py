@@ -1,6 +1,5 @@
 """What each rank does in a search."""
 
-import time
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -26,10 +25,8 @@ class Scorer:
         for case in model.load_cases:
             self._solver.engine(case)
 
-    def score(self, designs: Floats) -> tuple[Floats, float]:
-        """With the seconds that it took."""
-        start = time.perf_counter()
-        return score_designs(self._solver, self._goal, designs), time.perf_counter() - start
+    def score(self, designs: Floats) -> Floats:
+        return score_designs(self._solver, self._goal, designs)
 
 
 @dataclass(frozen=True)
@@ -51,7 +48,6 @@ class Descender:
         self._problem = SmoothProblem(Solver(model, functions, "fast"), goal, space)
         self._polytope = self._problem.polytope()
         self._running: dict[int, tuple[Coroutine[Any, Any], int]] = {}
-        self._seconds = 0.0
 
     def __del__(self) -> None:
         for routine, _ in getattr(self, "_running", {}).values():
@@ -70,9 +66,7 @@ class Descender:
             if taken < len(replay) and np.allclose(replay[taken].point, question.point, rtol=0, atol=1e-7):
                 step = replay[taken]
             else:
-                start = time.perf_counter()
                 replay, step = [], self._problem.evaluate(question)
-                self._seconds += time.perf_counter() - start
                 new.append(step)
             table = step.measure
             routine.tell(Measure(table[:, 0], table[:, 1], table[:, 2:]) if np.isfinite(table).all() else None)
@@ -80,7 +74,6 @@ class Descender:
         self._running[leg.start] = routine, taken
         return taken - len(new), Trail(new, ended=routine.ask() is None)
 
-    def walk(self, legs: list[Leg]) -> tuple[dict[int, tuple[int, Trail]], float]:
-        """For each start, how many of its steps stand and those that follow; and the seconds in solves."""
-        self._seconds = 0.0
-        return {leg.start: self._walk(leg) for leg in legs}, self._seconds
+    def walk(self, legs: list[Leg]) -> dict[int, tuple[int, Trail]]:
+        """For each start, how many of its steps stand, and those that follow."""
+        return {leg.start: self._walk(leg) for leg in legs}

@@ -74,7 +74,7 @@ PIN = {"where": "bottom-left", "ux": 0, "uy": 0}
         ({"load.0.force": [0, float("nan")]}, "load[0].force[1]: is nan"),
         ({"lattice.depth": float("inf")}, "lattice.depth: is inf"),
         ({"objective.minimize": "complience"}, 'Did you mean "compliance"'),
-        ({"lattice.cell": "kagome", "lattice.cell_size": 20, "mesh.across": 1}, "mesh.across: must be even"),
+        ({"lattice.cell": "triangular", "lattice.cell_size": 20, "mesh.across": 1}, "mesh.across: must be even"),
         ({"mesh": {"along": 1000, "across": 100}}, "the limit is 2,000,000"),
         ({"optimizer.population": 10**9}, "at most 100,000"),
         ({"format": 2}, "from a newer fgl-fenics"),

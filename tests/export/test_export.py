@@ -54,10 +54,9 @@ DECKS = {
 @pytest.mark.skipif(not shutil.which("ccx"), reason="CalculiX is not installed (apt install calculix-ccx)")
 @pytest.mark.parametrize("kind", DECKS)
 def test_calculix_runs_the_deck_and_agrees(fgl, kind):
-    analyze(fgl, DECKS[kind] | {"lattice.cells": [3, 2], "stress_mesh": {"along": 12, "across": 6}})
+    analyze(fgl, DECKS[kind] | {"lattice.cells": [3, 2], "stress_mesh": {"along": 20, "across": 10}})
     assert fgl("export", OUT, "--format", "inp")[0] == 0
     fields = Fields.read(OUT / "fields.vtu")
     for name, theirs in zip(fields.load_cases, calculix.displacements(OUT / "design.inp"), strict=True):
         ours = fields.displacement(name)
-        print(kind, name, np.abs(ours).max(axis=0), np.abs(theirs).max(axis=0))
         assert (np.abs(theirs - ours).max(axis=0) < 0.03 * np.abs(ours).max(axis=0)).all()

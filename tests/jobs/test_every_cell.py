@@ -3,10 +3,11 @@ from pathlib import Path
 
 import pytest
 
+from benchmarks.searching import search
 from fgl_fenics.case.study import load_study
 from meshing import built_in
 from tests.export.readers import READERS, exported_area
-from tests.helpers import record, search, small, write_small
+from tests.helpers import record, small, write_small
 
 OUT = Path("out")
 OWN = load_study("custom_cell").document()["lattice"]["cell"]
@@ -39,8 +40,10 @@ def test_engines_optimisers_verify_and_exports(fgl, cell):
     assert found["verified"]["responses"] == pytest.approx(found["responses"], rel=1e-6)  # the other engine
 
     assert fgl("verify", OUT, "--levels", 3)[0] == 0
-    assert fgl("verify", OUT, "--levels", 3, "--fillet", 0.8)[0] == 0
-    for study in json.loads((OUT / "verification.json").read_text())["studies"]:
-        assert study["responses"]["max_displacement_y"]["values"][-1] == pytest.approx(found["objective"], rel=0.4)
+    assert fgl("verify", OUT, "--levels", 3, "--fillet", 0.4)[0] == 0
+    studies = json.loads((OUT / "verification.json").read_text())["studies"]
+    sharp, rounded = (study["responses"]["max_displacement_y"]["values"] for study in studies)
+    assert sharp[0] == pytest.approx(found["objective"], rel=1e-3) and sharp == sorted(sharp)
+    assert rounded[-1] == pytest.approx(sharp[-1], rel=0.25)
     for kind in READERS:
         assert exported_area(fgl, OUT, kind) == pytest.approx(found["responses"]["volume"] / 10, rel=1e-3), kind

@@ -1,11 +1,12 @@
 import numpy as np
 import pytest
 
+from benchmarks.searching import search
 from fgl_fenics.case.responses import reported
 from fgl_fenics.case.study import load_study
 from fgl_fenics.mechanics.fast.build import widths
 from fgl_fenics.model.solved import Unsolved
-from tests.helpers import samples, search, small, solver
+from tests.helpers import samples, small, solver
 
 HEAT = {
     "load": [{"where": "right", "force": [0, -300]}, {"temperature_change": 200}],

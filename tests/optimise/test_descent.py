@@ -2,9 +2,10 @@ import numpy as np
 import pytest
 from scipy.sparse import csr_array
 
+from benchmarks.searching import search
 from fgl_fenics.case.study import load_study
 from fgl_fenics.optimise import descent
-from tests.helpers import search, small, solve
+from tests.helpers import small, solve
 
 GRADIENT = {"optimizer.method": "gradient"}
 

@@ -1,0 +1,48 @@
+"""The default solve against one in 50 load steps, on the last population of each search.
+
+python -m benchmarks.load_steps RESULT ...
+"""
+
+import sys
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.tables import show
+from fgl_fenics.mechanics.fast.build import widths
+from fgl_fenics.model.model import Model
+from fgl_fenics.model.solved import Unsolved
+from fgl_fenics.model.solver import Solver
+from fgl_fenics.results.record import Stored
+
+
+def compare(folder):
+    result, designs = Stored.open(folder), np.load(folder / "checkpoint.npz")["designs"]
+    layout = result.study.layout
+    designs = designs[layout.validity.defect(layout.vertices(designs)) == 0]
+    layouts = layout, result.study_with({"analysis.load_steps": 50}).layout
+    solvers = [Solver(Model.on(each, each.spec.mesh), {}, "fast", widths()[0]) for each in layouts]
+    differences, failed = [], [0, 0, 0]
+    for pair in zip(*(solver.solve(designs) for solver in solvers), strict=True):
+        failures = sum(isinstance(each, Unsolved) for each in pair)
+        failed[failures] += 1
+        if not failures:
+            default, stepped = (each.cases[0].displacement for each in pair)
+            differences.append(np.abs(default - stepped).max() / np.abs(stepped).max())
+    return (
+        *(folder, len(designs), failed[2], failed[1], int((np.array(differences) > 1e-4).sum())),
+        *(f"{max(differences):.0e}", f"{differences[0]:.0e}"),
+    )
+
+
+if __name__ == "__main__":
+    header = (
+        "Search",
+        "Designs",
+        "Both fail",
+        "One fails",
+        "Differ by over 1e-4",
+        "Largest difference",
+        "The winner's",
+    )
+    show("Load steps", header, [compare(Path(folder)) for folder in sys.argv[1:]])

@@ -1,0 +1,101 @@
+"""How time and memory go with ranks, population and cells, and where a run's time goes."""
+
+import math
+import time
+
+import numpy as np
+
+from benchmarks.instrumented import run
+from benchmarks.tables import show
+from fgl_fenics.case.study import load_study
+from fgl_fenics.mechanics.fast.build import widths
+from fgl_fenics.model.model import Model
+from fgl_fenics.model.solver import Solver
+
+
+def _span(notes, name):
+    """Over the search, after its first generation."""
+    return notes["generations"][-1][name] - notes["generations"][0][name]
+
+
+def ranks():
+    seconds, best = {1: [], 2: [], 8: []}, {}
+    for _ in range(3):
+        for count, times in seconds.items():
+            notes = run("mbb", ["optimizer.generations=25"], count, searching_only=True)
+            times.append(_span(notes, "at"))
+            best[count] = notes["generations"][-1]["best_objective"]
+    rows = [(n, f"{np.mean(t):.2f}", f"{np.mean(seconds[1]) / np.mean(t):.2f}", best[n]) for n, t in seconds.items()]
+    show("Ranks (MBB beam, generations 2 to 25)", ("Ranks", "Seconds", "Speed-up", "Best (mm)"), rows)
+
+
+def serial_share():
+    rows = []
+    for population, generations in ((200, 20), (2000, 4)):
+        notes = run(
+            "mbb", [f"optimizer.population={population}", f"optimizer.generations={generations}"], searching_only=True
+        )
+        share = 1 - _span(notes, "spread") / _span(notes, "at")
+        batches = math.ceil(_span(notes, "solves") / (generations - 1) / widths()[0])
+        useful = min(batches, round(1 + 1 / share))  # Amdahl's law at half efficiency
+        rows.append((population, f"{share:.1%}", batches, useful, f"{1 / (share + (1 - share) / useful):.0f}"))
+    show("Serial share", ("Population", "Serial", "Batches", "Ranks that still gain", "Speed-up there"), rows)
+
+
+def whole_run():
+    notes = run("mbb")
+    wall, last = notes["wall"], notes["generations"][-1]
+    parts = {
+        "Until the first generation starts": notes["first"]["spread"],
+        "Solves: the engine": last["engine"],
+        "Solves: vertices, shape check, responses": last["spread"] - last["engine"],
+        "Operators and checkpoints": last["at"] - notes["first"]["spread"] - last["spread"],
+        "Final solves, pictures and report": wall - last["at"],
+        "All": wall,
+    }
+    rows = [(name, f"{seconds:.1f}", f"{seconds / wall:.0%}") for name, seconds in parts.items()]
+    show(
+        f"cases/mbb.toml on one rank ({last['solves']:,} solves, {last['best_objective']:.3f} mm)",
+        ("Part", "Seconds", "Share"),
+        rows,
+    )
+
+
+def memory():
+    rows = []
+    for case, generations in (("cantilever", 140), ("reentrant_angle", 3)):
+        noted = run(case, [f"optimizer.generations={generations}"], searching_only=True)["generations"]
+        early, last = noted[min(9, len(noted) - 2)], noted[-1]
+        rows.append((case, *(f"{g['MB']:.0f} after {g['solves']:,}" for g in (early, last)), f"{last['peak MB']:.0f}"))
+    show("Memory of a rank in the search (MB, after so many solves)", ("Case", "Early", "At the end", "Peak"), rows)
+
+
+def cells():
+    """The force grows with the beam's height, so that both are strained alike."""
+    trials = {}
+    for columns, rows in ((20, 5), (64, 16)):
+        layout = load_study("cantilever", {"lattice.cells": [columns, rows], "load.0.force": [0, -200 * rows]}).layout
+        solver = Solver(Model.on(layout, layout.spec.mesh), {}, "fast", widths()[0])
+        trials[f"{columns} x {rows}"] = (
+            solver,
+            layout.space.sample(np.random.default_rng(0), 8 * (3200 // columns // rows)),
+            [],
+        )
+    for _ in range(4):
+        for solver, designs, times in trials.values():
+            start = time.perf_counter()
+            list(solver.solve(designs))
+            times.append((time.perf_counter() - start) / len(designs))
+    found = {
+        name: (np.mean(t[1:]) * 1e3, s.engine(s.model.load_cases[0]).bytes / 1e6) for name, (s, _, t) in trials.items()
+    }
+    found["Ratio"] = np.divide(*reversed(found.values()))
+    show(
+        "Cells", ("Cells", "ms per design", "Solver's MB"), [(n, f"{a:.1f}", f"{b:.1f}") for n, (a, b) in found.items()]
+    )
+
+
+if __name__ == "__main__":
+    run("mbb", ["optimizer.generations=1"])  # warms the caches
+    for measurement in (whole_run, ranks, serial_share, memory, cells):
+        measurement()
