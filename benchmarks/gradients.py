@@ -34,7 +34,8 @@ def main():
     last = notes["generations"][-1]
     print(
         f"\nThe 64 x 16 cantilever: {last['best_objective']:.3f} mm after {last['solves']} solves. These and their "
-        f"adjoints take {notes['evaluations']:.0f} s, of {last['at']:.0f} s to the search's end and {notes['wall']:.0f} s in all."
+        f"adjoints take {notes['evaluations']:.0f} s, of {last['at']:.0f} s to the search's end and "
+        f"{notes['wall']:.0f} s in all."
     )
 
 

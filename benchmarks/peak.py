@@ -5,28 +5,25 @@ import subprocess
 import tempfile
 import time
 
-from fgl_fenics.mechanics.fast.build import widths
+from fgl_fenics.mechanics.fast.build import INSTRUCTIONS, widths
 from fgl_fenics.system import compiler
 
 CHAINS, ROUNDS = 12, 20_000_000
-SOURCE = """
+NAMES = [f"x{k}" for k in range(CHAINS)]
+SOURCE = f"""
 typedef double real __attribute__((vector_size(8 * WIDTH)));
-double spin(long rounds, double a) {
-  real x[CHAINS], total = {0};
-  for (int k = 0; k < CHAINS; k++) x[k] = total + a * k;
-  while (rounds--)
-    _Pragma("GCC unroll 16") for (int k = 0; k < CHAINS; k++) x[k] = x[k] * a + a;
-  for (int k = 0; k < CHAINS; k++) total += x[k];
-  double sum = 0;
-  for (int l = 0; l < WIDTH; l++) sum += total[l];
-  return sum;
-}
+volatile real sink;
+void spin(long rounds, double a) {{
+  real {", ".join(f"{x} = sink" for x in NAMES)};
+  while (rounds--) {", ".join(f"{x} = {x} * a + a" for x in NAMES)};
+  sink = {" + ".join(NAMES)};
+}}
 """
 
 
 def peak_gflops():
     with tempfile.TemporaryDirectory() as folder:
-        flags = ["-O2", "-march=native", "-ffp-contract=fast", f"-DWIDTH={widths()[0]}", f"-DCHAINS={CHAINS}"]
+        flags = ["-O2", *INSTRUCTIONS[widths()[0]], "-ffp-contract=fast", f"-DWIDTH={widths()[0]}"]
         command = [*compiler(), *flags, "-shared", "-fPIC", "-x", "c", "-", "-o", f"{folder}/peak.so"]
         subprocess.run(command, input=SOURCE, text=True, check=True)
         spin, times = ctypes.CDLL(f"{folder}/peak.so").spin, []

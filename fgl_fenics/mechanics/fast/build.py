@@ -19,7 +19,7 @@ _HERE = Path(__file__).parent
 # by different nodes, and with these flags in its key a library fits every CPU that asks for it.
 _FLAGS = ("-O2", "-fpeel-loops", "-ffp-contract=fast", "-fno-math-errno", "-fopenmp-simd", "-fPIC", "-shared")
 _AVX2 = ("-mavx2", "-mfma")
-_INSTRUCTIONS = {8: (*_AVX2, "-mavx512f"), 4: _AVX2, 2: ()}  # two lanes: SSE2 or NEON
+INSTRUCTIONS = {8: (*_AVX2, "-mavx512f"), 4: _AVX2, 2: ()}  # two lanes: SSE2 or NEON
 
 
 @cache
@@ -29,7 +29,7 @@ def widths() -> tuple[int, ...]:
         features = set(Path("/proc/cpuinfo").read_text().split())
     except OSError:
         features = set()
-    usable = [w for w, flags in _INSTRUCTIONS.items() if all(f[2:] in features for f in flags)]
+    usable = [w for w, flags in INSTRUCTIONS.items() if all(f[2:] in features for f in flags)]
     return (*usable, 1)
 
 
@@ -70,7 +70,7 @@ def library(kernel: str, width: int, hourglass_control: bool, stored: str = "dou
 
     `stored` is the C type in which the solver keeps its factor.
     """
-    flags = [*_FLAGS, *_INSTRUCTIONS[width if width > 1 else widths()[0]], f"-DWIDTH={width}"]
+    flags = [*_FLAGS, *INSTRUCTIONS[width if width > 1 else widths()[0]], f"-DWIDTH={width}"]
     flags.append(f"-DSTORED={stored}")
     key = hashlib.sha256(shlex.join(flags).encode() + _fingerprint()).hexdigest()[:20]
     path = cache_folder() / f"{kernel}{'-controlled' * hourglass_control}-{width}-{key}.so"

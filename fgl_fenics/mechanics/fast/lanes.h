@@ -1,5 +1,8 @@
 /* `real` holds WIDTH doubles. No operation mixes lanes, so a lane's result is its own alone.
  * `stored` is the same in the precision of the kept factor. */
+#if !defined(__clang__)
+#pragma GCC optimize("schedule-insns", "sched-pressure") /* fewer spills in the element kernel */
+#endif
 #include <math.h>
 #include <stdint.h>
 #include <string.h>
