@@ -1,5 +1,6 @@
 """A case that has been read and found sound."""
 
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
@@ -76,7 +77,9 @@ class Study:
         return {name: value for name, value in document.items() if value != []}
 
     def to_toml(self) -> str:
-        return tomli_w.dumps(self.document())
+        """With each list of numbers on one line."""
+        text = tomli_w.dumps(self.document())
+        return re.sub(r"\[\n((?: +[-+.\de]+,\n)+) *\]", lambda match: f"[{' '.join(match[1].split())[:-1]}]", text)
 
 
 def _with_defaults(spec: Spec, patches: Patches) -> Spec:

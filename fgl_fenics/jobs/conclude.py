@@ -75,11 +75,14 @@ def _warnings(study: Study, design: Floats, coarse: Mapping[str, float], fine: M
     for limit in goal.limits:
         name = limit.response
         if limit.excess(coarse[name]):
-            yield f"The constraint {limit} is broken: the design has {wording.amount(coarse[name], name)}."
+            yield (
+                f"The constraint {limit} is broken: the design has {wording.amount(coarse[name], name)}. "
+                "If a longer search cannot meet it, relax it or widen the bounds."
+            )
         elif fine and limit.excess(fine[name]):
             yield (
                 f"The constraint {limit} holds on the search mesh, but is broken on the finer stress mesh "
-                f"({wording.amount(fine[name], name)}). Tighten the limit, or refine [mesh]."
+                f"({wording.amount(fine[name], name)}). Give the limit a margin over what you need."
             )
     if ((design < space.low - 1e-9) | (design > space.high + 1e-9)).any():
         yield "The design leaves the bounds or the fixed values of the case. It is analysed as given."

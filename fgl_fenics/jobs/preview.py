@@ -50,20 +50,23 @@ def sample(
         return Table(header, list(rows)), folder.path / "samples.png"
 
 
-def _time_a_solve(study: Study, width: int) -> tuple[float, Unsolved | None]:
-    """Seconds for one design, and the uniform one's failure."""
+def _try_uniform(study: Study, width: int) -> tuple[float, str]:
+    """Seconds for one design, and how the uniform one fares."""
     layout = study.layout
     solver = Solver(Model.on(layout, study.spec.mesh), study.functions, study.spec.analysis.engine, width)
-    designs = np.repeat(layout.uniform()[None], width, axis=0)
-    for _ in range(2):  # the first loads the engine
-        start = time.perf_counter()
-        outcomes = list(solver.solve(designs))
-        if isinstance(outcomes[0], Unsolved):
-            return (time.perf_counter() - start) / width, outcomes[0]
-        for outcome in outcomes:
-            if not isinstance(outcome, Unsolved):
-                outcome.responses(study.goal.needs)
-    return (time.perf_counter() - start) / width, None
+    designs, start = np.repeat(layout.uniform()[None], width, axis=0), time.perf_counter()
+    try:
+        for _ in range(2):  # the first loads the engine
+            start = time.perf_counter()
+            for outcome in solver.solve(designs):
+                if isinstance(outcome, Unsolved):
+                    raise outcome
+                values = outcome.responses(study.goal.needs)
+        found = ", ".join(f"{name} = {amount(value, name)}" for name, value in values.items()) or "a stable equilibrium"
+        text = f"The uniform design, {designs[0, 0].mean():.3g} mm thick, has {found}."
+    except Unsolved as error:
+        text = f"Warning: the uniform design cannot carry its load: {error}. Check the loads and the units."
+    return (time.perf_counter() - start) / width, text
 
 
 def _estimates(study: Study) -> Iterator[str]:
@@ -74,9 +77,8 @@ def _estimates(study: Study) -> Iterator[str]:
     if layout.validity.defect(layout.vertices(layout.uniform()[None]))[0]:
         yield "Warning: the uniform design has no valid shape: its struts overlap. A search will find thinner ones."
     elif elements <= _TIMED_ELEMENTS:
-        (seconds, failure), how = _time_a_solve(study, width), "timed on the uniform design"
-        if failure:
-            yield f"Warning: the uniform design cannot carry its load: {failure}. Check the loads and the units."
+        (seconds, text), how = _try_uniform(study, width), "timed on it"
+        yield text
     genetic = settings.population * settings.generations * (settings.method != "gradient")
     gradient = settings.starts * settings.max_solves * (settings.method != "ga")
     total = seconds * (genetic + 2 * width * gradient) + _FINAL_SECONDS * fine + 5

@@ -57,9 +57,9 @@ def _verdict(limit: Limit, responses: Mapping[str, Json]) -> Json:
 def _notes(study: Study, filleted: bool) -> Iterator[str]:
     if filleted:
         yield (
-            "max_von_mises leaves out the loaded and held joints and their close surroundings. The stress there is "
-            "given apart: it depends on how the real part is gripped. The search mesh has no fillets, so its error "
-            "includes their effect."
+            "max_von_mises leaves out half a strut's thickness around the supports. The stress there and in the loaded "
+            "joints is given apart: it depends on how the real part is gripped. The search mesh has no fillets, so its "
+            "error includes their effect."
         )
     else:
         yield "The stress at a sharp corner grows without limit. For a peak to design with, give --fillet R."

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from fgl_fenics.case.layout import Layout
+from fgl_fenics.case.layout import Layout, outline_rings
 from fgl_fenics.case.responses import applies, load_cases
 from fgl_fenics.model.loading import joint_forces
 from fgl_fenics.results import drawing
@@ -62,6 +62,8 @@ def setup_picture(path: Path, layout: Layout, design: Floats) -> None:
             panels(figure, len(names), panel_size(layout.lattice.joints, 7), (2.7, 0.5)), names, strict=True
         ):
             drawing.draw_quads(axes, shapes)
+            for ring in outline_rings(layout.spec.lattice.outline) if layout.spec.lattice.outline else []:
+                axes.fill(*ring.T, fill=False, linestyle="--", linewidth=0.8, label="outline")
             _draw_loading(axes, layout, name)
             axes.set(xlabel="x (mm)", ylabel="y (mm)")
             entries = dict(zip(*axes.get_legend_handles_labels()[::-1], strict=True))
@@ -100,6 +102,9 @@ def history_picture(path: Path, history: Sequence[Mapping[str, Any]], objective:
             generations, [row["median_objective"] for row in history], color=drawing.GREY, label="median feasible"
         )
         drawing.draw_history(axes, history, color=BLUE, label="best feasible")
+        broken = [np.nan if row["best_is_feasible"] else row["best_objective"] for row in history]
+        if not np.isnan(broken).all():
+            axes.plot(generations, broken, ".", color=RED, label="best, not feasible")
         if uniform is not None:
             axes.axhline(uniform, color=RED, linestyle="--", linewidth=1, label="best uniform")
         axes.set_ylabel(response_label(objective))

@@ -49,17 +49,12 @@ def sharp_series(study: Study, design: Floats, notify: Notify) -> Iterator[Level
         yield len(model.mesh.quads), with_worst(study.spec, _solve(study, model, design, notify)[1])
 
 
-def _apart(solved: Solved) -> Mask:
-    """The nodes of loaded and held joints, and those within half a strut's thickness of a held node."""
-    model, held = solved.model, solved.case.problem.held.any(axis=1)
-    mesh, lattice = model.mesh, model.layout.lattice
-    touched = np.unique(mesh.part[held[mesh.quads].any(axis=1)])
-    joints = np.union1d(touched[touched < len(lattice.joints)], solved.case.loads.joints)
-    thickness = solved.values[0, KDTree(lattice.nodes).query(solved.nodes[held])[1]]
-    distance, nearest = KDTree(solved.nodes[held]).query(solved.nodes)
-    apart = np.asarray(distance <= thickness[nearest] / 2)
-    apart[mesh.quads[np.isin(mesh.part, joints)]] = True
-    return apart
+def _gripped(solved: Solved) -> Mask:
+    """The nodes within half a strut's thickness of a held node, where the stress is singular."""
+    held = solved.nodes[solved.case.problem.held.any(axis=1)]
+    thickness = solved.values[0, KDTree(solved.model.layout.lattice.nodes).query(held)[1]]
+    distance, nearest = KDTree(held).query(solved.nodes)
+    return np.asarray(distance <= thickness[nearest] / 2)
 
 
 def _hottest(shape: Shape, nodes: Floats, stress: Floats) -> Ints:
@@ -77,8 +72,9 @@ def filleted_series(study: Study, design: Floats, shape: Shape, notify: Notify) 
         analysis, values = _solve(study, Model(study.layout, mesh, None, points), design, notify)
         values["volume"] = float(quad_areas(points[mesh.quads]).sum()) * study.spec.lattice.depth
         for case in analysis.cases:
-            apart = _apart(case)
+            apart = _gripped(case)
             stress = np.where(apart, 0, case.von_mises)
+            apart[mesh.quads[np.isin(mesh.part, case.case.loads.joints)]] = True
             values[qualified(case.load_case, "max_von_mises")] = float(stress.max())
             values[qualified(case.load_case, APART)] = float(case.von_mises[apart].max())
             hot = np.union1d(hot, _hottest(shape, points, stress))

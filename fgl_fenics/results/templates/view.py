@@ -21,6 +21,9 @@ warped = simple.WarpByVector(registrationName="deformed", Input=fields, Vectors=
 warped.ScaleFactor = max(1, round(0.07 * max(x1 - x0, y1 - y0) / largest)) if largest else 1
 
 view = simple.GetActiveViewOrCreate("RenderView")
+saving = sys.argv[-1].endswith(".png")
+if saving:
+    view.ViewSize = [1400, 900]
 view.InteractionMode = "2D"
 display = simple.Show(warped, view)
 simple.ColorBy(display, ("POINTS", "von_mises"))
@@ -33,7 +36,7 @@ simple.Show(simple.Text(Text=f"Displacements x {warped.ScaleFactor:g}"), view)
 simple.SetActiveSource(warped)
 view.ResetCamera()
 
-if sys.argv[-1].endswith(".png"):
-    simple.SaveScreenshot(sys.argv[-1], view, ImageResolution=[1400, 900])
+if saving:
+    simple.SaveScreenshot(sys.argv[-1], view)
 else:
     simple.Render()
