@@ -17,6 +17,7 @@ from meshing.arrays import Floats
 
 _HEADING = re.compile(r"[#\s]*(.*?)\s*(?:[(\[](.*)[)\]])?\s*", re.DOTALL)
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
+_COMMENT = re.compile(r"#(?![A-Z/0]+[!?]?$)")  # but not a spreadsheet's #N/A
 _UNITS = {"x": ("mm",), "y": ("mm",), "thickness": ("mm",), "angle": ("deg", "degree", "degrees", "°")}
 
 
@@ -63,7 +64,7 @@ class _Sheet:
 
     def rows(self) -> Iterator[tuple[int, list[str]]]:
         for line, cells in self._split(self._lines):
-            if line == self._start + 1 or not any(cells) or cells[0].startswith("#"):
+            if line == self._start + 1 or not any(cells) or _COMMENT.match(cells[0]):
                 continue
             if any(cells[len(self.names) :]):
                 raise self.error(

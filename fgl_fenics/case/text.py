@@ -34,10 +34,8 @@ def _decode(data: bytes) -> str:
             return data.decode(encoding)
     if data.count(0) > len(data) / 4:  # UTF-16 with no mark
         return data.decode("utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be")
-    try:
-        return data.decode("utf-8")
-    except UnicodeDecodeError:
-        return data.removeprefix(codecs.BOM_UTF8).decode("cp1252")
+    text = data.decode("utf-8", "surrogateescape")  # what is not UTF-8 in it is Windows-1252
+    return re.sub("[\udc80-\udcff]+", lambda match: match[0].encode("ascii", "surrogateescape").decode("cp1252"), text)
 
 
 def read_text(path: Path, limit: int) -> str:

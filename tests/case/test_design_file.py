@@ -53,9 +53,10 @@ def test_a_sheet_as_people_save_it_is_the_same_design(rows, columns, marks, titl
         (CLEAN.replace("angle", "thickness"), 'two columns are called "thickness"'),
         (CLEAN.replace("angle", "theta"), 'has no column "angle"'),
         ("\n".join(CLEAN.splitlines()[:-1]), "has rows for 5 of the 6 design nodes"),
+        (CLEAN.replace("\n3.0,3.0,", "\n#N/A,3,"), 'line 2: x is "#N/A"'),
         ("", "has no header"),
     ],
-    ids=range(10),
+    ids=range(11),
 )
 def test_what_is_ambiguous_is_refused_with_its_line(text, message):
     with pytest.raises(InputError, match=re.escape(message)):

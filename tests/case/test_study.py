@@ -30,11 +30,12 @@ def load(data):
         *(TEXT.encode(encoding) for encoding in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252")),
         codecs.BOM_UTF16_BE + TEXT.replace("\n", "\r\n").encode("utf-16-be"),
         TEXT.replace("\n", "\r\n"),
+        TEXT.encode() + "# pasted in: ½".encode("cp1252"),
         TEXT.upper().replace("TRÄGER", "Träger"),
         TEXT.replace("[[support]]", "[[Support]]", 1).replace("centered-", "Centred_").replace("top-left", "top_left"),
         TEXT.replace(".0", "").replace("youngs_modulus", "Youngs-Modulus").replace("minimize", "minimise"),
     ],
-    ids=range(10),
+    ids=range(11),
 )
 def test_a_file_as_people_save_it_is_the_same_case(saved):
     def meaning(study):
