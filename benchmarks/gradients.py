@@ -17,7 +17,8 @@ RESPONSES = [("cantilever", name) for name in ("max_displacement_y", "compliance
 def cost(case, response):
     layout = load_study(case).layout
     solver, times = Solver(Model.on(layout, layout.spec.mesh), {}, "fast"), []
-    for design in layout.space.sample(np.random.default_rng(0), 11):
+    designs = layout.space.sample(np.random.default_rng(0), 11)
+    for design in designs[layout.validity.defect(layout.vertices(designs)) == 0]:
         start = time.perf_counter()
         value = solver.solve_one(design).cases[0].quantity(response)
         middle = time.perf_counter()

@@ -2,6 +2,7 @@
 
 import math
 import time
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
@@ -19,13 +20,20 @@ def _span(notes, name):
 
 
 def ranks():
-    seconds, best = {1: [], 2: [], 8: []}, {}
-    for _ in range(3):
-        for count, times in seconds.items():
-            notes = run("mbb", ["optimizer.generations=25"], count, searching_only=True)
-            times.append(_span(notes, "at"))
-            best[count] = notes["generations"][-1]["best_objective"]
-    rows = [(n, f"{np.mean(t):.2f}", f"{np.mean(seconds[1]) / np.mean(t):.2f}", best[n]) for n, t in seconds.items()]
+    """Two separate jobs at once show the most that the machine's two cores can give."""
+
+    def search(count):
+        return run("mbb", ["optimizer.generations=25"], count, searching_only=True)
+
+    trials = {"1": [1], "2": [2], "8": [8], "Two jobs of 1, per job done": [1, 1]}
+    seconds, best = {name: [] for name in trials}, {}
+    for _ in range(4):
+        for name, counts in trials.items():
+            with ThreadPoolExecutor() as pool:
+                jobs = list(pool.map(search, counts))
+            seconds[name].append(np.mean([_span(notes, "at") for notes in jobs]) / len(jobs))
+            best[name] = jobs[0]["generations"][-1]["best_objective"]
+    rows = [(n, f"{np.mean(t):.2f}", f"{np.mean(seconds['1']) / np.mean(t):.2f}", best[n]) for n, t in seconds.items()]
     show("Ranks (MBB beam, generations 2 to 25)", ("Ranks", "Seconds", "Speed-up", "Best (mm)"), rows)
 
 
