@@ -75,10 +75,10 @@ class FastEngine:
             *map(self._lanes, (plan.front_size, plan.front_size, plan.stack_size)),
         )
         place = problem.mesh.placement[plan.node_ids]
-        self._place: tuple[_Member, ...] = (place.indptr.astype(np.int32), place.indices.astype(np.int32), place.data)
+        self._place = (place.indptr.astype(np.int32), place.indices.astype(np.int32), place.data)
         self._order = np.argsort(plan.node_ids)
         self._loaded = (2 * self._order[problem.loaded][:, None] + [0, 1]).astype(np.int32)
-        self._work = [self._lanes(n) for n in (2 * place.shape[1], self._loaded.size, len(state))]
+        self._work = self._lanes(2 * place.shape[1]), self._lanes(self._loaded.size), self._lanes(len(state))
         self._stepping = _struct(*astuple(problem.stepping))
 
     def _lanes(self, count: int) -> Floats:
@@ -100,9 +100,8 @@ class FastEngine:
         reached, (status, iterations) = np.empty(count), np.empty((2, count), dtype=np.int32)
         batch = _struct(
             *(count, vertices.shape[1], self._loaded.size),
-            *(vertices, *self._place, self._loaded),
-            np.ascontiguousarray(forces, dtype=float),
-            *(self.problem.constants, plan.node_ids, plan.element_ids, *self._work),
+            *(vertices, *self._place, self._loaded, np.ascontiguousarray(forces, dtype=float), self.problem.constants),
+            *(plan.node_ids, plan.element_ids, *self._work),
             *(u, beta, reached, status, iterations),
         )
         self._library.solve(self._system, batch, self._stepping)
