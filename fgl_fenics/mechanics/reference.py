@@ -215,8 +215,7 @@ class ReferenceEngine:
             iterations = system.equilibrate(forces)
             if isinstance(iterations, Failure):
                 return iterations
-            stress, work = system.stress(), system.work()
-            return Solution(system.displacement(), iterations, lambda: stress, lambda: work)
+            return Solution(system.displacement(), iterations, system.stress, system.work)
 
     def solve(self, vertices: Floats, forces: Floats) -> list[Solution | Failure]:
         return [self._solve_one(*design) for design in zip(vertices, forces, strict=True)]

@@ -107,4 +107,6 @@ def test_the_python_page_runs_and_is_the_whole_api():
 def test_every_key_is_documented():
     text = (ROOT / "docs/case-file.md").read_text()
     keys = {name for table in Table.__subclasses__() for name in table.model_fields}
-    assert set(Spec.model_fields) < keys and not [name for name in keys if not re.search(rf"[`\[ ]{name}[`\] .]", text)]
+    assert set(Spec.model_fields) < keys and not [
+        name for name in keys if not re.search(rf"[`\[ .]{name}[`\] .]", text)
+    ]

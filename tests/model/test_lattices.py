@@ -85,12 +85,15 @@ ROOT3 = np.sqrt(3)
 def test_thin_lattices_approach_their_closed_forms(cell, size, strut, modulus, poisson):
     """Stretched in y. Stiffness is taken from the difference of two widths, which removes the free sides' share."""
     pitch, errors = 30 if cell == "re-entrant" else size[0], []
+    columns, rows = (40, 2) if cell == "kagome" else (5, 6)  # a free side softens a Kagome lattice far inwards
     for b in (0.08, 0.01):
         changes = {"lattice.cell": cell, "lattice.cell_size": size, "design": {"thickness": {"value": b * strut}}}
         changes |= {"analysis.nonlinear": False, "mesh": {"along": 16}, "constraint": [], "load": []}
         supports = [{"where": "bottom", "uy": 0}, {"where": "top", "uy": 1}, {"where": "bottom-left", "ux": 0}]
-        narrow, wide = (solve(small(changes | {"support": supports, "lattice.cells": [n, 6]})) for n in (5, 7))
-        height = 6 * size[1]
+        narrow, wide = (
+            solve(small(changes | {"support": supports, "lattice.cells": [n, rows]})) for n in (columns, columns + 2)
+        )
+        height = rows * size[1]
         stress = (wide.response("compliance") - narrow.response("compliance")) / (2 * pitch * 1000)
         errors.append(abs(stress * height / 400 / modulus(b) - 1))
     assert errors[1] < 0.04 and errors[1] < errors[0]
