@@ -8,8 +8,7 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from fgl_fenics.errors import InputError
-
-FORMATS = ("stl", "3mf", "step", "dxf", "svg", "inp", "msh")
+from fgl_fenics.export import FORMATS
 
 
 class _Parser(argparse.ArgumentParser):

@@ -10,7 +10,7 @@ import numpy as np
 from fgl_fenics.case.design_file import read_design
 from fgl_fenics.case.study import Study
 from fgl_fenics.errors import InputError
-from fgl_fenics.export import meshes, outlines, solids
+from fgl_fenics.export import FORMATS, SOLIDS, meshes, outlines, solids
 from fgl_fenics.jobs.rounding import rounded_shape
 from fgl_fenics.model.model import Model, using_gmsh
 from fgl_fenics.results.folder import RESULT_FILES, replacing
@@ -18,17 +18,14 @@ from fgl_fenics.results.record import Stored
 from meshing.free_mesh import free_mesh
 from meshing.shape import Shape
 
-_SOLIDS = ("stl", "3mf", "step")
-_FORMATS = (*_SOLIDS, "dxf", "svg", "inp", "msh")
-
 
 def _target(result: Stored, kind: str | None, output: Path | None, overwrite: bool) -> tuple[str, Path]:
     implied = output.suffix.lower().lstrip(".").replace("stp", "step") if output else None
-    if kind and implied in _FORMATS and implied != kind:
+    if kind and implied in FORMATS and implied != kind:
         raise InputError(f"{output}: is named as {implied}, but --format is {kind}. Change one of them.")
     kind = kind or implied
-    if kind not in _FORMATS:
-        raise InputError(f"Give --format, one of: {', '.join(_FORMATS)}.")
+    if kind not in FORMATS:
+        raise InputError(f"Give --format, one of: {', '.join(FORMATS)}.")
     assert kind is not None
     path = output or result.path
     path = path / f"design.{kind}" if os.path.isdir(path) else path
@@ -58,14 +55,14 @@ def export(
 ) -> tuple[Path, list[str]]:
     """The file, and what its user should know."""
     kind, path = _target(result, kind, output, overwrite)
-    if depth is not None and kind not in _SOLIDS:
-        raise InputError(f"--depth is for solids ({', '.join(_SOLIDS)}), and {kind} is plane. Leave it out.")
+    if depth is not None and kind not in SOLIDS:
+        raise InputError(f"--depth is for solids ({', '.join(SOLIDS)}), and {kind} is plane. Leave it out.")
     study = result.study_with(overrides)
     design = read_design(result.path / "design.csv", study.layout)
     shape, notes = rounded_shape(study, design, fillet)
     if not result.record["feasible"]:
         notes.append("Warning: this design breaks its constraints.")
-    if kind in _SOLIDS:
+    if kind in SOLIDS:
         depth, (width, height) = depth or study.spec.lattice.depth, np.ptp(shape.points, axis=0)
         notes.append(f"The solid measures {width:.4g} x {height:.4g} x {depth:g} mm.")
         if depth != study.spec.lattice.depth:
