@@ -13,6 +13,7 @@ from fgl_fenics.case.responses import Limit, reported, with_worst
 from fgl_fenics.case.study import Study
 from fgl_fenics.errors import SolveError
 from fgl_fenics.model.hourglass import hourglass_free
+from fgl_fenics.model.load_path import STEPS, load_path_doubt
 from fgl_fenics.model.model import Model
 from fgl_fenics.model.solved import Unsolved
 from fgl_fenics.model.solver import Analysis, Solver, lanes
@@ -184,6 +185,11 @@ def _judge(study: Study, model: Model, design: Floats, effort: Effort) -> tuple[
             f"The design cannot carry its load: {error}. Lower the load or thicken the struts; and check the units."
         ) from None
     warnings += [_hourglass_warning(study, coarse, sound)] if sound else []
+    if doubt := load_path_doubt(analysis):
+        warnings.append(
+            f"In {STEPS} load steps {doubt}, so a slowly rising load does not lead to the values shown. "
+            f"Set analysis.load_steps = {STEPS}."
+        )
     fine_model = Model.on(study.layout, spec.stress_mesh)
     fine: dict[str, float] = {}
     # On one and the same mesh, the second solve checks the engines against each other.

@@ -20,7 +20,7 @@ from fgl_fenics.results.wording import Table, amount, duration
 _TIMED_ELEMENTS = 60_000  # a larger mesh is estimated, not timed
 # Seconds and bytes for each element, from the paper's cases on one core.
 _SEARCH_SECONDS, _SEARCH_BYTES = 1.5e-6, 650
-_FINAL_SECONDS, _FINAL_BYTES = 2e-4, 17_000
+_FINAL_SECONDS, _FINAL_BYTES = 2e-4, 10_000
 _BASE_BYTES = 150e6
 
 

@@ -3,10 +3,12 @@
 import numpy as np
 import pytest
 
+from fgl_fenics.case.design_file import read_design
 from fgl_fenics.case.study import load_study
 from fgl_fenics.model.hourglass import hourglass_free
+from fgl_fenics.model.load_path import load_path_doubt
 from fgl_fenics.model.model import Model
-from tests.helpers import ENGINES, samples, small, solve
+from tests.helpers import ENGINES, ROOT, samples, small, solve, solver
 
 
 @pytest.mark.parametrize("engine", ENGINES)
@@ -38,6 +40,14 @@ def test_the_heated_reference_is_inflated_by_hourglassing_and_the_control_mends_
 def test_the_control_leaves_a_sound_solution_alone():
     study = load_study("cantilever")
     assert hourglass_free(Model.on(study.layout, study.spec.mesh), {}, study.layout.uniform()) is None
+
+
+def test_a_snap_through_that_one_load_step_passes_over_is_found():
+    study = load_study("reentrant_thickness")
+    rough, solving = read_design(ROOT / "tests/model/snapping.csv", study.layout), solver(study)
+    assert "snaps through" in load_path_doubt(solving.solve_one(rough))
+    smooth = solving.solve_one(samples(study, 1)[0])
+    assert smooth.cases[0].solution.iterations > 4 and load_path_doubt(smooth) is None
 
 
 def test_the_buckling_factor_does_not_follow_the_elements_aspect_ratio():

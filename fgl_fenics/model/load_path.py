@@ -1,0 +1,28 @@
+"""Whether a slowly rising load reaches a solution. Large steps can pass over a snap-through unawares."""
+
+import numpy as np
+
+from fgl_fenics.case.layout import Layout
+from fgl_fenics.model.model import Model
+from fgl_fenics.model.solved import Unsolved
+from fgl_fenics.model.solver import Analysis, Solver
+
+STEPS = 50
+
+_EASY = 4  # iterations: a solve that needs no more is close to linear
+
+
+def load_path_doubt(analysis: Analysis) -> str | None:
+    """What happens in small load steps, if that is something else."""
+    model, design = analysis.cases[0].model, analysis.cases[0].values
+    spec = model.layout.spec
+    if spec.analysis.load_steps >= STEPS or all(case.solution.iterations <= _EASY for case in analysis.cases):
+        return None
+    spec = spec.model_copy(update={"analysis": spec.analysis.model_copy(update={"load_steps": STEPS})})
+    (slow,) = Solver(Model(Layout(spec, model.layout.patches), model.mesh), {}, "fast").solve(design[None])
+    if isinstance(slow, Unsolved):
+        return str(slow)
+    for quick, stepped in zip(analysis.cases, slow.cases, strict=True):
+        if np.abs(quick.displacement - stepped.displacement).max() > 1e-3 * np.abs(stepped.displacement).max():
+            return "it ends in another shape"
+    return None
