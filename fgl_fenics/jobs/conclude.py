@@ -105,13 +105,12 @@ def _warnings(study: Study, design: Floats, coarse: Mapping[str, float], fine: M
 
 def _hourglass_warning(study: Study, values: Mapping[str, float], sound: Analysis) -> str:
     right = with_worst(study.spec, sound.responses(reported(study.spec, study.goal, study.functions)))
-    changes = ", and ".join(
-        f"{name} is {wording.amount(right[name], name)}, not {wording.amount(values[name], name)}"
-        for name in dict.fromkeys([study.goal.name or "max_displacement", "max_von_mises"])
-    )
+    names = dict.fromkeys([study.goal.name or "max_displacement", "max_von_mises"])
+    shown = {name: (wording.amount(right[name], name), wording.amount(values[name], name)) for name in names}
+    changes = ", and ".join(f"{name} is {a}, not {b}" for name, (a, b) in shown.items() if a != b)
     return (
-        f"The search mesh's values are spoilt by hourglassing, a fault of its elements. Without it {changes}. "
-        f"{_CONTROL}"
+        "The search mesh's values are spoilt by hourglassing, a fault of its elements. "
+        f"Without it {changes or 'the shape differs'}. {_CONTROL}"
     )
 
 
