@@ -4,6 +4,7 @@ import re
 import subprocess
 import sys
 import zipfile
+from contextlib import suppress
 from pathlib import Path
 
 import pytest
@@ -50,8 +51,12 @@ def test_bad_input_is_status_2_and_leaves_nothing(fgl, words, message):
 def test_a_terminal_gets_a_bar():
     leader, follower = pty.openpty()
     environment = os.environ | {"PYTHONPATH": str(ROOT), "TERM": "xterm"}
-    subprocess.run([*FGL, "run", write_small()], stdout=follower, env=environment, check=True, timeout=240)
-    assert "━" in os.read(leader, 100_000).decode(errors="replace")
+    process, shown = subprocess.Popen([*FGL, "run", write_small()], stdout=follower, env=environment), b""
+    os.close(follower)
+    with suppress(OSError):  # how a terminal says that it has ended
+        while chunk := os.read(leader, 4096):
+            shown += chunk
+    assert process.wait() == 0 and "━".encode() in shown
 
 
 def test_doctor_names_the_remedy(tmp_path):

@@ -4,14 +4,24 @@ paraview --script=view.py        opens it
 pvpython view.py picture.png     saves a picture
 """
 
-import inspect
+import os
 import sys
 from pathlib import Path
 
 from paraview import simple
 
-# ParaView does not set __file__ for a --script.
-here = Path(inspect.getfile(lambda: None)).resolve().parent
+
+def result_folder() -> Path:
+    """ParaView's window tells a script nothing of its name. Linux does; elsewhere, start in the result folder."""
+    command = Path("/proc/self/cmdline")
+    words = os.fsdecode(command.read_bytes()).split("\0") if command.exists() else sys.argv
+    scripts = [word.split("--script=")[-1] for word in words if word.endswith("view.py")]
+    return Path(scripts[0]).resolve().parent if scripts else Path.cwd()
+
+
+here = result_folder()
+if not (here / "fields.vtu").is_file():
+    raise FileNotFoundError(f"There is no fields.vtu in {here}. Start ParaView in the result folder.")
 fields = simple.XMLUnstructuredGridReader(registrationName="fields", FileName=[str(here / "fields.vtu")])
 fields.UpdatePipeline()
 x0, x1, y0, y1, _, _ = fields.GetDataInformation().GetBounds()
