@@ -18,7 +18,7 @@ def cost(case, response):
     layout = load_study(case).layout
     solver, times = Solver(Model.on(layout, layout.spec.mesh), {}, "fast"), []
     designs = layout.space.sample(np.random.default_rng(0), 11)
-    for design in designs[layout.validity.defect(layout.vertices(designs)) == 0]:
+    for design in designs[layout.defect(designs) == 0]:
         start = time.perf_counter()
         value = solver.solve_one(design).cases[0].quantity(response)
         middle = time.perf_counter()

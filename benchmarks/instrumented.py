@@ -10,14 +10,15 @@ import time
 from collections import defaultdict
 from pathlib import Path
 
+from benchmarks.launcher import mpirun
+
 
 def run(case, settings=(), ranks=1, searching_only=False):
     """What `_watch` noted on rank 0, with the command's `wall` time. Moments count from its launch."""
-    launcher = [str(Path(sys.executable).with_name("mpirun")), "-n", str(ranks)] if ranks > 1 else []
     with tempfile.TemporaryDirectory() as folder:
         began = time.time()
         arguments = [folder, str(began), str(int(searching_only)), case, *(f"--set={each}" for each in settings)]
-        command = [*launcher, sys.executable, "-m", "benchmarks.instrumented", *arguments]
+        command = [*mpirun(ranks), sys.executable, "-m", "benchmarks.instrumented", *arguments]
         subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
         return json.loads(Path(folder, "notes.json").read_text()) | {"wall": time.time() - began}
 

@@ -19,7 +19,7 @@ from fgl_fenics.results.record import Stored
 def compare(folder):
     result, designs = Stored.open(folder), np.load(folder / "checkpoint.npz")["designs"]
     layout = result.study.layout
-    designs = designs[layout.validity.defect(layout.vertices(designs)) == 0]
+    designs = designs[layout.defect(designs) == 0]
     layouts = layout, result.study_with({"analysis.load_steps": 50}).layout
     solvers = [Solver(Model.on(each, each.spec.mesh), {}, "fast", widths()[0]) for each in layouts]
     differences, failed = [], [0, 0, 0]

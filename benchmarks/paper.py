@@ -10,6 +10,7 @@ import sys
 from pathlib import Path
 from typing import NamedTuple
 
+from benchmarks.launcher import mpirun
 from benchmarks.tables import show
 
 FOLDER = Path("results/paper")
@@ -49,8 +50,17 @@ def run(name, ranks):
     study = STUDIES[name]
     # At l = 0 there is no projection, and so no noise to compare.
     scales = [scale for scale in PUBLISHED[study.case] if scale or study.settings]
-    launcher = [str(Path(sys.executable).with_name("mpirun")), "-n", str(ranks)] if ranks > 1 else []
-    command = [*launcher, sys.executable, "-m", "fgl_fenics", "compare", study.case, "--resume", "--out", FOLDER / name]
+    command = [
+        *mpirun(ranks),
+        sys.executable,
+        "-m",
+        "fgl_fenics",
+        "compare",
+        study.case,
+        "--resume",
+        "--out",
+        FOLDER / name,
+    ]
     command += ["--length-scales", ",".join(map(str, scales)), "--seeds", str(study.seeds)]
     subprocess.run([*command, *(f"--set={setting}" for setting in study.settings)], stdout=sys.stderr, check=True)
 

@@ -30,6 +30,7 @@ class Shape:
 
     def __init__(self, patches: Patches, vertices: Floats, fillet: float | None = None) -> None:
         self.lattice, self.count = patches.lattice, len(vertices)
+        self._struts = patches.corners[patches.part >= len(self.lattice.joints)]
         self._next = patches.boundary[np.argsort(patches.boundary[:, 0]), 1]
         leaving, arriving = vertices[self._next] - vertices, vertices - vertices[np.argsort(self._next)]
         turn = np.arctan2(cross(leaving, arriving), dot(leaving, arriving))
@@ -73,10 +74,8 @@ class Shape:
 
     def parts(self) -> list[Loop]:
         """The joints and then the struts, which meet along faces that end in the fillets' middles."""
-        arms, (a, b) = self.lattice.arms, self.lattice.strut_arms.T
-        joints = np.split(np.arange(self.count), np.flatnonzero(np.diff(arms.joint)) + 1)
-        struts = np.column_stack([arms.preceding[a], b, arms.preceding[b], a])
-        return [self._part(corners.tolist()) for corners in (*joints, *struts)]
+        joints = np.split(np.arange(self.count), np.flatnonzero(np.diff(self.lattice.arms.joint)) + 1)
+        return [self._part(corners.tolist()) for corners in (*joints, *self._struts)]
 
     def polygon(self, loop: Loop) -> Floats:
         """With arcs as short chords."""

@@ -58,10 +58,6 @@ def outcome(folder):
     return [Path(folder, name).read_bytes() for name in ("design.csv", "history.csv")]
 
 
-def mpirun(ranks):
-    return (str(Path(sys.executable).with_name("mpirun")), "-n", str(ranks))
-
-
 def start(*command, **environment):
     return subprocess.Popen(
         list(map(str, command)),

@@ -158,7 +158,7 @@ def _reach_faults(layout: Layout) -> Iterator[Fault]:
     if low < 100 * layout.validity.floor:
         yield Fault("design.thickness", f"{low:g} mm is too thin to mesh beside the cell's size. Give both in mm.")
         return
-    if all(layout.validity.defect(layout.vertices(design[None]))[0] for design in thin):
+    if all(layout.defect(design[None])[0] for design in thin):
         yield Fault("design.thickness", f"struts overlap even at {low:g} mm. Make them thinner, or cell_size larger.")
         return
     fixed, (first, second) = layout.fixed[0], layout.lattice.neighbours.T
@@ -170,7 +170,7 @@ def _reach_faults(layout: Layout) -> Iterator[Fault]:
         if name == "max_thickness_step":
             least = np.nan_to_num(np.abs(fixed[first] - fixed[second])).max(initial=0)
             most = max(high - low, least)
-        elif name == "volume" and layout.validity.defect(layout.vertices(thick)).any():
+        elif name == "volume" and layout.defect(thick).any():
             most = np.inf  # the area of a folded design means nothing
         too_low = constraint.max is not None and constraint.max < least * (1 - 1e-9)
         too_high = constraint.min is not None and constraint.min > most * (1 + 1e-9)

@@ -145,6 +145,10 @@ class Layout:
         moving = designs[..., 1, :] if self.lattice.motion else None
         return joints.vertices(self.lattice, designs[..., 0, :], moving)
 
+    def defect(self, designs: Floats) -> Floats:
+        """For designs (n, fields, nodes): how far each is from a valid shape; zero if it has one."""
+        return self.validity.defect(self.vertices(designs))
+
     def pull_back(self, design: Floats, slope: Floats) -> Floats:
         """From a derivative by the vertices to one by the design."""
         return joints.pull_back(self.lattice, design[0], design[1] if self.lattice.motion else None, slope)

@@ -13,8 +13,8 @@ from fgl_fenics.errors import SolveError, Stopped
 from fgl_fenics.jobs.optimize import Progress, RunOptions, optimize, require_a_search
 from fgl_fenics.parallel import Team
 from fgl_fenics.results import comparison
-from fgl_fenics.results.comparison import COMPARISON, Run
-from fgl_fenics.results.folder import RESULT_FILES, Folder, claim, numbered, replacing
+from fgl_fenics.results.comparison import Run
+from fgl_fenics.results.folder import COMPARISON, RESULT_FILES, Folder, claim, numbered, replacing
 from fgl_fenics.results.record import FORMAT, read_json, write_json
 from fgl_fenics.results.wording import Table
 

@@ -42,17 +42,21 @@ class Effort:
 
 
 def check_shape(study: Study, design: Floats) -> None:
-    if study.layout.validity.defect(study.layout.vertices(design[None]))[0]:
+    if study.layout.defect(design[None])[0]:
         raise SolveError(
             "The design has no valid shape: its struts overlap or a void closes. "
             "Make them thinner, or cell_size larger."
         )
 
 
-def measure(study: Study, solver: Solver, design: Floats) -> tuple[Analysis, dict[str, float]]:
-    """With every response that a result reports. Raises Unsolved."""
+def _responses(study: Study, analysis: Analysis) -> dict[str, float]:
+    """All that a result reports. Raises Unsolved."""
+    return with_worst(study.spec, analysis.responses(reported(study.spec, study.goal, study.functions)))
+
+
+def _measure(study: Study, solver: Solver, design: Floats) -> tuple[Analysis, dict[str, float]]:
     analysis = solver.solve_one(design)
-    return analysis, with_worst(study.spec, analysis.responses(reported(study.spec, study.goal, study.functions)))
+    return analysis, _responses(study, analysis)
 
 
 def limit_json(limit: Limit) -> Json:
@@ -104,7 +108,7 @@ def _warnings(study: Study, design: Floats, coarse: Mapping[str, float], fine: M
 
 
 def _hourglass_warning(study: Study, values: Mapping[str, float], sound: Analysis) -> str:
-    right = with_worst(study.spec, sound.responses(reported(study.spec, study.goal, study.functions)))
+    right = _responses(study, sound)
     names = dict.fromkeys([study.goal.name or "max_displacement", "max_von_mises"])
     shown = {name: (wording.amount(right[name], name), wording.amount(values[name], name)) for name in names}
     changes = ", and ".join(f"{name} is {a}, not {b}" for name, (a, b) in shown.items() if a != b)
@@ -176,7 +180,7 @@ def _judge(study: Study, model: Model, design: Floats, effort: Effort) -> tuple[
     check_shape(study, design)
     sound = hourglass_free(model, study.functions, design)
     try:
-        analysis, coarse = measure(study, Solver(model, study.functions, spec.analysis.engine), design)
+        analysis, coarse = _measure(study, Solver(model, study.functions, spec.analysis.engine), design)
     except Unsolved as error:
         if sound:
             raise SolveError(f"The mesh gives way, and not the design: its elements hourglass. {_CONTROL}") from None
@@ -194,7 +198,7 @@ def _judge(study: Study, model: Model, design: Floats, effort: Effort) -> tuple[
     # On one and the same mesh, the second solve checks the engines against each other.
     controlled = spec.stress_mesh != spec.mesh and bool(sound or hourglass_free(fine_model, study.functions, design))
     try:
-        analysis, fine = measure(study, Solver(fine_model, study.functions, "dolfinx", controlled=controlled), design)
+        analysis, fine = _measure(study, Solver(fine_model, study.functions, "dolfinx", controlled=controlled), design)
     except Unsolved as error:
         warnings.append(
             f"The design fails on the finer stress mesh: {error}. "

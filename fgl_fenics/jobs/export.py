@@ -62,8 +62,9 @@ def export(
     shape, notes = rounded_shape(study, design, fillet)
     if not result.record["feasible"]:
         notes.append("Warning: this design breaks its constraints.")
+    depth = depth or study.spec.lattice.depth
     if kind in SOLIDS:
-        depth, (width, height) = depth or study.spec.lattice.depth, np.ptp(shape.points, axis=0)
+        width, height = np.ptp(shape.points, axis=0)
         notes.append(f"The solid measures {width:.4g} x {height:.4g} x {depth:g} mm.")
         if depth != study.spec.lattice.depth:
             notes.append(f"At this depth it carries {depth / study.spec.lattice.depth:.3g} times the case's forces.")
@@ -76,9 +77,9 @@ def export(
     with replacing(path) as draft:
         match kind:
             case "stl" | "3mf":
-                solids.write_triangles(draft, kind, shape, depth or 0.0)
+                solids.write_triangles(draft, kind, shape, depth)
             case "step":
-                solids.write_step(draft, shape, depth or 0.0)
+                solids.write_step(draft, shape, depth)
             case "dxf":
                 outlines.write_dxf(draft, shape)
             case "svg":

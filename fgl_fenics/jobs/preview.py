@@ -43,7 +43,7 @@ def sample(
                 for k, design in enumerate(designs, 1):
                     (stage / "samples" / f"l{scale}-{k}.csv").write_text(design_csv(layout, design), encoding="utf-8")
                 means, steps = (layout.geometric(name, designs) for name in ("mean_thickness", "max_thickness_step"))
-                valid = (layout.validity.defect(layout.vertices(designs)) == 0).sum()
+                valid = (layout.defect(designs) == 0).sum()
                 rows.append((scale, f"{valid} of {count}", amount(np.median(means)), amount(np.median(steps))))
             pictures.gallery_picture(stage / "samples.png", study.layout, groups)
         header = ("l (mm)", "Valid shapes", "Mean thickness (mm)", "Largest step (mm)")
@@ -74,7 +74,7 @@ def _estimates(study: Study) -> Iterator[str]:
     elements, fine = layout.elements(study.spec.mesh), layout.elements(study.spec.stress_mesh)
     width = lanes(elements) if study.spec.analysis.engine == "fast" else 1
     seconds, how = _SEARCH_SECONDS * elements * len(load_cases(study.spec)), "estimated"
-    if layout.validity.defect(layout.vertices(layout.uniform()[None]))[0]:
+    if layout.defect(layout.uniform()[None])[0]:
         yield "Warning: the uniform design has no valid shape: its struts overlap. A search will find thinner ones."
     elif elements <= _TIMED_ELEMENTS:
         (seconds, text), how = _try_uniform(study, width), "timed on it"

@@ -12,7 +12,7 @@ from fgl_fenics.jobs.conclude import limit_json
 from fgl_fenics.jobs.rounding import rounded_shape
 from fgl_fenics.model.model import using_gmsh
 from fgl_fenics.model.solved import Unsolved
-from fgl_fenics.results.folder import RECORD, claim, replacing
+from fgl_fenics.results.folder import RECORD, VERIFICATION, claim, replacing
 from fgl_fenics.results.record import FORMAT, Json, Stored, read_json, write_json
 from fgl_fenics.verification import series
 from fgl_fenics.verification.extrapolation import extrapolate
@@ -112,7 +112,7 @@ def store(result: Stored, found: Json) -> None:
     from fgl_fenics.results.fields import Fields
     from fgl_fenics.results.report import result_report
 
-    path = result.path / "verification.json"
+    path = result.path / VERIFICATION
     with claim(result.path, overwrite=False, resume=True):
         if read_json(result.path / RECORD) != result.record:
             raise InputError(f"{result.path}: was replaced in the meantime. Verify it again.")

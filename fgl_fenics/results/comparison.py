@@ -9,11 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from fgl_fenics.case.study import Study
+from fgl_fenics.results.folder import COMPARISON
 from fgl_fenics.results.record import FORMAT, Stored, versions, write_json, write_table
 from fgl_fenics.results.wording import Table, amount, response_label
 from meshing.arrays import Floats
 
-COMPARISON = "compare.json"
 FILES = (
     *(COMPARISON, "compare.csv", "runs.csv", "report.html"),
     *("setup.png", "designs.png", "deformed.png", "stress.png", "histories.png", "histograms.png"),

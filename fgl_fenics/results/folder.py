@@ -13,11 +13,13 @@ from pathlib import Path
 from fgl_fenics.errors import InputError, SetupError
 
 RECORD, CHECKPOINT, PREVIOUS = "result.json", "checkpoint.npz", "checkpoint.previous.npz"
+COMPARISON, VERIFICATION = "compare.json", "verification.json"
 RESULT_FILES = (
     *(RECORD, CHECKPOINT, PREVIOUS, "case.toml", "initial.csv", "design.csv", "history.csv", "fields.vtu"),
     *("setup.png", "design.png", "deformed.png", "history.png", "histogram.png", "report.html", "view.py"),
-    *("series.pvd", "series", "verification.json"),
+    *("series.pvd", "series", VERIFICATION),
 )
+_RESUMABLE = {CHECKPOINT, PREVIOUS, COMPARISON}
 _LOCK, _STAGE = ".lock", ".staging"
 
 
@@ -68,9 +70,7 @@ def numbered(name: str, latest: bool = False) -> Path:
         taken = {
             int(m[1]): p for p in root.iterdir() if (m := re.fullmatch(re.escape(name) + r"-(\d+)", p.name, re.ASCII))
         }
-        searches = [
-            n for n, p in taken.items() if any((p / f).exists() for f in (CHECKPOINT, PREVIOUS, "compare.json"))
-        ]
+        searches = [n for n, p in taken.items() if any((p / f).exists() for f in _RESUMABLE)]
         if latest and searches:
             return taken[max(searches)]
         numbers = count(max(taken, default=0) + 1)
@@ -140,7 +140,7 @@ def claim(
         except OSError:
             pass  # some cluster file systems have no locks
         if folder.held() and not (overwrite or resume):
-            again = ", --resume to go on with it" if {CHECKPOINT, PREVIOUS, "compare.json"} & set(folder.held()) else ""
+            again = ", --resume to go on with it" if _RESUMABLE & set(folder.held()) else ""
             raise InputError(
                 f"{path}: holds a result already. Give --overwrite to replace it{again}, or another --out."
             )

@@ -42,7 +42,7 @@ class SmoothProblem:
         self._limits = [limit for limit in goal.limits if not _is_linear(limit)]
         corners = np.where(np.random.default_rng(0).random((32, *space.low.shape)) < 0.5, space.low, space.high)
         extremes = np.concatenate([corners, [space.high]])
-        self._may_fold = bool(self._layout.validity.defect(self._layout.vertices(extremes)).any())
+        self._may_fold = bool(self._layout.defect(extremes).any())
 
     def polytope(self) -> Polytope:
         """The bounds, and a limit on the steps between neighbours, in units of each field's range."""
@@ -85,7 +85,7 @@ class SmoothProblem:
         space, point = self._space, question.point
         nothing = np.full((1 + len(self._limits) + self._may_fold, 2 + len(point)), np.nan)
         design = space.design(point)
-        if defect := self._layout.validity.defect(self._layout.vertices(design[None]))[0]:
+        if defect := self._layout.defect(design[None])[0]:
             return Step(point, score(Stage.FOLDED, defect), nothing)
         try:
             analysis = self._solver.solve_one(design)

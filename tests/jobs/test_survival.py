@@ -10,8 +10,9 @@ from pathlib import Path
 
 import pytest
 
+from benchmarks.launcher import mpirun
 from fgl_fenics.system import cache_folder
-from tests.helpers import FGL, finish, mpirun, outcome, record, start, wait_for, write_small
+from tests.helpers import FGL, finish, outcome, record, start, wait_for, write_small
 
 CHECKPOINT = Path("out/checkpoint.npz")
 ENDLESS = {"optimizer.generations": 100_000}
@@ -91,7 +92,7 @@ def test_twenty_kills_change_nothing(fgl):
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGUSR1])
 def test_a_signal_stops_cleanly(ranks, number):
     write_small(ENDLESS | {"constraint": []})
-    process = run(*mpirun(ranks)) if ranks > 1 else run()
+    process = run(*mpirun(ranks))
     wait_for(stamp, process)
     process.send_signal(number)
     status, output = finish(process)
