@@ -71,8 +71,8 @@ def export(
     if kind == "inp":
         notes.append(
             f"The deck's section is {meshes.section_thickness(design):g} mm, with the forces scaled to it. "
-            "Its elements "
-            "need four or more across a strut: --set stress_mesh.across=4."
+            "Its elements are stiff in bending, and need about ten across a strut to agree with ours to 3%: "
+            "--set stress_mesh.along=20 --set stress_mesh.across=10."
         )
     with replacing(path) as draft:
         match kind:
