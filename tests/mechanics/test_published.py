@@ -90,6 +90,19 @@ def test_five_distorted_elements(engine, forces, value):
     assert body.solve(engine, 1500, 0.25).displacement[5, 1] == pytest.approx(value, abs=5e-3)
 
 
+@pytest.mark.parametrize("closed_chain", [True, False])
+def test_a_pinched_ring(engine, closed_chain):
+    """Castigliano: (pi / 4 - 2 / pi) P R^3 / EI. Its elements, in single file, have no first and no last."""
+    count, wall = 240, 0.02
+    turn, ids = np.linspace(0, 2 * np.pi, count, endpoint=False), np.arange(2 * count).reshape(count, 2)
+    points = np.column_stack([np.cos(turn), np.sin(turn)])[:, None] * np.array([1 + wall / 2, 1 - wall / 2])[:, None]
+    quads = np.column_stack([ids[:, 0], np.roll(ids, -1, axis=0), ids[:, 1]])
+    body = Body(points.reshape(-1, 2), quads if closed_chain else np.roll(quads, 1, axis=1))
+    body.held[ids[count // 2, 0]] = body.held[0, 1] = 0
+    body.forces[0, 0] = wall**3 / 12
+    assert body.solve(engine, 1, 0).displacement[0, 0] == pytest.approx(np.pi / 4 - 2 / np.pi, rel=5e-3)
+
+
 def patch(gradient):
     points = [(0, 0), (0.24, 0), (0.24, 0.12), (0, 0.12), (0.04, 0.02), (0.18, 0.03), (0.16, 0.08), (0.08, 0.08)]
     body = Body(points, [(0, 1, 5, 4), (1, 2, 6, 5), (2, 3, 7, 6), (3, 0, 4, 7), (4, 5, 6, 7)])

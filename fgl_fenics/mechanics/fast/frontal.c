@@ -2,12 +2,15 @@
  *
  * A front is a small dense matrix over its pivot nodes and their neighbours. It sums its elements
  * and what its children left on the stack, eliminates its pivots, and leaves the rest there.
+ * A link is a front that only eliminates the two nodes between neighbours in a chain of elements.
  * Nodes and elements are numbered in the order of elimination; plan.py makes the index arrays. */
 
 typedef struct {
   int32_t first, pivots, others; /* nodes: the first pivot, and counts */
-  int32_t elements, children;
+  int32_t elements, children;    /* no children, but LINK, for a link */
 } Front;
+
+enum { LINK = -1 };
 
 typedef struct {
   int64_t n_nodes, n_elements, n_fronts;
@@ -27,16 +30,19 @@ typedef struct {
 } System;
 
 #define TRIANGLE(i) ((int64_t)(i) * ((i) + 1) / 2)
+#define PACKED(i, j) ((i) > (j) ? TRIANGLE(i) + (j) : TRIANGLE(j) + (i))
 
 /* Ask early for memory that is about to be written, so that it arrives during the arithmetic. */
 INLINE void prefetch(const stored *start, int count) {
   for (size_t k = 0; k < count * sizeof(stored); k += 64) __builtin_prefetch((char *)start + k, 1);
 }
 
-/* `pull` is the share of the prescribed displacements that this iteration applies. */
-INLINE void add_element(const System *s, int64_t e, const real *c, real pull, real *F, int n) {
-  const int32_t *quad = s->quads + 4 * e, *slot = s->slots + 4 * e;
-  real x[8], w[13], out[element_outputs];
+/* Add an element's residual to b. Its tangent, packed, is the start of `out`.
+ * `pull` is the share of the prescribed displacements that this iteration applies. */
+static __attribute__((noinline)) void form_element(const System *s, int64_t e, const real *c, real pull,
+                                                   real *restrict out) {
+  const int32_t *quad = s->quads + 4 * e;
+  real x[8], w[13];
   UNROLL for (int k = 0; k < 8; k++) {
     x[k] = s->x[2 * quad[k / 2] + k % 2];
     w[k] = s->u[2 * quad[k / 2] + k % 2];
@@ -55,14 +61,18 @@ INLINE void add_element(const System *s, int64_t e, const real *c, real pull, re
   if (s->pulled[e])
     for (int j = 0; j < 8; j++) {
       const real d = pull * s->prescribed[2 * quad[j / 2] + j % 2];
-      for (int i = 0; i < 8; i++) out[36 + i] -= d * out[i > j ? TRIANGLE(i) + j : TRIANGLE(j) + i];
+      for (int i = 0; i < 8; i++) out[36 + i] -= d * out[PACKED(i, j)];
     }
+  UNROLL for (int i = 0; i < 8; i++) s->b[2 * quad[i / 2] + i % 2] += out[36 + i];
+}
+
+/* A packed matrix over four nodes, in any order. */
+INLINE void add_quad(const real *K, const int32_t *slot, real *F, int n) {
   UNROLL for (int i = 0; i < 8; i++) {
     const int row = 2 * slot[i / 2] + i % 2;
-    s->b[2 * quad[i / 2] + i % 2] += out[36 + i];
     UNROLL for (int j = 0; j <= i; j++) {
       const int col = 2 * slot[j / 2] + j % 2;
-      F[row > col ? row * n + col : col * n + row] += out[TRIANGLE(i) + j];
+      F[row > col ? row * n + col : col * n + row] += K[TRIANGLE(i) + j];
     }
   }
 }
@@ -123,6 +133,30 @@ INLINE void eliminate(const real *restrict F, int n, int p, const uint8_t *held,
   }
 }
 
+/* Join element E to the far end (nodes 1 and 3) of the chain M, and eliminate the nodes between. */
+INLINE void join(real *restrict M, const real *restrict E, const uint8_t *held, real *restrict L) {
+  static const int near[] = {0, 1, 4, 5};
+  real *below = L + 16;
+  UNROLL for (int j = 0; j < 4; j++)
+    UNROLL for (int i = j; i < 4; i++) {
+      real sum = M[PACKED(near[i] + 2, near[j] + 2)] + E[PACKED(near[i], near[j])];
+      UNROLL for (int k = 0; k < j; k++) sum -= L[4 * i + k] * L[4 * j + k];
+      L[4 * i + j] = i == j ? reciprocal_root(sum, held[j]) : sum * L[4 * j + j];
+    }
+  UNROLL for (int i = 0; i < 8; i++)
+    UNROLL for (int j = 0; j < 4; j++) {
+      real sum = i & 2 ? E[PACKED(i, near[j])] : M[PACKED(i, near[j] + 2)];
+      UNROLL for (int k = 0; k < j; k++) sum -= below[4 * i + k] * L[4 * j + k];
+      below[4 * i + j] = sum * L[4 * j + j];
+    }
+  UNROLL for (int i = 0; i < 8; i++)
+    UNROLL for (int j = 0; j <= i; j++) {
+      real sum = (i ^ j) & 2 ? splat(0) : (i & 2 ? E : M)[PACKED(i, j)];
+      UNROLL for (int k = 0; k < 4; k++) sum -= below[4 * i + k] * below[4 * j + k];
+      M[PACKED(i, j)] = sum;
+    }
+}
+
 INLINE void substitute(const real *L, int n, int p, const int32_t *others, real *y, real *b) {
   for (int i = 0; i < n; i++) {
     real *target = i < p ? y + i : b + 2 * others[(i - p) / 2] + i % 2, sum = *target;
@@ -167,20 +201,34 @@ INLINE void clear(real *F, int n) {
 static real factor_and_forward(const System *s, const real *c, real pull) {
   const int32_t *others = s->others, *extend = s->extend;
   stored *kept = s->factor;
-  real *L = s->panel, *top = s->stack, *F = s->front, health = splat(0);
+  real *L = s->panel, *top = s->stack, *F = s->front, out[element_outputs], health = splat(0);
   int64_t e = 0;
   for (const Front *f = s->fronts; f < s->fronts + s->n_fronts; f++) {
     WITH_SIZES(f, {
       prefetch(kept, n * p < 128 ? n * p : 128);
-      clear(F, n);
-      for (int k = 0; k < f->elements; k++) add_element(s, e++, c, pull, F, n);
-      for (int k = 0; k < f->children; k++) {
-        const int count = *extend++;
-        top -= TRIANGLE(2 * count);
-        add_child(top, extend, count, F, n);
-        extend += count;
+      if (p == 4 && n == 12 && f->children == LINK) {
+        if (f->elements == 2) { /* a new chain */
+          form_element(s, e++, c, pull, out);
+          memcpy(top, out, TRIANGLE(8) * sizeof(real));
+        } else
+          top -= TRIANGLE(8);
+        form_element(s, e++, c, pull, out);
+        join(top, out, s->held + 2 * f->first, L);
+      } else {
+        clear(F, n);
+        for (int k = 0; k < f->elements; k++, e++) {
+          form_element(s, e, c, pull, out);
+          add_quad(out, s->slots + 4 * e, F, n);
+        }
+        for (int k = 0; k < f->children; k++) {
+          const int count = *extend++;
+          top -= TRIANGLE(2 * count);
+          if (count == 4) add_quad(top, extend, F, n); /* a chain's nodes are not sorted */
+          else add_child(top, extend, count, F, n);
+          extend += count;
+        }
+        eliminate(F, n, p, s->held + 2 * f->first, L, top);
       }
-      eliminate(F, n, p, s->held + 2 * f->first, L, top);
       for (int j = 0; j < p; j++) health += L[j * p + j];
       substitute(L, n, p, others, s->b + 2 * f->first, s->b);
       for (int k = 0; k < n * p; k++) kept[k] = CONVERT(L[k], stored);

@@ -1,6 +1,8 @@
 """The order of elimination and the fronts that follow from it, found once for a mesh."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,6 +11,8 @@ from scipy.sparse import csc_array, diags_array
 from meshing.arrays import Ints
 
 type Int32s = NDArray[np.int32]
+
+_LINK = -1  # in the place of a front's number of children
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +61,7 @@ class _Front:
 
 
 def _minimum_degree(quads: Ints) -> Ints:
-    """Each node's place in SuperLU's multiple minimum degree order, which takes struts first."""
+    """Each node's place in SuperLU's multiple minimum degree order."""
     from scipy.sparse.linalg import spilu
 
     rows, columns = np.repeat(quads, 4, axis=1).ravel(), np.tile(quads, 4).ravel()
@@ -99,39 +103,87 @@ def _tree(quads: Ints) -> list[_Front]:
     return ordered[::-1]
 
 
+def _chains(quads: Ints) -> list[list[int]]:
+    """Runs of elements in single file, such as a strut with one across. Each element is in one, if only alone.
+
+    An element's nodes 1 and 3 are the next one's 0 and 2, and belong to no third.
+    """
+    private, rows = (np.bincount(quads.ravel()) == 2).tolist(), quads.tolist()
+    by_near = {(a, c): element for element, (a, _, c, _) in enumerate(rows) if private[a] and private[c]}
+    following = [by_near.get((b, d)) for _, b, _, d in rows]
+    inner, left, chains = set(following), set(range(len(rows))), []
+    for start in sorted(left, key=inner.__contains__):
+        if start in left:
+            chain, near = [start], set(rows[start][::2])
+            while (then := following[chain[-1]]) in left and near.isdisjoint(rows[then][1::2]):  # never a closed ring
+                chain.append(then)
+            left.difference_update(chain)
+            chains.append(chain)
+    return chains
+
+
+class _Step(NamedTuple):
+    """A front, in the mesh's numbers."""
+
+    pivots: list[int]
+    others: list[int]
+    elements: list[int]
+    children: int
+
+
+def _links(chain: list[int], rows: list[list[int]]) -> Iterator[_Step]:
+    """Each joins one more element to the chain's start, so that the whole is like one long element."""
+    a, _, c, _ = rows[chain[0]]
+    for element in chain[1:]:
+        first, b, second, d = rows[element]
+        yield _Step([first, second], [a, b, c, d], chain[:2] if element == chain[1] else [element], _LINK)
+
+
+def _steps(quads: Ints) -> Iterator[_Step]:
+    """The fronts of the mesh in which each chain is one element, each after the links of its chains."""
+    chains, rows = _chains(quads), quads.tolist()
+    long = np.where([True, False, True, False], *(quads[[chain[end] for chain in chains]] for end in (0, -1)))
+    nodes, long = np.unique(long, return_inverse=True)
+    place = _minimum_degree(long)
+    fronts = _tree(place[long])
+    sequence = [node for front in fronts for node in front.pivots]
+    turn, name = np.argsort(sequence), nodes[np.argsort(place)].tolist()
+    home = np.repeat(np.arange(len(fronts)), [len(front.pivots) for front in fronts])[turn[place[long]].min(axis=1)]
+    housed: list[list[list[int]]] = [[] for _ in fronts]
+    for chain, index in zip(chains, home.tolist(), strict=True):
+        housed[index].append(chain)
+    for front, own in zip(fronts, housed, strict=True):
+        for chain in own:
+            yield from _links(chain, rows)
+        singles = [chain[0] for chain in own if len(chain) == 1]
+        pivots, others = ([name[n] for n in each] for each in (front.pivots, sorted(front.others, key=turn.item)))
+        yield _Step(pivots, others, singles, len(front.children) + len(own) - len(singles))
+
+
 def make_plan(quads: Ints) -> Plan:
     """For elements whose nodes are in the kernel's order."""
-    place = _minimum_degree(quads)
-    fronts = _tree(place[quads])
-    sequence = np.array([node for front in fronts for node in front.pivots])
-    renumber = np.argsort(sequence)
-    quads = renumber[place[quads]]
-    pivots = np.array([len(front.pivots) for front in fronts])
-    home = np.repeat(np.arange(len(fronts)), pivots)[quads.min(axis=1)]
-    element_ids = np.argsort(home, kind="stable")
-    counts = np.bincount(home, minlength=len(fronts)).tolist()
-    elements, new = iter(quads[element_ids].tolist()), renumber.tolist()
-
-    rows, all_others, extend, slots = [], [], [], []
+    rows, steps = quads.tolist(), list(_steps(quads))
+    fronts, extend, slots = [], [], []
     stack: list[list[int]] = []
     first = depth = deepest = 0
-    for front, count in zip(fronts, counts, strict=True):
-        others = sorted(new[node] for node in front.others)
-        members = [*range(first, first + len(front.pivots)), *others]
-        slot = {node: index for index, node in enumerate(members)}
-        slots += [[slot[node] for node in next(elements)] for _ in range(count)]
-        for _ in front.children:
+    for step in steps:
+        slot = {node: index for index, node in enumerate(step.pivots + step.others)}
+        slots += [[slot[node] for node in rows[element]] for element in step.elements]
+        link = step.children == _LINK
+        for _ in range(2 - len(step.elements) if link else step.children):  # a later link takes the chain so far
             child = stack.pop()
-            extend += [len(child), *(slot[node] for node in child)]
+            extend += [] if link else [len(child), *(slot[node] for node in child)]
             depth -= len(child) * (2 * len(child) + 1)
-        stack.append(others)
-        depth += len(others) * (2 * len(others) + 1)
+        stack.append(step.others)
+        depth += len(step.others) * (2 * len(step.others) + 1)
         deepest = max(deepest, depth)
-        rows.append((first, len(front.pivots), len(others), count, len(front.children)))
-        all_others += others
-        first += len(front.pivots)
+        fronts.append((first, len(step.pivots), len(step.others), len(step.elements), step.children))
+        first += len(step.pivots)
 
-    node_ids = np.argsort(place)[sequence]
-    arrays = (node_ids, element_ids, rows, all_others, extend, quads[element_ids], slots)
+    node_ids = [node for step in steps for node in step.pivots]
+    element_ids = [element for step in steps for element in step.elements]
+    new = np.argsort(node_ids)
+    others = new[[node for step in steps for node in step.others]]
+    arrays = (node_ids, element_ids, fronts, others, extend, new[quads[element_ids]], slots)
     a, b, c, d, e, f, g = (np.array(array, dtype=np.int32, order="C") for array in arrays)
     return Plan(a, b, c, d, e, f, g, deepest)
