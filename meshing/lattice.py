@@ -123,7 +123,7 @@ def tile(cell: Cell, size: Pair, extent: tuple[int, int] | Region, limit: int = 
     if isinstance(extent, Region):
         keep[keep] = extent.covers(ends[keep])
     kept = np.flatnonzero(keep)
-    kept = kept[np.sort(np.unique(np.sort(joints[kept], axis=1), axis=0, return_index=True)[1])]
+    kept = kept[np.sort(np.unique(np.sort(joints[kept], axis=1) @ [joints.size, 1], return_index=True)[1])]
     if isinstance(extent, Region):
         kept = kept[_without_dangling(joints[kept])]
     if not len(kept):

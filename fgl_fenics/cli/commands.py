@@ -1,4 +1,7 @@
-"""Each command: from its arguments to a job, and from the job's outcome to the terminal. Rank 0 runs these."""
+"""Each command: from its arguments to a job, and from the job's outcome to the terminal. Rank 0 runs these.
+
+A job is imported only once its case has been read, so that a faulty case is refused quickly.
+"""
 
 import shlex
 from argparse import Namespace
@@ -64,18 +67,18 @@ def _size(study: Study) -> str:
 
 
 def _analyze(args: Namespace, _: Team) -> int:
+    study = _study(args)
     from fgl_fenics.jobs.analyze import analyze
 
-    study = _study(args)
     design = read_design(args.design, study.layout) if args.design else None
     console.show_summary(analyze(study, design, args.out, args.overwrite))
     return 0
 
 
 def _compare(args: Namespace, team: Team) -> int:
+    study = _study(args)
     from fgl_fenics.jobs.compare import compare
 
-    study = _study(args)
     try:
         found = compare(study, args.length_scales, args.seeds, team, _run_options(args), console.labelled_progress)
     except Stopped as stop:
@@ -88,18 +91,19 @@ def _compare(args: Namespace, team: Team) -> int:
 
 
 def _sample(args: Namespace, _: Team) -> int:
+    study = _study(args)
     from fgl_fenics.jobs.preview import sample
 
-    table, path = sample(_study(args), args.length_scales, args.count, args.out, args.overwrite)
+    table, path = sample(study, args.length_scales, args.count, args.out, args.overwrite)
     console.show_table(table)
     say(f"\nPicture: {path}. The designs lie beside it, for `fgl analyze --design`.")
     return 0
 
 
 def _check(args: Namespace, _: Team) -> int:
+    study = _study(args)
     from fgl_fenics.jobs.preview import check
 
-    study = _study(args)
     say(
         f"{study.title}: no faults. "
         f"{_size(study)}, and {study.layout.elements(study.spec.stress_mesh):,} on the stress mesh."
