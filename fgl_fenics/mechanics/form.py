@@ -80,42 +80,52 @@ class Forms:
     cauchy: Expr  # xx, yy, zz, xy
 
 
-def _hourglass_energy(H: Expr, S0: Expr, J0: Expr) -> Expr:
+def _hourglass_energy(S0: Expr, twist: Expr) -> Expr:
     """Per unit area, the work of the mean stress on the strain (H - mean H)^T (H - mean H) / 2.
 
     Nothing in this element resists the shear of an hourglass mode. So under compression this term
     buckles an element that is short (l) and wide (w) at a stress near E (l / w)^2, which no solid
     does. It is objective, and of the order of the discretisation error.
     """
-    twist = ufl.dot(ufl.dot(ufl.grad(H), J0[:, 0]), J0[:, 1])
     return ufl.tr(S0) * ufl.dot(twist, twist) / 96
 
 
-def hellinger_reissner(state: Expr, constants: Expr, hourglass_control: bool) -> Forms:
-    """The forms for a `state` on `mixed_element`, with `constants` as in `Problem.constants`."""
-    domain = state.ufl_function_space().ufl_domain()
-    young, nu, plane_strain, thermal, nonlinear = (constants[i] for i in range(5))
-    u, s_xi, s_eta, shear = ufl.split(state)
-    dx = ufl.dx(domain=domain, degree=3)  # 2 x 2 Gauss points
+def density(J0: Expr, H0: Expr, S0: Expr, twist: Expr, constants: Expr, hourglass_control: bool) -> Expr:
+    """The functional per unit area, with `constants` as in `Problem.constants`.
 
-    # Stress is assumed on the element's own axes J0, and the strain is taken on the same axes:
-    # S0 : E0 = S : E, with S the second Piola-Kirchhoff stress and E the Green strain.
-    J0, H = _centre_jacobian(domain), ufl.grad(u)
-    S0: Expr = ufl.as_matrix([[s_xi, shear], [shear, s_eta]])
-    H0 = H * J0
+    Stress and strain are both taken on the element's own axes J0, so that S0 : E0 = S : E, with S the second
+    Piola-Kirchhoff stress and E the Green strain. H0 is the displacement's derivative along each axis, and
+    `twist` its derivative along both.
+    """
+    young, nu, plane_strain, thermal, nonlinear = (constants[i] for i in range(5))
     E0 = ufl.sym(J0.T * H0) + nonlinear * (H0.T * H0) / 2
     SG = S0 * (J0.T * J0)  # similar to S, so it has the same invariants
     trace: Expr = ufl.tr(SG)
     restraint = 1 + plane_strain * nu
-    complementary = ufl.tr(SG * SG) * ((1 + nu) / 2 / young) - trace**2 * (nu * restraint / 2 / young)
-    functional = (ufl.inner(S0, E0) - complementary - restraint * thermal * trace) * dx
+    complementary = ufl.tr(SG * SG) * ((1 + nu) / 2 / young) - trace * trace * (nu * restraint / 2 / young)
+    energy = ufl.inner(S0, E0) - complementary - restraint * thermal * trace
+    return energy - nonlinear * _hourglass_energy(S0, twist) if hourglass_control else energy
+
+
+def hellinger_reissner(state: Expr, constants: Expr, hourglass_control: bool) -> Forms:
+    """The forms for a `state` on `mixed_element`."""
+    domain = state.ufl_function_space().ufl_domain()
+    young, nu, plane_strain, thermal, nonlinear = (constants[i] for i in range(5))
+    u, s_xi, s_eta, shear = ufl.split(state)
+    # 2 x 2 Gauss points for every term: FFCx 0.11 mixes up a one-point rule with another in one form.
+    dx = ufl.dx(domain=domain, degree=3)
+
+    J0, H = _centre_jacobian(domain), ufl.grad(u)
+    S0: Expr = ufl.as_matrix([[s_xi, shear], [shear, s_eta]])
+    twist = ufl.dot(ufl.dot(ufl.grad(H), J0[:, 0]), J0[:, 1])
+    residual = ufl.derivative(density(J0, H * J0, S0, twist, constants, hourglass_control) * dx, state)
+
     S, F = J0 * S0 * J0.T, ufl.Identity(2) + nonlinear * H
     work = ufl.inner(F * S, H) * dx
-    if hourglass_control:  # on the same rule: FFCx 0.11 mixes up a one-point rule with another in one form
-        functional -= nonlinear * _hourglass_energy(H, S0, J0) * dx
-        work -= 2 * nonlinear * _hourglass_energy(H, S0, J0) * dx
-    residual = ufl.derivative(functional, state)
+    if hourglass_control:
+        work -= 2 * nonlinear * _hourglass_energy(S0, twist) * dx
 
+    trace = ufl.tr(S0 * (J0.T * J0))
     S_zz = plane_strain * (nu * trace - young * thermal)
     E_zz = (1 - plane_strain) * (thermal - nu * trace / young)
     J = ufl.det(F) * ufl.sqrt(1 + 2 * nonlinear * E_zz)

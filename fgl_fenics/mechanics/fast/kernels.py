@@ -5,20 +5,16 @@ constants `c` (5) and a kernel's own arguments `a`, and fills `out`. Nodes are i
 Inside, displacements are in modes (see `form.mixed_element`), of which the first two only translate.
 """
 
-import ast
 from collections.abc import Callable, Sequence
-from functools import cache
-from types import SimpleNamespace
 from typing import Any
 
-import ffcx.compiler
-import ffcx.options
 import numpy as np
-import ufl
 from numpy.typing import NDArray
 
 from fgl_fenics.mechanics import form
-from fgl_fenics.mechanics.fast.tape import Symbol, Tape, Value
+from fgl_fenics.mechanics.fast.compiled import form_kernel
+from fgl_fenics.mechanics.fast.moments import Quadrilateral
+from fgl_fenics.mechanics.fast.tape import Tape, Value
 
 type Values = NDArray[np.object_]
 
@@ -45,43 +41,21 @@ def _to_modes(nodal: Sequence[Value] | Values) -> Values:
     return np.concatenate(_butterfly(*_values(nodal).reshape(4, 2)))
 
 
+def _signed_sums(nodal: Sequence[Value]) -> Values:
+    """Four times the modes, which takes no multiplication."""
+    return _values(4 * _to_modes(nodal))
+
+
 def _to_nodes(modal: Values) -> Values:
     """Of forces, along the first axis: the transpose of `_to_modes`."""
     return np.concatenate(_butterfly(*modal.reshape(4, 2, *modal.shape[1:])[::-1])[::-1])
-
-
-@cache
-def _ffcx_kernel(name: str, hourglass_control: bool) -> Callable[..., None]:
-    """FFCx's Python kernel for one of the forms, made to accept symbols."""
-    domain = ufl.Mesh(form.coordinate_element())
-    state = ufl.Coefficient(ufl.FunctionSpace(domain, form.mixed_element(modal=True)))
-    target = getattr(form.hellinger_reissner(state, ufl.Constant(domain, (5,)), hourglass_control), name)
-    options = ffcx.options.get_options({"language": "numba", "scalar_type": "float64"})
-    if name == "cauchy":
-        target = (target, form.STRESS_POINTS)
-    sources, _ = ffcx.compiler.compile_ufl_objects([target], options, namespace=name)
-    (function,) = (node for node in ast.parse(sources[0]).body if isinstance(node, ast.FunctionDef))
-    scope: dict[str, Any] = {
-        "numba": SimpleNamespace(carray=lambda array, _: array),
-        "np": SimpleNamespace(
-            float64=None,
-            # Equal table entries differ in their last bit; rounding lets their terms be shared.
-            array=lambda table, dtype: np.round(table, 15).astype(object),
-            full=lambda shape, value, dtype: np.full(shape, value, dtype=object),
-            abs=abs,
-            sqrt=Symbol.sqrt,
-        ),
-    }
-    exec(compile(ast.Module([function], []), "<ffcx>", "exec"), scope)
-    kernel: Callable[..., None] = scope[function.name]
-    return kernel
 
 
 class _Element:
     """Symbols for one element's inputs, and the forms in terms of them."""
 
     def __init__(self, hourglass_control: bool) -> None:
-        self.tape, self._control = Tape(), hourglass_control
+        self.tape, self.hourglass_control = Tape(), hourglass_control
         self.x = self.tape.inputs("x", 8)
         self.w = self.tape.inputs("w", 13)
         self.c = self.tape.inputs("c", 5)
@@ -91,7 +65,7 @@ class _Element:
         out = np.full(_SHAPES[name], 0.0, dtype=object)
         xyz = [value for k in range(4) for value in (*self.x[2 * k : 2 * k + 2], 0.0)]
         state = state or [*_to_modes(self.w[U]), *self.w[BETA]]
-        _ffcx_kernel(name, self._control)(out.reshape(-1), state, self.c, xyz, None, None, None)
+        form_kernel(name, self.hourglass_control)(out.reshape(-1), state, self.c, xyz, None, None, None)
         return out
 
     def tangent(self, state: Sequence[Value] | None = None) -> Values:
@@ -129,13 +103,21 @@ def _condense(K: Values, R: Values) -> tuple[Values, Values, Values]:
 def _newton(e: _Element) -> Sequence[Value]:
     """Lower triangle of the stiffness by rows (36), load (8), and `a` for `_recover` (35)."""
     e.c[4] = 1.0  # always nonlinear: the first iteration from rest is the linear solution
-    stiffness, load, Z = _condense(e.tangent(), e.evaluate("residual"))
-    return [*_to_nodes(_to_nodes(stiffness).T)[np.tril_indices(8)], *_to_nodes(load), *Z[:, 2:].flat]
+    shape = Quadrilateral(_signed_sums(e.x))
+    state = [e.tape.variable(value) for value in (*shape.split(_signed_sums(e.w[U])), *e.w[BETA])]
+    residual = e.tape.gradient([(shape.functional(state, e.c, e.hourglass_control), 1.0)], state)
+    tangent = _values([e.tape.gradient([(row, 1.0)], state) for row in residual])
+    # With no factor left outside an entry, each product that follows fuses with its sum.
+    plain = np.frompyfunc(lambda value: value and e.tape.variable(value), 1, 1)
+    stiffness, load, Z = _condense(plain(_symmetric(tangent.T)), plain(_values(residual)))
+    stiffness = _to_nodes(4 * _to_nodes(4 * _symmetric(shape.gather(shape.gather(stiffness).T))).T)
+    recovery = np.column_stack([shape.gather(Z[:, U].T).T[:, 2:], Z[:, 8]])
+    return [*stiffness[np.tril_indices(8)], *_to_nodes(4 * shape.gather(load)), *recovery.flat]
 
 
 def _recover(e: _Element) -> Sequence[Value]:
     """The correction of beta that goes with the correction w[:8] of the displacements."""
-    return list(-e.a[:35].reshape(5, 7) @ _values([*_to_modes(e.w[U])[2:], 1.0]))
+    return list(-e.a[:35].reshape(5, 7) @ _values([*_signed_sums(e.w[U])[2:], 1.0]))
 
 
 def _adjoint_load(e: _Element) -> Sequence[Value]:

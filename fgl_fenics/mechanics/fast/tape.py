@@ -21,6 +21,7 @@ class _Node(NamedTuple):
 _C = {
     "add": "{} + {ratio!r} * {}",
     "mul": "{} * {}",
+    "variable": "{ratio!r} * {}",
     "inv": "1.0 / {}",
     "abs": "vabs({})",
     "sign": "vsign({})",
@@ -50,6 +51,11 @@ class Tape:
         if isinstance(value, Symbol):
             return value
         return Symbol(self, self.record("leaf", text="splat(1)").index, float(value))
+
+    def variable(self, value: Value) -> "Symbol":
+        """The same value, as one to differentiate by: a gradient stops here."""
+        symbol = self.lift(value)
+        return self.record("variable", symbol.index, ratio=symbol.scale)
 
     def gradient(self, terms: Iterable[tuple[Value, Value]], inputs: Sequence[Value]) -> list[Value]:
         """Sum of weight * d(value)/d(input) over (value, weight) terms, in reverse mode."""

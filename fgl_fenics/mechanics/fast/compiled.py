@@ -1,0 +1,52 @@
+"""FFCx's Python kernels for the UFL form, made to accept symbols in the place of numbers."""
+
+import ast
+from collections.abc import Callable
+from functools import cache
+from types import SimpleNamespace
+from typing import Any
+
+import ffcx.compiler
+import ffcx.options
+import numpy as np
+import ufl
+
+from fgl_fenics.mechanics import form
+from fgl_fenics.mechanics.fast.tape import Symbol
+
+
+def _compile(target: Any, name: str) -> Callable[..., None]:
+    options = ffcx.options.get_options({"language": "numba", "scalar_type": "float64"})
+    sources, _ = ffcx.compiler.compile_ufl_objects([target], options, namespace=name)
+    (function,) = (node for node in ast.parse(sources[0]).body if isinstance(node, ast.FunctionDef))
+    scope: dict[str, Any] = {
+        "numba": SimpleNamespace(carray=lambda array, _: array),
+        "np": SimpleNamespace(
+            float64=None,
+            # Equal table entries differ in their last bit; rounding lets their terms be shared.
+            array=lambda table, dtype: np.round(table, 15).astype(object),
+            full=lambda shape, value, dtype: np.full(shape, value, dtype=object),
+            abs=abs,
+            sqrt=Symbol.sqrt,
+        ),
+    }
+    exec(compile(ast.Module([function], []), "<ffcx>", "exec"), scope)
+    kernel: Callable[..., None] = scope[function.name]
+    return kernel
+
+
+@cache
+def form_kernel(name: str, hourglass_control: bool) -> Callable[..., None]:
+    """For one of `form.Forms`, on the modal element."""
+    domain = ufl.Mesh(form.coordinate_element())
+    state = ufl.Coefficient(ufl.FunctionSpace(domain, form.mixed_element(modal=True)))
+    target = getattr(form.hellinger_reissner(state, ufl.Constant(domain, (5,)), hourglass_control), name)
+    return _compile((target, form.STRESS_POINTS) if name == "cauchy" else target, name)
+
+
+def density_kernel(hourglass_control: bool) -> Callable[..., None]:
+    """For `form.density`. Its constants are that function's arguments, flattened."""
+    flat = ufl.Constant(ufl.Mesh(form.coordinate_element()), (19,))
+    J0, H0, S0 = (ufl.as_matrix([[flat[k], flat[k + 1]], [flat[k + 2], flat[k + 3]]]) for k in (0, 4, 8))
+    twist, constants = ufl.as_vector([flat[12], flat[13]]), [flat[k] for k in range(14, 19)]
+    return _compile((form.density(J0, H0, S0, twist, constants, hourglass_control), np.zeros((1, 2))), "density")

@@ -1,0 +1,107 @@
+"""The functional of one element, with its sum over the Gauss points taken in closed form.
+
+Write the element as x = x0 + x1 (xi + a xi eta) + x2 (eta + b xi eta). Its Jacobian determinant is then the centre's
+times d = 1 + b xi + a eta. A displacement is a part that is linear in x, plus an hourglass q xi eta, whose derivatives
+along x1 and x2 are q eta / d and q xi / d. So the density is a polynomial in xi, eta and 1 / d, and is evaluated once,
+on polynomials, and not at each point. That gives what the 2 x 2 Gauss rule gives, and its derivatives in a third of the
+operations. It needs a density that is a polynomial in the stress and the displacement.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import product
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fgl_fenics.mechanics.fast.compiled import density_kernel
+from fgl_fenics.mechanics.fast.tape import Value
+
+_GAUSS = 3**-0.5
+
+
+@dataclass(frozen=True)
+class _Polynomial:
+    """Factors of sign(xi)^i sign(eta)^j / d^k, by (i, j, k). At the Gauss points, only the signs vary."""
+
+    terms: dict[tuple[int, int, int], Value]
+
+    def __add__(self, other: "_Polynomial | Value") -> "_Polynomial":
+        terms = dict(self.terms)
+        for powers, factor in _terms(other).items():
+            terms[powers] = terms.get(powers, 0.0) + factor
+        return _Polynomial(terms)
+
+    def __mul__(self, other: "_Polynomial | Value") -> "_Polynomial":
+        pairs = product(self.terms.items(), _terms(other).items())
+        return sum((_Polynomial({(i ^ m, j ^ n, k + p): f * g}) for ((i, j, k), f), ((m, n, p), g) in pairs), _ZERO)
+
+    __radd__ = __add__
+    __rmul__ = __mul__
+
+    def __neg__(self) -> "_Polynomial":
+        return self * -1.0
+
+    def __truediv__(self, other: "_Polynomial | Value") -> "_Polynomial":
+        (divisor,) = _terms(other).values()
+        return self * (1 / divisor)
+
+    def __rtruediv__(self, other: Value) -> "_Polynomial":
+        return _ONE * other / self
+
+
+def _terms(value: _Polynomial | Value) -> dict[tuple[int, int, int], Value]:
+    return value.terms if isinstance(value, _Polynomial) else {(0, 0, 0): value}
+
+
+_ZERO, _ONE = _Polynomial({}), _Polynomial({(0, 0, 0): 1.0})
+_XI, _ETA, _OVER_D = _Polynomial({(1, 0, 0): _GAUSS}), _Polynomial({(0, 1, 0): _GAUSS}), _Polynomial({(0, 0, 1): 1.0})
+
+
+class Quadrilateral:
+    """An element's shape. Modes of coordinates and of displacements come times four, as J0 does in the form."""
+
+    def __init__(self, modes: NDArray[np.object_]) -> None:
+        _, x1, x2, hourglass = modes.reshape(4, 2)
+
+        def cross(u: NDArray[np.object_], v: NDArray[np.object_]) -> Any:
+            return u[0] * v[1] - u[1] * v[0]
+
+        self._axes = x1, x2
+        self._area: Value = abs(cross(x1, x2)) / 4
+        self._a, self._b = cross(hourglass, x2) / cross(x1, x2), cross(x1, hourglass) / cross(x1, x2)
+
+    def split(self, modes: NDArray[np.object_]) -> NDArray[np.object_]:
+        """The modes of a displacement, with q for the last."""
+        return np.concatenate([modes[:6], modes[6:] - modes[2:4] * self._a - modes[4:6] * self._b])
+
+    def gather(self, forces: NDArray[np.object_]) -> NDArray[np.object_]:
+        """Along the first axis: the transpose of `split`."""
+        q = forces[6:]
+        return np.concatenate([forces[:2], forces[2:4] - q * self._a, forces[4:6] - q * self._b, q])
+
+    def _moment(self, i: int, j: int, k: int) -> Value:
+        """The integral of one term over the element."""
+        mean: Value = 0.0
+        if k == 0:
+            mean = [[1.0, _GAUSS * self._a], [_GAUSS * self._b, 0.0]][i][j]
+        elif k == 1:
+            mean = float(i == j == 0)
+        else:
+            for s, t in product((-1, 1), repeat=2):
+                over_d = 1 / (1 + s * _GAUSS * self._b + t * _GAUSS * self._a)
+                mean += np.prod([over_d] * (k - 1)) * (s**i * t**j / 4)
+        return mean * self._area
+
+    def functional(self, state: Sequence[Value], constants: Sequence[Value], hourglass_control: bool) -> Value:
+        """For split displacements, and stress parameters as on `form.mixed_element`."""
+        u1, u2, q, beta = state[2:4], state[4:6], state[6:8], state[8:]
+        J0 = [axis[i] for i in range(2) for axis in self._axes]
+        H0 = [mode * _OVER_D * q[i] + u[i] for i in range(2) for u, mode in ((u1, _ETA), (u2, _XI))]
+        S0 = [_ETA * beta[1] + beta[0], beta[4], beta[4], _XI * beta[3] + beta[2]]
+        twist = _OVER_D * _OVER_D * (_XI * _ETA * _OVER_D * (2 * self._a * self._b) + 1.0) * 4
+        inputs = [*J0, *H0, *S0, twist * q[0], twist * q[1], *constants]
+        out = [_ZERO]
+        density_kernel(hourglass_control)(out, [], [_ONE * value for value in inputs], [], None, None, None)
+        return sum((factor * self._moment(*powers) for powers, factor in out[0].terms.items()), 0.0)
