@@ -96,6 +96,7 @@ class Discretisation:
 
         self._A = _fem.petsc.create_matrix(self._tangent)
         self._x, self._b = self._A.createVecs()
+        self._scale = self._b.duplicate()
         self._ksp = _petsc.KSP().create(MPI.COMM_SELF)
         self._ksp.setOperators(self._A)
         self._ksp.setType("preonly")
@@ -106,13 +107,13 @@ class Discretisation:
         self._factor = pc.getFactorMatrix()
         self._factor.setMumpsIcntl(13, 1)  # count the negative pivots of the root front too
         self._factor.setMumpsIcntl(24, 1)  # PETSc gives the inertia only if null pivots are sought
-        self._factor.setMumpsCntl(3, -1e-300)  # but a small element's pivots are not null
-        self._factor.setMumpsCntl(1, 1e-8)  # nor need they be delayed
+        self._factor.setMumpsCntl(3, -1e-300)  # but a slender part's small pivots are not null
+        self._factor.setMumpsIcntl(8, 0)  # no scaling but ours
         self._factor.setMumpsIcntl(14, 100)  # room for delayed pivots, in per cent
         pc.destroy()
 
     def close(self) -> None:
-        for each in (self._factor, self._ksp, self._A, self._x, self._b):
+        for each in (self._factor, self._ksp, self._A, self._x, self._b, self._scale):
             each.destroy()
 
     def move(self, points: Floats) -> None:
@@ -120,10 +121,25 @@ class Discretisation:
         geometry = self._mesh.geometry
         geometry.x[:, :2] = points[geometry.input_global_indices]
 
+    def _assemble_tangent(self) -> None:
+        """Scaled to be free of units.
+
+        The stress block goes as size^6 / E, and MUMPS's own scaling leaves it tiny. MUMPS then passes over its
+        pivots for ones that are only rounding, and miscounts the negative ones.
+        """
+        self._A.zeroEntries()
+        _fem.petsc.assemble_matrix(self._A, self._tangent, bcs=self._bcs)
+        self._A.assemble()
+        self._A.getDiagonal(self._scale)
+        sizes = np.abs(self._scale.array)
+        sizes[self._dofs[~self._problem.held]] = self._problem.youngs_modulus
+        self._scale.array[:] = sizes**-0.5
+        self._A.diagonalScale(self._scale, self._scale)
+
     def _apply_inverse(self, load: Floats) -> Floats:
-        self._b.array[:] = load
+        self._b.array[:] = self._scale.array * load
         self._ksp.solve(self._b, self._x)
-        return np.array(self._x.array)
+        return np.asarray(self._scale.array * self._x.array)
 
     def _correction(self, forces: Floats, load: float) -> tuple[Floats, bool]:
         """Newton's correction at this share of the load, and whether the tangent is stable."""
@@ -138,9 +154,7 @@ class Discretisation:
         rhs[self._held] = missing
         if not np.isfinite(rhs).all():
             return rhs, False
-        self._A.zeroEntries()
-        _fem.petsc.assemble_matrix(self._A, self._tangent, bcs=self._bcs)
-        self._A.assemble()
+        self._assemble_tangent()
         correction = self._apply_inverse(rhs)
         if self._ksp.getConvergedReason() <= 0:  # PETSc does not raise
             if (code := self._factor.getMumpsInfog(1)) not in (0, _SINGULAR):

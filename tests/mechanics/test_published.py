@@ -167,3 +167,12 @@ def test_nafems_le1(engine):
     outward = np.diff(body.points[body.ids[-1]], axis=0)[:, ::-1] * [1, -1]
     body.forces[body.ids[-1]] = 10 * (np.pad(outward, ((1, 0), (0, 0))) + np.pad(outward, ((0, 1), (0, 0)))) / 2
     assert body.solve(engine, 210e3, 0.3).stress()[body.ids[0, 0], 1] == pytest.approx(92.7, rel=0.02)
+
+
+@pytest.mark.parametrize(("size", "young"), [(1e-4, 2e5), (1e-2, 2e11), (1e3, 1e-3)])
+def test_cooks_membrane_in_any_units(engine, size, young):
+    body = cook(16)
+    expected = body.solve(engine, 1, 1 / 3).displacement
+    body.points *= size
+    body.forces *= size * young
+    assert body.solve(engine, young, 1 / 3).displacement / size == pytest.approx(expected, abs=1e-8)
