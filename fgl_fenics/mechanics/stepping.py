@@ -15,8 +15,10 @@ class Stepping:
     """Steps are shares of the full load; corrections are 2-norms of displacement."""
 
     largest_step: float = 1.0
+    cautious_step: float = 1 / 16  # the largest after a cut: longer ones pass over local snap-throughs
     smallest_step: float = 2.0**-12
-    contraction: float = 0.5  # largest ratio of a correction to the one before
+    contraction: float = 0.25  # largest ratio of a correction to the one before
+    opening: float = 0.5  # the same for the second of all, which mends a linear solution's rotations
     easy: float = 0.125  # a step whose ratios all stay below this is doubled
     tolerance: float = 5e-7  # of the next correction, were it to shrink only as much as the last did
     path_tolerance: float = 1e-4  # the same, short of the full load
@@ -46,7 +48,7 @@ class LoadPath:
 
     def __init__(self, rules: Stepping, linear: bool, extent: float) -> None:
         self._rules, self._linear, self._noise = rules, linear, rules.noise * extent
-        self._step, self._previous = rules.largest_step, math.inf
+        self._step, self._largest, self._previous = rules.largest_step, rules.largest_step, math.inf
         self.reached, self.total = 0.0, 0
         self._begin_step()
 
@@ -72,12 +74,13 @@ class LoadPath:
             return Verdict.FAILED
         if sound and converged:
             if self._worst <= rules.easy:
-                self._step = min(2 * self._step, rules.largest_step)
+                self._step = min(2 * self._step, self._largest)
             self._begin_step()
             return Verdict.ADVANCE
-        if sound and self._worst <= rules.contraction:
+        if sound and (self._iteration == 1 or ratio <= (rules.opening if self.total == 2 else rules.contraction)):
             return Verdict.ITERATE
-        self._step = (self.target - self.reached) / 2
+        self._largest = min(self._largest, rules.cautious_step)
+        self._step = min((self.target - self.reached) / 2, self._largest)
         if self._step < rules.smallest_step:
             return Verdict.FAILED
         self._begin_step()

@@ -152,7 +152,8 @@ def test_a_folder_of_format_1_opens_and_resumes(fgl):
     assert result.feasible and len(result.history) == 6 and len(result.design["thickness"]) == 8
     assert fgl("export", "out", "--format", "svg")[0] == 0
     assert fgl("run", "out/case.toml", "--out", "out", "--resume", "--set", "optimizer.max_solves=25")[0] == 0
-    assert record("out")["objective"] <= result.objective
+    assert record("out")["solves"] > 41
+    assert record("out")["objective"] <= result.objective * (1 + 1e-12)  # it was stored with another CPU's rounding
 
     Path("out/result.json").write_text(json.dumps(record("out") | {"format": 99}))
     status, output = fgl("export", "out", "--format", "dxf")

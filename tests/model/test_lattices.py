@@ -5,9 +5,12 @@ import pytest
 
 from fgl_fenics.case.design_file import read_design
 from fgl_fenics.case.study import load_study
+from fgl_fenics.mechanics.stepping import Stepping
 from fgl_fenics.model.hourglass import hourglass_free
 from fgl_fenics.model.load_path import load_path_doubt
 from fgl_fenics.model.model import Model
+from fgl_fenics.model.solved import Unsolved
+from fgl_fenics.model.solver import Analysis
 from tests.helpers import ENGINES, ROOT, samples, small, solve, solver
 
 
@@ -42,11 +45,20 @@ def test_the_control_leaves_a_sound_solution_alone():
     assert hourglass_free(Model.on(study.layout, study.spec.mesh), {}, study.layout.uniform()) is None
 
 
-def test_a_snap_through_that_one_load_step_passes_over_is_found():
+@pytest.mark.parametrize("engine", ENGINES)
+def test_a_local_snap_through_is_not_passed_over(engine):
     study = load_study("reentrant_thickness")
-    rough, solving = read_design(ROOT / "tests/model/snapping.csv", study.layout), solver(study)
-    assert "snaps through" in load_path_doubt(solving.solve_one(rough))
-    smooth = solving.solve_one(samples(study, 1)[0])
+    with pytest.raises(Unsolved, match="snaps through at 52%"):
+        solve(study, read_design(ROOT / "tests/model/snapping.csv", study.layout), engine)
+
+
+def test_the_winners_check_finds_a_snap_through_that_was_passed_over(monkeypatch):
+    study = load_study("reentrant_thickness")
+    with monkeypatch.context() as patch:
+        patch.setattr(Stepping, "in_steps", lambda _: Stepping(contraction=0.5))
+        rough = solve(study, read_design(ROOT / "tests/model/snapping.csv", study.layout))
+    assert "snaps through" in load_path_doubt(Analysis([rough]))
+    smooth = solver(study).solve_one(samples(study, 1)[0])
     assert smooth.cases[0].solution.iterations > 4 and load_path_doubt(smooth) is None
 
 

@@ -4,7 +4,8 @@
 enum { SOLVED, DIVERGED, UNSTABLE };
 
 typedef struct {
-  double largest_step, smallest_step, contraction, easy, tolerance, path_tolerance, noise;
+  double largest_step, cautious_step, smallest_step, contraction, opening, easy,
+      tolerance, path_tolerance, noise;
   int64_t max_iterations;
 } Stepping;
 
@@ -26,7 +27,7 @@ typedef struct {
 typedef struct {
   int64_t design; /* -1 when idle */
   int iteration, total;
-  double reached, step, target, previous, worst;
+  double reached, step, largest, target, previous, worst;
 } Path;
 
 typedef enum { ITERATE, ADVANCE, RETREAT, END } Verdict;
@@ -51,11 +52,12 @@ static Verdict judge(Path *p, const Stepping *r, int linear, int stable, double 
   if (sound && converged && (p->reached = p->target) == 1) return *status = SOLVED, END;
   if (linear || p->total >= r->max_iterations) return END;
   if (sound && converged) {
-    if (p->worst <= r->easy) p->step = fmin(2 * p->step, r->largest_step);
+    if (p->worst <= r->easy) p->step = fmin(2 * p->step, p->largest);
     return begin_step(p), ADVANCE;
   }
-  if (sound && p->worst <= r->contraction) return ITERATE;
-  p->step = (p->target - p->reached) / 2;
+  if (sound && (p->iteration == 1 || ratio <= (p->total == 2 ? r->opening : r->contraction))) return ITERATE;
+  p->largest = fmin(p->largest, r->cautious_step);
+  p->step = fmin((p->target - p->reached) / 2, p->largest);
   if (p->step < r->smallest_step) return END;
   return begin_step(p), RETREAT;
 }
@@ -66,7 +68,7 @@ static void refill(const System *s, const Batch *t, const Stepping *r, Path *pat
   int fresh[WIDTH], count = 0;
   EACH_LANE if (paths[l].design < 0 && *next < t->count) {
     const int64_t d = (*next)++, n = 2 * t->n_vertices;
-    paths[l] = (Path){.design = d, .step = r->largest_step};
+    paths[l] = (Path){.design = d, .step = r->largest_step, .largest = r->largest_step};
     begin_step(paths + l);
     for (int64_t i = 0; i < n; i++) LANE(t->lane_vertices[i], l) = t->vertices[d * n + i];
     for (int64_t i = 0; i < t->n_loaded; i++)
