@@ -14,7 +14,7 @@ import ufl
 
 type Expr = Any  # UFL's operators are attached at run time, out of a type checker's sight
 
-# Stress is read at the Gauss points and extrapolated: at a skewed element's corner, F can be near singular.
+# Stress is read at the Gauss points and extrapolated: at a skewed element's corner, F is least to be trusted.
 STRESS_POINTS = 0.5 + np.array([[-1, -1], [1, -1], [-1, 1], [1, 1]]) / np.sqrt(12)
 
 # The dofs of an element's bending stresses. Linear buckling leaves them out, as beam theory does:
@@ -107,10 +107,25 @@ def density(J0: Expr, H0: Expr, S0: Expr, twist: Expr, constants: Expr, hourglas
     return energy - nonlinear * _hourglass_energy(S0, twist) if hourglass_control else energy
 
 
+def _cauchy(S: Expr, F: Expr, constants: Expr) -> Expr:
+    """F S F^T / det F, with the rotation of F but the stretch that the material law gives for S.
+
+    The stretch of F itself holds the shear that this element does not resist. Where a bent element
+    is also skewed, that can bring det F to zero under a modest stress.
+    """
+    young, nu, plane_strain, thermal, nonlinear = (constants[i] for i in range(5))
+    S_zz = plane_strain * (nu * ufl.tr(S) - young * thermal)
+    swelling = thermal - nu * (ufl.tr(S) + S_zz) / young
+    C = ufl.Identity(2) + 2 * nonlinear * (S * ((1 + nu) / young) + swelling * ufl.Identity(2))
+    J = ufl.sqrt(ufl.det(C) * (1 + 2 * nonlinear * (1 - plane_strain) * swelling))
+    turn = F + ufl.cofac(F)  # a multiple of the rotation
+    sigma = turn * (C * S) * turn.T / (ufl.det(turn) * J)  # C and S share their axes
+    return ufl.as_vector([sigma[0, 0], sigma[1, 1], S_zz / J, sigma[0, 1]])
+
+
 def hellinger_reissner(state: Expr, constants: Expr, hourglass_control: bool) -> Forms:
     """The forms for a `state` on `mixed_element`."""
-    domain = state.ufl_function_space().ufl_domain()
-    young, nu, plane_strain, thermal, nonlinear = (constants[i] for i in range(5))
+    domain, nonlinear = state.ufl_function_space().ufl_domain(), constants[4]
     u, s_xi, s_eta, shear = ufl.split(state)
     # 2 x 2 Gauss points for every term: FFCx 0.11 mixes up a one-point rule with another in one form.
     dx = ufl.dx(domain=domain, degree=3)
@@ -125,14 +140,4 @@ def hellinger_reissner(state: Expr, constants: Expr, hourglass_control: bool) ->
     if hourglass_control:
         work -= 2 * nonlinear * _hourglass_energy(S0, twist) * dx
 
-    trace = ufl.tr(S0 * (J0.T * J0))
-    S_zz = plane_strain * (nu * trace - young * thermal)
-    E_zz = (1 - plane_strain) * (thermal - nu * trace / young)
-    J = ufl.det(F) * ufl.sqrt(1 + 2 * nonlinear * E_zz)
-    sigma = F * S * F.T / J
-    return Forms(
-        residual=residual,
-        tangent=ufl.derivative(residual, state),
-        work=work,
-        cauchy=ufl.as_vector([sigma[0, 0], sigma[1, 1], S_zz / J, sigma[0, 1]]),
-    )
+    return Forms(residual, ufl.derivative(residual, state), work, _cauchy(S, F, constants))

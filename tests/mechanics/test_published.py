@@ -119,13 +119,26 @@ def test_patch(engine, plane_strain, stress):
 
 
 @pytest.mark.parametrize("control", [False, True])
-def test_a_large_stretch_and_turn_give_the_cauchy_stress_of_theory(engine, control):
-    turn = np.array([[np.cos(0.3), -np.sin(0.3)], [np.sin(0.3), np.cos(0.3)]])
-    solution = patch(turn @ np.diag([1.1, 1]) - np.eye(2)).solve(
-        engine, 1, 0, nonlinear=True, hourglass_control=control
+@pytest.mark.parametrize("plane_strain", [False, True])
+def test_a_large_stretch_shear_and_turn_with_heat_give_the_cauchy_stress_of_theory(engine, control, plane_strain):
+    nu, heat, F = 0.3, 0.02, np.eye(3)
+    F[:2, :2] = [[1.05, -0.25], [0.35, 1.0]]
+    if not plane_strain:  # the stretch that leaves no stress out of the plane
+        F[2, 2] = np.sqrt(1 + 2 * heat - nu / (1 - nu) * ((F[:2, :2] ** 2).sum() - 2 - 4 * heat))
+    strain = (F.T @ F - np.eye(3)) / 2 - heat * np.eye(3)
+    S = (strain + nu / (1 - 2 * nu) * np.trace(strain) * np.eye(3)) / (1 + nu)
+    cauchy = F @ S @ F.T / np.linalg.det(F)
+    solution = patch(F[:2, :2] - np.eye(2)).solve(
+        engine, 1, nu, plane_strain, nonlinear=True, hourglass_control=control, thermal_strain=heat
     )
-    (xx, xy), (_, yy) = 1.1 * (1.1**2 - 1) / 2 * np.outer(turn[:, 0], turn[:, 0])
-    assert solution.stress() == pytest.approx(np.tile([xx, yy, 0, xy], (8, 1)), abs=1e-6)
+    assert solution.stress() == pytest.approx(np.tile([*np.diag(cauchy), cauchy[0, 1]], (8, 1)), abs=1e-6)
+
+
+def test_skewed_elements_in_a_bent_strut_do_not_inflate_its_stress(engine):
+    """As where a thin strut meets a thick joint. Beam theory gives 6 M / t^2 at the root."""
+    body = Body.clamped(lambda s, t: (6 * s + 4 * t, t), 6, 1, [0, 1e-3])
+    stress = body.solve(engine, 1, 0.3, nonlinear=True, hourglass_control=True).stress()
+    assert np.abs(stress).max() == pytest.approx(6 * 6e-3, rel=0.1)
 
 
 @pytest.mark.parametrize("control", [False, True])
