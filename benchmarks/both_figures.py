@@ -8,8 +8,8 @@ import sys
 from benchmarks.paper import PUBLISHED
 from benchmarks.searching import search
 from benchmarks.tables import show
-from fgl_fenics.model.model import Model
-from fgl_fenics.solving.solver import Solver
+from fgl_fenics.analysis.model import Model
+from fgl_fenics.analysis.solver import Solver
 from fgl_fenics.study.study import load_study
 
 # The re-entrant cell, read as slender: its inclined struts are 6 mm long, and its walls 12 mm.
@@ -30,7 +30,7 @@ def _row(name, length_scale):
         changes |= {f"design.{field}.length_scale": length_scale, f"design.{field}.projection_noise": 1e-6}
     study = load_study(case, changes)
     record = search(study).record
-    solved = Solver(Model.on(study.layout, study.spec.mesh), {}, "fast").solve_one(record.best)
+    solved = Solver(Model.on(study.part, study.spec.mesh), {}, "fast").solve_one(record.best)
     ours, peak = solved.responses([study.goal.name, "max_von_mises"]).values()
     better = (abs(ours) < deflection) == (case in ("cantilever", "cantilever_fixed_root", "mbb"))
     beaten = "yes" if better and record.rows[-1].best_is_feasible else "no"

@@ -78,7 +78,7 @@ def _sized(columns):
     own = (ends[-1][0] - ends[0][0]) / (ends[-1][1] - ends[0][1]) - 1
     memory = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
     figures = f"{rows[-1].best_objective:.3f}", f"{ends[-1][0] - start:.0f}", f"{sum(seconds):.0f}", f"{own:.1%}"
-    print(f"{len(study.layout.lattice.nodes):,}", *figures, f"{memory:.2f}")
+    print(f"{len(study.part.lattice.nodes):,}", *figures, f"{memory:.2f}")
 
 
 def size(_):

@@ -7,20 +7,20 @@ import numpy as np
 import fgl_fenics as fgl
 from benchmarks.instrumented import run
 from benchmarks.tables import show
-from fgl_fenics.model.model import Model
+from fgl_fenics.analysis.model import Model
+from fgl_fenics.analysis.solver import Solver
 from fgl_fenics.optimizers.descent import Question
 from fgl_fenics.search.smooth_problem import SmoothProblem
-from fgl_fenics.solving.solver import Solver
 from fgl_fenics.study.study import load_study
 
 RESPONSES = [("cantilever", name) for name in ("max_displacement_y", "compliance", "max_von_mises", "buckling_factor")]
 
 
 def cost(case, response):
-    layout = load_study(case).layout
-    solver, times = Solver(Model.on(layout, layout.spec.mesh), {}, "fast"), []
-    designs = layout.space.sample(np.random.default_rng(0), 11)
-    for design in designs[layout.defect(designs) == 0]:
+    part = load_study(case).part
+    solver, times = Solver(Model.on(part, part.spec.mesh), {}, "fast"), []
+    designs = part.variables.space.sample(np.random.default_rng(0), 11)
+    for design in designs[part.variables.defect(designs) == 0]:
         start = time.perf_counter()
         value = solver.solve_one(design).cases[0].response(response)
         middle = time.perf_counter()
@@ -33,9 +33,9 @@ def cost(case, response):
 def evaluator():
     """One design with the gradients of the case's objective and constraint, by the search and through the API."""
     study, evaluate, seconds = load_study("cantilever"), fgl.Evaluator("cantilever"), []
-    space = study.layout.space.smooth_space()
-    problem = SmoothProblem(Solver(Model.on(study.layout, study.spec.mesh), {}, "fast"), study.goal, space)
-    for point in map(space.nearest, study.layout.space.sample(np.random.default_rng(0), 20)):
+    space = study.variables.space.smooth_space()
+    problem = SmoothProblem(Solver(Model.on(study.part, study.spec.mesh), {}, "fast"), study.goal, space)
+    for point in map(space.nearest, study.variables.space.sample(np.random.default_rng(0), 20)):
         design, start = {"thickness": space.design(point)[0]}, time.perf_counter()
         problem.evaluate(Question(point, 24))
         middle = time.perf_counter()

@@ -25,8 +25,8 @@ def run(case, settings=(), ranks=1, searching_only=False):
 
 def _watch(folder, began, searching_only, *arguments):
     from fgl_fenics.cli import commands, main
+    from fgl_fenics.fem.hybrid.fast.engine import FastEngine
     from fgl_fenics.jobs import optimize
-    from fgl_fenics.mechanics.fast.engine import FastEngine
     from fgl_fenics.runtime.launch import launcher_rank
     from fgl_fenics.runtime.ranks import Team
     from fgl_fenics.search import state

@@ -9,9 +9,9 @@ import numpy as np
 from scipy.sparse import block_array, coo_array, csr_array, vstack
 
 from benchmarks.tables import show
-from fgl_fenics.mechanics.beams.joints import joint_terms
-from fgl_fenics.mechanics.solid.gripped import unknowns
-from fgl_fenics.mechanics.sparse import SparseFactor
+from fgl_fenics.fem.beams.joints import joint_terms
+from fgl_fenics.fem.solid.coupling import unknowns
+from fgl_fenics.fem.sparse_factor import SparseFactor
 from fgl_fenics.verification.united import FINENESS
 from meshing.spatial.union import Union, across
 from tests.spatial.references import NU, TABLE, Block, cell_errors, cube
@@ -62,9 +62,9 @@ def by_tetrahedra(joints, struts, held, forces, sides=8):
     maps = reference @ points[cells][:, None]
     volumes, stiffness = np.abs(np.linalg.det(maps)) * weights, csr_array((size, size))
     for run in np.array_split(np.arange(len(cells)), len(cells) // 20_000 + 1):
-        slopes = (np.linalg.inv(maps[run]) @ reference).mT
-        slopes = slopes.reshape(-1, len(weights), 30)
-        both = ((slopes.mT * volumes[run, None]) @ slopes).reshape(-1, 10, 3, 10, 3)
+        gradients = (np.linalg.inv(maps[run]) @ reference).mT
+        gradients = gradients.reshape(-1, len(weights), 30)
+        both = ((gradients.mT * volumes[run, None]) @ gradients).reshape(-1, 10, 3, 10, 3)
         shear = both.swapaxes(2, 4) + np.einsum("eakbk,ij->eaibj", both, np.eye(3))
         matrices = (shear / 2 + NU / (1 - 2 * NU) * both) / (1 + NU)
         stiffness += coo_array((matrices.ravel(), (own[run].repeat(30), np.tile(own[run], 30).ravel())), (size, size))

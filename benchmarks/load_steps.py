@@ -9,18 +9,18 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.tables import show
-from fgl_fenics.mechanics.fast.build import widths
-from fgl_fenics.model.equilibrium import Unsolved
-from fgl_fenics.model.model import Model
+from fgl_fenics.analysis.equilibrium import Unsolved
+from fgl_fenics.analysis.model import Model
+from fgl_fenics.analysis.solver import Solver
+from fgl_fenics.fem.hybrid.fast.build import widths
 from fgl_fenics.results.record import Stored
-from fgl_fenics.solving.solver import Solver
 
 
 def compare(folder):
     result, designs = Stored.open(folder), np.load(folder / "checkpoint.npz")["designs"]
-    layout = result.study.layout
-    designs = designs[layout.defect(designs) == 0]
-    layouts = layout, result.study_with({"analysis.load_steps": 50}).layout
+    part = result.study.part
+    designs = designs[part.variables.defect(designs) == 0]
+    layouts = part, result.study_with({"analysis.load_steps": 50}).part
     solvers = [Solver(Model.on(each, each.spec.mesh), {}, "fast", widths()[0]) for each in layouts]
     differences, failed = [], [0, 0, 0]
     for pair in zip(*(solver.solve(designs) for solver in solvers), strict=True):

@@ -7,10 +7,10 @@ from pymoo.optimize import minimize
 
 from benchmarks.searching import search
 from benchmarks.tables import show
-from fgl_fenics.mechanics.fast.build import widths
-from fgl_fenics.model.model import Model
+from fgl_fenics.analysis.model import Model
+from fgl_fenics.analysis.solver import Solver
+from fgl_fenics.fem.hybrid.fast.build import widths
 from fgl_fenics.search.scoring import score_designs
-from fgl_fenics.solving.solver import Solver
 from fgl_fenics.study.study import load_study
 
 BUDGETS, SEEDS = (100, 300, 1000, 3000, 14000), range(3)
@@ -30,11 +30,11 @@ class Projected(Problem):
 
     def __init__(self):
         self.study, self.history = load_study("cantilever"), []
-        self.solver = Solver(Model.on(self.study.layout, self.study.spec.mesh), {}, "fast", widths()[0])
-        super().__init__(n_var=self.study.layout.fixed.size, n_obj=1, xl=1.0, xu=4.0)
+        self.solver = Solver(Model.on(self.study.part, self.study.spec.mesh), {}, "fast", widths()[0])
+        super().__init__(n_var=self.study.variables.fixed.size, n_obj=1, xl=1.0, xu=4.0)
 
     def _evaluate(self, x, out, *_, **__):
-        above = self.study.layout.space.project(x[:, None]) - 1
+        above = self.study.variables.space.project(x[:, None]) - 1
         designs = 1 + above * np.minimum(1, 1.25 / above.mean(axis=2, keepdims=True))
         out["F"] = np.nan_to_num(score_designs(self.solver, self.study.goal, designs)[:, 2], nan=1e3)
         self.history += enumerate(out["F"], len(self.history) + 1)

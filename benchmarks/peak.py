@@ -5,7 +5,7 @@ import subprocess
 import tempfile
 import time
 
-from fgl_fenics.mechanics.fast.build import INSTRUCTIONS, widths
+from fgl_fenics.fem.hybrid.fast.build import INSTRUCTIONS, widths
 from fgl_fenics.runtime.system import compiler
 
 CHAINS, ROUNDS = 12, 20_000_000

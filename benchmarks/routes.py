@@ -12,12 +12,12 @@ from benchmarks import calculix
 from benchmarks.peak import peak_gflops
 from benchmarks.searching import search
 from benchmarks.tables import show
+from fgl_fenics.analysis.model import Model
+from fgl_fenics.analysis.solver import Solver
 from fgl_fenics.export.meshes import write_inp
-from fgl_fenics.mechanics.fast.build import widths
-from fgl_fenics.mechanics.reference import Discretisation
-from fgl_fenics.model.model import Model
+from fgl_fenics.fem.hybrid.fast.build import widths
+from fgl_fenics.fem.hybrid.reference import Discretisation
 from fgl_fenics.optimizers.scores import Stage
-from fgl_fenics.solving.solver import Solver
 from fgl_fenics.study.study import load_study
 
 GENERATIONS, DESIGNS, ROUNDS = 10, 96, 7
@@ -27,9 +27,9 @@ class Routes:
     """Each method goes from a design to its displacements."""
 
     def __init__(self, study):
-        self.model = Model.on(study.layout, study.spec.mesh)
+        self.model = Model.on(study.part, study.spec.mesh)
         self.case, self.solver = self.model.load_cases[0], Solver(self.model, {}, "fast", widths()[0])
-        self.kept = Discretisation(self.case.problem, self.model.mesh.place(study.layout.body.hairline))
+        self.kept = Discretisation(self.case.problem, self.model.mesh.place(study.part.body.hairline))
 
     def _inputs(self, design):
         vertices = self.model.vertices(design[None])

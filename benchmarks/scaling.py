@@ -9,9 +9,9 @@ import numpy as np
 
 from benchmarks.instrumented import run
 from benchmarks.tables import show
-from fgl_fenics.mechanics.fast.build import widths
-from fgl_fenics.model.model import Model
-from fgl_fenics.solving.solver import Solver
+from fgl_fenics.analysis.model import Model
+from fgl_fenics.analysis.solver import Solver
+from fgl_fenics.fem.hybrid.fast.build import widths
 from fgl_fenics.study.study import load_study
 
 
@@ -87,11 +87,11 @@ def cells():
     """The force grows with the beam's height, so that both are strained alike."""
     trials = {}
     for columns, rows in ((20, 5), (64, 16)):
-        layout = load_study("cantilever", {"lattice.cells": [columns, rows], "load.0.force": [0, -200 * rows]}).layout
-        solver = Solver(Model.on(layout, layout.spec.mesh), {}, "fast", widths()[0])
+        part = load_study("cantilever", {"lattice.cells": [columns, rows], "load.0.force": [0, -200 * rows]}).part
+        solver = Solver(Model.on(part, part.spec.mesh), {}, "fast", widths()[0])
         trials[f"{columns} x {rows}"] = (
             solver,
-            layout.space.sample(np.random.default_rng(0), 8 * (3200 // columns // rows)),
+            part.variables.space.sample(np.random.default_rng(0), 8 * (3200 // columns // rows)),
             [],
         )
     for _ in range(4):

@@ -38,7 +38,7 @@ def jacobians(function: Callable[[Numbers], Numbers], items: Floats) -> Floats:
     return np.asarray(np.moveaxis(function(items + steps).imag * 1e30, 0, -1))
 
 
-def slopes(function: Callable[[Numbers], Numbers], items: Floats) -> Floats:
+def complex_step_gradient(function: Callable[[Numbers], Numbers], items: Floats) -> Floats:
     """The same for one output, in the shape of `items`."""
     return np.reshape(jacobians(function, items), items.shape)
 

@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 import tomli_w
 
-from fgl_fenics.model.model import Model
-from fgl_fenics.solving.solver import Solver
+from fgl_fenics.analysis.model import Model
+from fgl_fenics.analysis.solver import Solver
 from fgl_fenics.study.study import load_study
 
 ROOT = Path(__file__).parents[1]
@@ -36,7 +36,7 @@ def write_small(changes=None, path="case.toml"):
     return str(path)
 
 
-def part(lattice, **tables):
+def plate_case(lattice, **tables):
     """A case from its tables, which is also saved as case.toml. The lattice's are merged into a walled plate's."""
     document = {
         "lattice": {"cell": "triangular", "cell_size": 12, "depth": 10, "wall": 1.5} | lattice,
@@ -57,16 +57,16 @@ def plate(width, height, *holes):
 
 
 def solver(study, engine="fast", width=1, **options):
-    return Solver(Model.on(study.layout, study.spec.mesh), study.functions, engine, width, **options)
+    return Solver(Model.on(study.part, study.spec.mesh), study.functions, engine, width, **options)
 
 
 def solve(study, design=None, engine="fast", **options):
     """The first load case."""
-    return solver(study, engine, **options).solve_one(study.layout.uniform() if design is None else design).cases[0]
+    return solver(study, engine, **options).solve_one(study.variables.uniform() if design is None else design).cases[0]
 
 
 def samples(study, count, seed=0):
-    return study.layout.space.sample(np.random.default_rng(seed), count)
+    return study.variables.space.sample(np.random.default_rng(seed), count)
 
 
 def record(folder):
@@ -115,4 +115,6 @@ def pad(lattice=None, travel=4, **tables):
         "load": [],
         "curve": {"support": "lid", "steps": 5, "target": [[0, 0], [1, 9], [travel, 11]]},
     }
-    return part({"cell": "square", "cell_size": 10, "cells": [2, 2], "wall": None} | (lattice or {}), **usual | tables)
+    return plate_case(
+        {"cell": "square", "cell_size": 10, "cells": [2, 2], "wall": None} | (lattice or {}), **usual | tables
+    )

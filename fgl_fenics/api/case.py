@@ -82,12 +82,12 @@ class Case:
     @property
     def design_nodes(self) -> Floats:
         """(design nodes, 2 or 3), in the order of a design's values."""
-        return self._study.layout.lattice.nodes.copy()
+        return self._study.part.lattice.nodes.copy()
 
     @property
     def design_directions(self) -> Floats | None:
         """With a directional thickness: degrees from x, or NaN on the rim; in space, unit vectors."""
-        directions = self._study.layout.lattice.directions
+        directions = self._study.part.lattice.directions
         if directions is None or directions.ndim > 1:
             return None if directions is None else directions.copy()
         return np.where(directions == RIM, np.nan, np.degrees(directions))
@@ -95,15 +95,17 @@ class Case:
     @property
     def bounds(self) -> dict[str, tuple[float, float]]:
         """Each field's lowest and highest value."""
-        layout = self._study.layout
-        return {name: field.range for name, field in zip(layout.field_names, layout.fields, strict=True)}
+        part = self._study.part
+        return {
+            name: field.range for name, field in zip(part.variables.field_names, part.variables.fields, strict=True)
+        }
 
     @property
     def node_bounds(self) -> dict[str, tuple[Floats, Floats]]:
         """The same for each design node: closer where it is fixed, or a wall leaves it less room."""
-        layout = self._study.layout
-        sides = zip(layout.space.low.copy(), layout.capped(layout.space.high), strict=True)
-        return dict(zip(layout.field_names, sides, strict=True))
+        part = self._study.part
+        sides = zip(part.variables.space.low.copy(), part.variables.capped(part.variables.space.high), strict=True)
+        return dict(zip(part.variables.field_names, sides, strict=True))
 
     def __repr__(self) -> str:
         return f"<Case {self.title!r}>"
@@ -129,17 +131,19 @@ def study_of(case: Case | PathName | Mapping[str, Any]) -> Study:
 
 
 def design_of(study: Study, given: Mapping[str, ArrayLike] | PathName | None) -> Floats:
-    layout = study.layout
+    part = study.part
     if given is not None and not isinstance(given, Mapping):
         if not isinstance(given, str | PathLike):
             raise InputError('design: give a file, or values by field, as in {"thickness": values}.')
-        return read_design(Path(given), layout)
-    design = layout.uniform()
+        return read_design(Path(given), part.variables)
+    design = part.variables.uniform()
     for name, values in (given or {}).items():
-        if name not in layout.field_names:
-            raise InputError(f'design: "{name}" is not a field of this case. {suggest(name, layout.field_names)}')
+        if name not in part.variables.field_names:
+            raise InputError(
+                f'design: "{name}" is not a field of this case. {suggest(name, part.variables.field_names)}'
+            )
         try:
-            design[layout.field_names.index(name)] = values
+            design[part.variables.field_names.index(name)] = values
         except (TypeError, ValueError):
             raise InputError(
                 f'design: "{name}" needs one number, or one for each of the {design.shape[1]} design nodes.'

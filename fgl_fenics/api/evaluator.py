@@ -6,11 +6,11 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
+from fgl_fenics.analysis.equilibrium import Unsolved
+from fgl_fenics.analysis.model import Model
+from fgl_fenics.analysis.solver import Solver
 from fgl_fenics.api.case import Case, PathName, design_of, study_of
 from fgl_fenics.errors import InputError, SolveError
-from fgl_fenics.model.equilibrium import Unsolved
-from fgl_fenics.model.model import Model
-from fgl_fenics.solving.solver import Solver
 from fgl_fenics.verification.evidence import check_shape
 from meshing.arrays import Floats
 
@@ -28,7 +28,7 @@ class Evaluator:
 
     def __init__(self, case: Case | PathName | Mapping[str, Any]) -> None:
         self._study = study = study_of(case)
-        self._solver = Solver(Model.on(study.layout, study.spec.mesh), study.functions, study.spec.analysis.engine)
+        self._solver = Solver(Model.on(study.part, study.spec.mesh), study.functions, study.spec.analysis.engine)
 
     def _members(self, name: str) -> tuple[tuple[str, ...], int]:
         """With the sign that makes the worst of them the largest."""
@@ -60,13 +60,17 @@ class Evaluator:
         singles = list(dict.fromkeys(each for members, _ in wanted.values() for each in members))
         try:
             analysis = self._solver.solve_one(values)
-            slopes = self._solver.sensitivities(analysis, singles if gradients else (), _EXACT)
-            found = analysis.responses(singles, {name: each.exact for name, each in slopes.items()})
+            sensitivities = self._solver.sensitivities(analysis, singles if gradients else (), _EXACT)
+            found = analysis.responses(singles, {name: each.exact for name, each in sensitivities.items()})
         except Unsolved as error:
             raise SolveError(f"The design cannot be solved: {error}") from None
         worst = {name: max(members, key=lambda each: sign * found[each]) for name, (members, sign) in wanted.items()}
-        fields = study.layout.field_names
+        fields = study.variables.field_names
         return Evaluation(
             {name: found[each] for name, each in worst.items()},
-            {name: dict(zip(fields, slopes[each].slope, strict=True)) for name, each in worst.items() if gradients},
+            {
+                name: dict(zip(fields, sensitivities[each].gradient, strict=True))
+                for name, each in worst.items()
+                if gradients
+            },
         )

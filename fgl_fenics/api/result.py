@@ -40,7 +40,7 @@ class Result:
     @property
     def design(self) -> dict[str, Floats]:
         """Each field's values at `Case.design_nodes`."""
-        return dict(zip(self._stored.study.layout.field_names, self._stored.design.copy(), strict=True))
+        return dict(zip(self._stored.study.variables.field_names, self._stored.design.copy(), strict=True))
 
     @property
     def history(self) -> list[dict[str, float | str]]:

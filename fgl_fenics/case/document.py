@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from fgl_fenics.case import limits
-from fgl_fenics.case.curve import read_target
+from fgl_fenics.case.curve_table import read_target
 from fgl_fenics.case.faults import Fault, dotted, refusal
 from fgl_fenics.case.text import key, look_up, read_bytes, read_text
 from fgl_fenics.case.units import SYSTEMS, Units

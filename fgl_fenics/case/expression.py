@@ -161,5 +161,5 @@ class Expression:
                 arguments = " and ".join(f"{each:.4g}" for each, _ in taken)
                 raise self.fault(token, f'"{token.text}" has no finite value{f" for {arguments}" * bool(count)}.')
             pairs = zip(factors, taken, strict=True)
-            stack.append((value, {k: factor * slope for factor, (_, own) in pairs for k, slope in own.items()}))
+            stack.append((value, {k: factor * gradient for factor, (_, own) in pairs for k, gradient in own.items()}))
         return stack[0][0], [stack[0][1][index] for index in range(len(values))]

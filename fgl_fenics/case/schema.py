@@ -6,7 +6,7 @@ from typing import Annotated, Literal, Self
 from pydantic import AfterValidator, Field, model_validator
 
 from fgl_fenics.case import limits
-from fgl_fenics.case.curve import Curve
+from fgl_fenics.case.curve_table import Curve
 from fgl_fenics.case.lattice import Lattice, OwnCell
 from fgl_fenics.case.places import Hole, Where
 from fgl_fenics.case.units import SYSTEMS, Units

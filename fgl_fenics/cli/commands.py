@@ -66,15 +66,15 @@ def _run(args: Namespace, team: Team) -> int:
 
 
 def _size(study: Study) -> str:
-    layout, about = study.layout, "about " * bool(study.spec.lattice.wall)
-    return f"{len(layout.lattice.nodes):,} design nodes, {about}{layout.elements(study.spec.mesh):,} elements"
+    part, about = study.part, "about " * bool(study.spec.lattice.wall)
+    return f"{len(part.lattice.nodes):,} design nodes, {about}{part.elements(study.spec.mesh):,} elements"
 
 
 def _analyze(args: Namespace, _: Team) -> int:
     study = _study(args)
     from fgl_fenics.jobs.analyze import analyze
 
-    design = read_design(args.design, study.layout) if args.design else None
+    design = read_design(args.design, study.variables) if args.design else None
     console.show_summary(analyze(study, design, args.out, args.overwrite))
     return 0
 
@@ -130,7 +130,7 @@ def _check(args: Namespace, _: Team) -> int:
 
     say(
         f"{study.title}: no faults. "
-        f"{_size(study)}, and {study.layout.elements(study.spec.stress_mesh):,} on the stress mesh."
+        f"{_size(study)}, and {study.part.elements(study.spec.stress_mesh):,} on the stress mesh."
     )
     for line in check(study, args.out, args.overwrite):
         say(line)

@@ -18,21 +18,21 @@ _SECONDS = 300
 
 
 def _solve(engine: str) -> float:
-    from fgl_fenics.model.model import Model
-    from fgl_fenics.solving.solver import Solver
+    from fgl_fenics.analysis.model import Model
+    from fgl_fenics.analysis.solver import Solver
     from fgl_fenics.study.study import load_study
 
     study = load_study("cantilever")
-    solver = Solver(Model.on(study.layout, study.spec.mesh), {}, engine)
-    deflection = solver.solve_one(study.layout.uniform()).cases[0].response("max_displacement_y")
+    solver = Solver(Model.on(study.part, study.spec.mesh), {}, engine)
+    deflection = solver.solve_one(study.variables.uniform()).cases[0].response("max_displacement_y")
     if abs(deflection / 6.512 - 1) > 1e-3:
         raise SetupError(f"The uniform cantilever bends by {deflection:.4f} mm, and should by 6.512. Reinstall.")
     return deflection
 
 
 def _compiler() -> str:
-    from fgl_fenics.mechanics.fast.build import library, widths
-    from fgl_fenics.mechanics.problem import Variant
+    from fgl_fenics.fem.hybrid.fast.build import library, widths
+    from fgl_fenics.fem.problem import Variant
 
     command = working_compiler()
     library("newton", widths()[0], Variant(hourglass_control=True), "float")
@@ -48,7 +48,7 @@ def _mpi() -> str:
 
 
 def _gmsh() -> str:
-    from fgl_fenics.model.model import using_gmsh
+    from fgl_fenics.analysis.model import using_gmsh
     from meshing.gmsh_model import gmsh_model
 
     with using_gmsh(), gmsh_model() as gmsh:

@@ -6,17 +6,17 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from fgl_fenics.case.sheet import SPELLINGS, Sheet
-from fgl_fenics.design.layout import WARP, Layout
+from fgl_fenics.design.variables import WARP, DesignVariables
 from fgl_fenics.errors import InputError
 from meshing.arrays import Floats, Ints
 
 _DEGREES = ("deg", "degree", "degrees", "°")
 
 
-def design_csv(layout: Layout, design: Floats) -> str:
-    lattice = layout.lattice
+def design_csv(variables: DesignVariables, design: Floats) -> str:
+    lattice = variables.body.lattice
     rows = np.column_stack([lattice.nodes, *lattice.headings.values(), design.T]).tolist()
-    lines = [[*layout.spec.axes, *lattice.headings, *layout.field_names], *(map(repr, row) for row in rows)]
+    lines = [[*variables.spec.axes, *lattice.headings, *variables.field_names], *(map(repr, row) for row in rows)]
     return "".join(",".join(line) + "\n" for line in lines)
 
 
@@ -24,26 +24,26 @@ def _shown(point: Floats) -> str:
     return f"({', '.join(f'{x:g}' for x in point)})"
 
 
-def _places(layout: Layout, by_direction: bool) -> tuple[Floats, Ints]:
+def _places(variables: DesignVariables, by_direction: bool) -> tuple[Floats, Ints]:
     """What rows stand for, and which of those each design node is. With no directions, they are joints."""
-    lattice = layout.lattice
+    lattice = variables.body.lattice
     if lattice.directions is None or by_direction:
         return lattice.nodes, np.arange(len(lattice.nodes))
     return lattice.joints, KDTree(lattice.joints).query(lattice.nodes)[1]
 
 
-def read_design(path: Path, layout: Layout) -> Floats:
+def read_design(path: Path, variables: DesignVariables) -> Floats:
     """A column may be left out if the case holds its field constant, or it is a warp."""
-    axes, count = layout.spec.axes, layout.spec.dimension
-    units = dict.fromkeys((*axes, "thickness", *WARP), SPELLINGS[layout.spec.unit.length]) | {"angle": _DEGREES}
-    sheet = Sheet(path, [*axes, *layout.field_names], units)
-    for name, field in zip(layout.field_names, layout.fields, strict=True):
-        optional = name != "thickness" and (not field.varies or (layout.spec.warped and name in WARP))
+    axes, count = variables.spec.axes, variables.spec.dimension
+    units = dict.fromkeys((*axes, "thickness", *WARP), SPELLINGS[variables.spec.unit.length]) | {"angle": _DEGREES}
+    sheet = Sheet(path, [*axes, *variables.field_names], units)
+    for name, field in zip(variables.field_names, variables.fields, strict=True):
+        optional = name != "thickness" and (not field.varies or (variables.spec.warped and name in WARP))
         if name not in sheet.names and not optional:
             raise InputError(f'{path}: has no column "{name}". Add it to the header.')
-    given = [name for name in layout.field_names if name in sheet.names]
-    directed = list(layout.lattice.headings) if set(layout.lattice.headings) <= set(sheet.names) else []
-    (nodes, own), lines, rows = _places(layout, bool(directed)), [], []
+    given = [name for name in variables.field_names if name in sheet.names]
+    directed = list(variables.body.lattice.headings) if set(variables.body.lattice.headings) <= set(sheet.names) else []
+    (nodes, own), lines, rows = _places(variables, bool(directed)), [], []
     for line, cells in sheet.rows():
         lines.append(line)
         rows.append([sheet.number(line, cells, name) for name in (*axes, *given, *directed)])
@@ -53,10 +53,10 @@ def read_design(path: Path, layout: Layout) -> Floats:
 
     # Rounded coordinates still name one node, if they lie well within half the spacing.
     distinct, points = np.unique(nodes, axis=0), np.clip(table[:, :count], -1e100, 1e100)
-    spacing = min(float(KDTree(distinct).query(distinct, k=[2])[0].min()), *layout.spec.lattice.size)
+    spacing = min(float(KDTree(distinct).query(distinct, k=[2])[0].min()), *variables.spec.lattice.size)
     if directed:
-        written = layout.lattice.headed(points, table[:, -len(directed) :])
-        distances, found = KDTree(layout.lattice.directed(spacing)).query(written.directed(spacing))
+        written = variables.body.lattice.headed(points, table[:, -len(directed) :])
+        distances, found = KDTree(variables.body.lattice.directed(spacing)).query(written.directed(spacing))
     else:
         distances, found = KDTree(nodes).query(points)
     seen: dict[int, int] = {}
@@ -67,7 +67,7 @@ def read_design(path: Path, layout: Layout) -> Floats:
             raise sheet.error(
                 line,
                 f"{place} is no design node; the nearest is {nearest}. "
-                f"Use a design made for this lattice, in {layout.spec.unit.length}.",
+                f"Use a design made for this lattice, in {variables.spec.unit.length}.",
             )
         if node in seen:
             raise sheet.error(line, f"{place} is already on line {seen[node]}. Keep one row for each node.")
@@ -80,8 +80,8 @@ def read_design(path: Path, layout: Layout) -> Floats:
             f"{path}: has rows for {len(seen)} of the {len(nodes)} design nodes, and none for {_shown(missing)}. "
             "Add the missing rows, or use a design made for this lattice."
         )
-    design = np.nan_to_num(layout.fixed)
-    design[[layout.field_names.index(name) for name in given]] = table[
+    design = np.nan_to_num(variables.fixed)
+    design[[variables.field_names.index(name) for name in given]] = table[
         np.argsort(found)[own], count : count + len(given)
     ].T
     return design

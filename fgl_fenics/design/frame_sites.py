@@ -14,9 +14,9 @@ from fgl_fenics.design.select import SelectionError, is_region, select, sides_of
 from fgl_fenics.design.sites import Held, place
 from fgl_fenics.design.spatial_geometry import part_bounds
 from meshing.arrays import Floats, Ints, Mask
+from meshing.mesh import Mesh
 from meshing.outlines.shell import Shell
 from meshing.plane.body import Fittings
-from meshing.plane.mesh import Mesh
 from meshing.spatial.frame import Frame
 
 _SAMPLES = 6000  # on a solid's surface

@@ -104,7 +104,7 @@ def _solid(index: int, given: places.Solid, outline: Outline) -> Any:
 def _walled(spec: Spec, cell: Cell, wall: float) -> Body:
     from meshing.cells.following import FOLLOWERS
     from meshing.outlines.region import exact_outline
-    from meshing.plane.filling import Filling, fill_outline
+    from meshing.plane.fill_outline import Filling, fill_outline
 
     table, block = spec.lattice, None
     if table.drawing:

@@ -13,9 +13,9 @@ from fgl_fenics.design.means import JointMeans
 from fgl_fenics.design.select import SelectionError, is_region, select, tributary_lengths
 from fgl_fenics.design.sites import Held, place
 from meshing.arrays import Floats, Ints, Mask
+from meshing.mesh import Mesh
 from meshing.plane.bare import Bare
 from meshing.plane.body import Fittings
-from meshing.plane.mesh import Mesh
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,7 +91,7 @@ class JointSites:
             joints = self.pick(support.where)
             if is_region(support.where):
                 struts = len(self.points) + np.flatnonzero(np.isin(self.body.lattice.struts, joints).all(axis=1))
-                nodes = np.unique(mesh.cells[np.isin(mesh.part, [*joints, *struts])])
+                nodes = np.unique(mesh.cells[np.isin(mesh.owner, [*joints, *struts])])
             else:  # all the pins of a joint share one node, or together they would stop it turning
                 nodes = mesh.vertex_nodes[[self._pin_vertex(j, int(j in pinned_in_y)) for j in joints]]
             found.append(Held.alike(nodes, support))

@@ -5,9 +5,8 @@ from functools import partial
 import numpy as np
 from scipy.sparse import csr_array
 
-from meshing.arrays import Floats, Ints, dot, slopes, sum_at
-from meshing.plane.mesh import Mesh
-from meshing.plane.patches import combine
+from meshing.arrays import Floats, Ints, complex_step_gradient, dot, sum_at
+from meshing.mesh import Mesh, combine
 
 
 def _summing(groups: Ints, count: int) -> csr_array:
@@ -37,9 +36,11 @@ class Corners:
         """Sum (..., elements, corners, 2) at `nodes`."""
         return combine(self._to_nodes, vectors.reshape(*vectors.shape[:-3], self.cells.size, vectors.shape[-1]))
 
-    def area_slope(self, vertices: Floats, weights: Floats) -> Floats:
+    def area_gradient(self, vertices: Floats, weights: Floats) -> Floats:
         """The derivative of sum(weights * areas) by the positions of all the mesh's nodes."""
-        local = slopes(lambda shapes: (self._lumps(shapes) * weights).sum(axis=-1), self._shapes(vertices))
+        local = complex_step_gradient(
+            lambda shapes: (self._lumps(shapes) * weights).sum(axis=-1), self._shapes(vertices)
+        )
         return sum_at(self.cells, local, self._count)
 
 
@@ -47,10 +48,10 @@ class JointMeans:
     """For some joints, given in rising order."""
 
     def __init__(self, mesh: Mesh, joints: Ints) -> None:
-        elements = np.flatnonzero(np.isin(mesh.part, joints))
+        elements = np.flatnonzero(np.isin(mesh.owner, joints))
         self.count, self.corners = len(joints), Corners(mesh, elements)
         self.nodes = self.corners.nodes
-        self._joint = np.searchsorted(joints, mesh.part[elements])
+        self._joint = np.searchsorted(joints, mesh.owner[elements])
         self._to_joints = _summing(np.repeat(self._joint, mesh.cells.shape[1]), len(joints))
 
     def _areas(self, vertices: Floats) -> tuple[Floats, Floats]:
@@ -69,11 +70,11 @@ class JointMeans:
         weights = np.divide(*self._areas(vertices))
         return self.corners.assemble(weights[..., None] * forces[self._joint, None])
 
-    def slope(self, vertices: Floats, field: Floats, forces: Floats) -> Floats:
+    def gradient(self, vertices: Floats, field: Floats, forces: Floats) -> Floats:
         """The derivative of sum(forces * mean(field)) by the nodes' positions."""
         off_mean = field[self.corners.cells] - self.mean(vertices, field)[self._joint, None]
         weights = dot(off_mean, forces[self._joint, None]) / self._areas(vertices)[1]
-        return self.corners.area_slope(vertices, weights)
+        return self.corners.area_gradient(vertices, weights)
 
 
 class FixedMeans:
@@ -94,7 +95,7 @@ class FixedMeans:
     def spread(self, vertices: Floats, forces: Floats) -> Floats:
         return np.asarray(self._weights.T @ forces)
 
-    def slope(self, vertices: Floats, field: Floats, forces: Floats) -> float:
+    def gradient(self, vertices: Floats, field: Floats, forces: Floats) -> float:
         return 0.0
 
 

@@ -21,7 +21,7 @@ from meshing.outlines.pins import pin_points
 from meshing.outlines.stretches import Stretch
 from meshing.plane.body import Fittings
 from meshing.plane.border import Border
-from meshing.plane.mesh import Mesh
+from meshing.plane.mesh import PlaneMesh
 from meshing.plane.sliding import open_edges
 from meshing.plane.walled import Walled
 
@@ -114,7 +114,7 @@ class OutlineSites:
     def points(self) -> Floats:
         return self._sketch.points
 
-    def _in(self, mesh: Mesh | _Sketch, where: Where) -> Ints:
+    def _in(self, mesh: PlaneMesh | _Sketch, where: Where) -> Ints:
         found = self.stretches(where)
         if isinstance(where, Hole):
             return mesh.pins[found[0].ring][:1]
@@ -138,7 +138,7 @@ class OutlineSites:
             f"all round from {start}" if start == end else f"from {start} to {end}"
         )
 
-    def _held(self, mesh: Mesh | _Sketch, support: Support) -> Held:
+    def _held(self, mesh: PlaneMesh | _Sketch, support: Support) -> Held:
         """A pin is kept from turning by two more of its points, which are held across their line."""
         if support.rz is None:
             return Held.alike(self._in(mesh, support.where), support)
@@ -161,7 +161,7 @@ class OutlineSites:
     def absorbs(self, where: Where) -> bool:
         return True
 
-    def _integrals(self, mesh: Mesh | _Sketch, found: Sequence[Stretch], reach: float) -> tuple[Floats, Floats]:
+    def _integrals(self, mesh: PlaneMesh | _Sketch, found: Sequence[Stretch], reach: float) -> tuple[Floats, Floats]:
         """By node, over some stretches, and over this reach to each side of a place: lengths and inward normals."""
         lengths, normals = np.zeros(mesh.nodes), np.zeros((mesh.nodes, 2))
         for ring, start, end in found:
@@ -171,7 +171,7 @@ class OutlineSites:
             np.add.at(normals, nodes, own_normals)
         return lengths, normals
 
-    def _forces(self, mesh: Mesh | _Sketch, load: Load, reach: float) -> Floats:
+    def _forces(self, mesh: PlaneMesh | _Sketch, load: Load, reach: float) -> Floats:
         forces, table = np.zeros((mesh.nodes, 2)), self._spec.lattice
         if load.where is None:
             return forces
@@ -209,20 +209,20 @@ class OutlineSites:
         reach = (table.wall or 0.0) + 0.4 * min(table.size) if found[0].length else 0.0
         return np.flatnonzero(distances <= max(reach, distances.min() * (1 + 1e-6)))
 
-    def held_nodes(self, mesh: Mesh, supports: Sequence[Support]) -> list[Held]:
+    def held_nodes(self, mesh: PlaneMesh, supports: Sequence[Support]) -> list[Held]:
         return [self._held(mesh, support) for support in supports]
 
-    def spread(self, mesh: Mesh, loads: Sequence[Load]) -> tuple[FixedMeans, Floats]:
+    def spread(self, mesh: PlaneMesh, loads: Sequence[Load]) -> tuple[FixedMeans, Floats]:
         reach = _SPREAD * (self._spec.lattice.wall or 0.0)
         forces = sum((self._forces(mesh, load, reach) for load in loads), np.zeros((mesh.nodes, 2)))
         nodes = np.flatnonzero(forces.any(axis=1))
         return FixedMeans.at(nodes, mesh.nodes), forces[nodes]
 
-    def _means(self, mesh: Mesh, rows: Sequence[Sequence[Stretch]]) -> FixedMeans:
+    def _means(self, mesh: PlaneMesh, rows: Sequence[Sequence[Stretch]]) -> FixedMeans:
         lengths = [self._integrals(mesh, found, self._tiny)[0] for found in rows]
         return FixedMeans(csr_array(np.reshape([row / row.sum() for row in lengths], (-1, mesh.nodes))))
 
-    def means(self, mesh: Mesh, points: Ints) -> FixedMeans:
+    def means(self, mesh: PlaneMesh, points: Ints) -> FixedMeans:
         """A hole's centre has the mean of its edge."""
         sketch = self._sketch
         found = {pin[0]: Stretch(ring, 0, self.outline.rings[ring].length) for ring, pin in sketch.pins.items()}
@@ -230,5 +230,5 @@ class OutlineSites:
             found |= {k: Stretch(ring, s, s) for k, s in zip(border.nodes[:, 0], border.stations, strict=False)}
         return self._means(mesh, [[found[point]] for point in points])
 
-    def probe(self, mesh: Mesh, where: Where) -> FixedMeans:
+    def probe(self, mesh: PlaneMesh, where: Where) -> FixedMeans:
         return self._means(mesh, [self.stretches(where)])

@@ -1,7 +1,7 @@
 """Where supports, loads, probes and targets sit: on the joints of a bare lattice, or on a walled part's outline."""
 
 from collections.abc import Sequence
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -10,7 +10,6 @@ from fgl_fenics.case.schema import Load, Support
 from fgl_fenics.design.means import Means
 from meshing.arrays import Floats, Ints, Mask
 from meshing.plane.body import Fittings
-from meshing.plane.mesh import Mesh
 
 
 class Held(NamedTuple):
@@ -55,16 +54,16 @@ class Sites(Protocol):
 
     def design_nodes(self, where: Where) -> Ints: ...
 
-    def held_nodes(self, mesh: Mesh, supports: Sequence[Support]) -> list[Held]:
+    def held_nodes(self, mesh: Any, supports: Sequence[Support]) -> list[Held]:
         """For the supports of one load case."""
 
-    def spread(self, mesh: Mesh, loads: Sequence[Load]) -> tuple[Means, Floats]:
+    def spread(self, mesh: Any, loads: Sequence[Load]) -> tuple[Means, Floats]:
         """Forces on the whole depth, with the means that spread them."""
 
-    def means(self, mesh: Mesh, points: Ints) -> Means:
+    def means(self, mesh: Any, points: Ints) -> Means:
         """One for each point."""
 
-    def probe(self, mesh: Mesh, where: Where) -> Means:
+    def probe(self, mesh: Any, where: Where) -> Means:
         """Some whose own mean a probe reads."""
 
 

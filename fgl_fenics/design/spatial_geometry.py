@@ -39,7 +39,7 @@ def frame_of(spec: Spec, graph: Graph) -> Frame:
 
 def make_frame(spec: Spec, thickest: float, notes: list[str]) -> Frame:
     """Raises a GeometryError."""
-    from meshing.spatial.filling import block, fill
+    from meshing.spatial.fill_solid import block, fill
 
     table, cell = spec.lattice, unit_cell(spec.lattice)
     regions, follows = [_region(each, part_bounds(table)) for each in table.solid or ()], table.cell == TETRAHEDRAL

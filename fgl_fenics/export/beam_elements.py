@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fgl_fenics.model.model import Model
+from fgl_fenics.analysis.model import Model
 from meshing.arrays import Floats, Ints, Mask
 from meshing.spatial.beam_mesh import TO_ENDS, BeamMesh
 

@@ -7,12 +7,12 @@ from pathlib import Path
 
 import numpy as np
 
+from fgl_fenics.analysis.model import LoadCase, Model
 from fgl_fenics.case.schema import Material
 from fgl_fenics.export.beam_elements import BeamElements
-from fgl_fenics.mechanics.problem import PLUG_STIFFNESS, Problem
-from fgl_fenics.model.model import LoadCase, Model
+from fgl_fenics.fem.problem import PLUG_STIFFNESS, Problem
 from meshing.arrays import Floats, Ints, Mask
-from meshing.plane.mesh import PLUG, SOLID
+from meshing.mesh import PLUG, SOLID
 
 
 def _ascii(text: str) -> str:
@@ -21,26 +21,26 @@ def _ascii(text: str) -> str:
 
 def _node_sets(model: Model) -> dict[str, Ints]:
     """Numbered as in the case file, from 0."""
-    layout, mesh = model.layout, model.mesh
+    part, mesh = model.part, model.mesh
     sets: dict[str, Ints] = {}
     for case in model.load_cases:
         sets |= {f"SUPPORT{k}": held.where for k, held in case.held.items()}
         sets |= {f"SPRING{k}": spring.nodes for k, spring in case.loads.springs.items()}
-    for k, load in enumerate(layout.spec.load):
-        if len(nodes := layout.sites.spread(mesh, [load])[0].nodes):
+    for k, load in enumerate(part.spec.load):
+        if len(nodes := part.sites.spread(mesh, [load])[0].nodes):
             sets[f"LOAD{k}"] = nodes
-    for k, probe in enumerate(layout.spec.probe):
-        sets[f"PROBE{k}_{re.sub('[^A-Z0-9]', '_', probe.name.upper())}"] = layout.sites.probe(mesh, probe.where).nodes
+    for k, probe in enumerate(part.spec.probe):
+        sets[f"PROBE{k}_{re.sub('[^A-Z0-9]', '_', probe.name.upper())}"] = part.sites.probe(mesh, probe.where).nodes
     return sets
 
 
 def _element_sets(model: Model) -> dict[str, Mask]:
-    part, joints = model.mesh.part, len(model.layout.lattice.joints)
+    owner, joints = model.mesh.owner, len(model.part.lattice.joints)
     sets = {
-        "JOINTS": (part >= 0) & (part < joints),
-        "STRUTS": part >= joints,
-        "SOLID": part == SOLID,
-        "PLUGS": part == PLUG,
+        "JOINTS": (owner >= 0) & (owner < joints),
+        "STRUTS": owner >= joints,
+        "SOLID": owner == SOLID,
+        "PLUGS": owner == PLUG,
     }
     return {name: chosen for name, chosen in sets.items() if chosen.any()}
 
@@ -58,7 +58,7 @@ def _quadrilaterals(model: Model, vertices: Floats) -> tuple[Floats, Ints]:
 def write_msh(path: Path, model: Model, design: Floats) -> None:
     """Format 2.2, which most programs read. The sets are physical groups. Lines have their diameters as data."""
     vertices, data = model.vertices(design[None])[0], ""
-    if model.layout.spec.dimension == 3:
+    if model.spec.dimension == 3:
         beams = BeamElements.of(model, vertices)
         points, cells, kind, dimension = beams.points, beams.cells[:, [0, 2, 1]], 8, 1
         rows = "".join(f"{k} {2 * radius!r}\n" for k, radius in enumerate(beams.radii.tolist(), 1))
@@ -101,7 +101,7 @@ def _attached(model: Model, vertices: Floats, section: float, solids: Floats | f
 
     CalculiX takes no mass on a plane element's node or a beam's, so each sits on a twin that is tied to it.
     """
-    spec, case = model.layout.spec, model.load_cases[0]
+    spec, case = model.spec, model.load_cases[0]
     numbers = count((spec.dimension - 1) * len(model.mesh.cells) + 1)
     points = model.mesh.place(vertices)[:, : spec.dimension]
     springs = case.problem.grounding(vertices) * section
@@ -129,7 +129,7 @@ def _supports(case: LoadCase, moving: bool) -> Iterator[str]:
 
 
 def _step(model: Model, case: LoadCase, vertices: Floats, section: float) -> Iterator[str]:
-    spec = model.layout.spec
+    spec = model.spec
     yield from [f"** Load case {_ascii(case.name)}"] if case.name else []
     if travel := case.problem.travel:
         step = min(1 / travel.steps, 0.02)
@@ -160,13 +160,13 @@ def _law(material: Material, factor: float) -> list[str]:
 
 
 def _density(model: Model) -> float:
-    spec = model.layout.spec
+    spec = model.spec
     return spec.unit.density(spec.material.density or 0.0) * spec.unit.inertia
 
 
 def _material(model: Model, name: str, factor: float, share: float = 1.0) -> Iterator[str]:
     """So many times as stiff, and with a `share` of the density. A plug or a link has next to none."""
-    material = model.layout.spec.material
+    material = model.spec.material
     yield from [f"*MATERIAL, NAME={name}", *_law(material, factor)]
     yield from ["*EXPANSION", _row(material.thermal_expansion)] if material.thermal_expansion else []
     yield from ["*DENSITY", _row(_density(model) * share / factor**2)] if material.density else []
@@ -184,7 +184,7 @@ def _mesh(model: Model, points: Floats, kind: str, cells: Ints, areas: dict[str,
 
 
 def _plane(model: Model, problem: Problem, vertices: Floats, section: float) -> Iterator[str]:
-    spec, mesh = model.layout.spec, model.mesh
+    spec, mesh = model.spec, model.mesh
     yield (
         f"** The section is {section:g} of the part's {spec.lattice.depth:g}. Forces, springs and masses are "
         "scaled with it."
@@ -210,7 +210,7 @@ def _beams(model: Model, vertices: Floats) -> Iterator[str]:
     yield "** Its joints are plain, and so softer than the part's. The density gives the united struts' mass."
     areas = {"STRUTS": beams.material} | ({"LINKS": ~beams.material} if links else {})
     yield from _mesh(model, beams.points, "B32R", beams.cells, areas)
-    united = float(model.layout.measure(vertices) - beams.carried.sum())
+    united = float(model.part.measure(vertices) - beams.carried.sum())
     yield from _material(model, "LATTICE", 1, united / beams.volume)
     yield from _material(model, "SOLID", PLUG_STIFFNESS) if links else []
     keys = np.column_stack([np.log(beams.radii) // 1e-3, np.abs(beams.chords).argmin(axis=1), beams.material])
@@ -223,7 +223,7 @@ def _beams(model: Model, vertices: Floats) -> Iterator[str]:
 
 
 def _deck(model: Model, design: Floats, title: str) -> Iterator[str]:
-    spec, vertices = model.layout.spec, model.vertices(design[None])[0]
+    spec, vertices = model.spec, model.vertices(design[None])[0]
     material, section = spec.material, section_thickness(design) if spec.dimension == 2 else 1.0
     yield from [
         "*HEADING",

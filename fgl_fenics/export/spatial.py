@@ -4,24 +4,24 @@ from pathlib import Path
 
 import numpy as np
 
-from fgl_fenics.design.layout import Layout
 from fgl_fenics.export.three_mf import write_3mf
 from fgl_fenics.export.united import united
+from fgl_fenics.parts.part import Part
 from meshing.arrays import Floats
 from meshing.outlines.shell import Shell
-from meshing.spatial.together import together
+from meshing.spatial.concatenate import concatenate_shells
 from meshing.spatial.union import Union
 
 
-def write_solid(path: Path, kind: str, layout: Layout, design: Floats) -> list[str]:
+def write_solid(path: Path, kind: str, part: Part, design: Floats) -> list[str]:
     """As stl, 3mf or beams. Gives what its user should know."""
-    unit, shape = layout.spec.unit, Union(layout.frame.struts(layout.vertices(design)), layout.frame.graph.solids)
+    unit, shape = part.spec.unit, Union(part.frame.struts(part.variables.vertices(design)), part.frame.graph.solids)
     scale, notes = unit.millimetres, ["It is written in mm, as slicers and CAD expect."] * (unit.length != "mm")
     if kind == "beams":
-        solids = together(shape.solids)
+        solids = concatenate_shells(shape.solids)
         write_3mf(path, Shell(solids.points * scale, solids.faces), shape.struts * scale)
         return [f"It has {len(shape.struts):,} beams. For a slicer that reads no beam lattice, export 3mf.", *notes]
-    shell = united(shape, layout.spec.lattice.surface, scale)
+    shell = united(shape, part.spec.lattice.surface, scale)
     if kind == "stl":
         path.write_bytes(shell.stl())
     else:

@@ -3,6 +3,7 @@
 import numpy as np
 from scipy.spatial import KDTree
 
+from fgl_fenics import thresholds
 from fgl_fenics.errors import InputError
 from meshing.arrays import Floats
 from meshing.lattice import pieces
@@ -10,7 +11,6 @@ from meshing.outlines.shell import Shell
 from meshing.spatial.union import Union, across
 
 MOST_STRUTS = 30_000
-_FINE_STRUTS = 5_000  # up to which a strut has twelve sides, and not eight
 _WELD = 2e-3  # mm; readers of STL take points within a micrometre for one
 
 
@@ -26,7 +26,7 @@ def _raw(shape: Union, part: Shell | None) -> Shell:
     """A polygon has its circle's area, and a ball its sphere's volume."""
     from manifold3d import Manifold, OpType
 
-    struts, sides = shape.struts, 12 if len(shape.struts) <= _FINE_STRUTS else 8
+    struts, sides = shape.struts, 12 if len(shape.struts) <= thresholds.TWELVE_SIDED_STRUTS else 8
     chords, ball = struts[:, 1, :3] - struts[:, 0, :3], Manifold.sphere(1, sides)
     radii, swell = struts[..., 3] / np.sinc(2 / sides) ** 0.5, (4 / 3 * np.pi / ball.volume()) ** (1 / 3)
     frames = np.dstack([across(chords).transpose(0, 2, 1), chords, struts[:, 0, :3]])

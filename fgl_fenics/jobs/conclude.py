@@ -4,8 +4,10 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from importlib import import_module
 
+from fgl_fenics import thresholds
+from fgl_fenics.analysis.model import Model
+from fgl_fenics.analysis.solver import Solver, lanes
 from fgl_fenics.errors import SetupError, SolveError
-from fgl_fenics.model.model import Model
 from fgl_fenics.results import writing
 from fgl_fenics.results.folder import FAILURE, Folder
 from fgl_fenics.results.record import Json, Stored
@@ -15,14 +17,11 @@ from fgl_fenics.search.baseline import best_uniform
 from fgl_fenics.search.correction import Correction, corrected
 from fgl_fenics.search.solid import solid_responses
 from fgl_fenics.search.state import Record, Row
-from fgl_fenics.solving.solver import Solver, lanes
 from fgl_fenics.study.study import Study
 from fgl_fenics.verification.as_built import AsBuilt
 from fgl_fenics.verification.checks import warnings
 from fgl_fenics.verification.evidence import Evidence, examine, last_stable
 from meshing.arrays import Floats
-
-_COMPARED = 25_000  # beams. With more, the best uniform lattice would take most of the time of an analysis
 
 
 @dataclass(frozen=True)
@@ -57,13 +56,13 @@ def _uniform(evidence: Evidence) -> Json | None:
     found = best_uniform(Solver(model, study.functions, "fast", lanes(model)), goal) if goal.name else None
     return found and {
         "objective": goal.sign * float(found[1][2]),
-        "design": dict(zip(study.layout.field_names, found[0], strict=False)),
+        "design": dict(zip(study.variables.field_names, found[0], strict=False)),
     }
 
 
 def check_ready(study: Study, model: Model) -> None:
     """Raises now what `conclude` would raise after the search. With no compiler, that takes a rehearsal."""
-    for name in ("fgl_fenics.mechanics.system", "fgl_fenics.results.pictures", "pyvista"):
+    for name in ("fgl_fenics.fem.system", "fgl_fenics.results.pictures", "pyvista"):
         try:
             import_module(name)
         except (ImportError, OSError) as error:
@@ -74,7 +73,7 @@ def check_ready(study: Study, model: Model) -> None:
         working_compiler()
     except SetupError:
         with suppress(SolveError):
-            warnings(examine(study, model, study.layout.uniform()))
+            warnings(examine(study, model, study.variables.uniform()))
 
 
 def conclude(
@@ -90,7 +89,7 @@ def conclude(
         found = f"The search found no design that can be solved; the nearest is in {folder.path}. "
         shown = f"\n{folder.path / FAILURE} shows its last stable state."
         raise SolveError(f"{found * bool(effort.record)}{error}{shown * bool(last)}") from None
-    sought = bool(effort.record) or model.has_lanes or len(model.mesh.cells) <= _COMPARED
+    sought = bool(effort.record) or model.has_lanes or len(model.mesh.cells) <= thresholds.UNIFORM_RIVAL_BEAMS
     others = {
         "uniform": _uniform(evidence) if sought else None,
         "uniform_sought": sought,

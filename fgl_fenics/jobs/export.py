@@ -5,13 +5,13 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
+from fgl_fenics.analysis.equilibrium import Unsolved
+from fgl_fenics.analysis.model import Model, using_gmsh
 from fgl_fenics.case.load_cases import load_cases
 from fgl_fenics.design.design_file import read_design
 from fgl_fenics.errors import InputError
 from fgl_fenics.export import FORMATS, PLANE, SOLIDS, SPATIAL, meshes, outlines, solids, spatial
 from fgl_fenics.jobs.rounding import rounded_shape
-from fgl_fenics.model.equilibrium import Unsolved
-from fgl_fenics.model.model import Model, using_gmsh
 from fgl_fenics.results.folder import RESULT_FILES, VERIFICATION, replacing
 from fgl_fenics.results.record import Stored, read_json
 from fgl_fenics.results.wording import limit_text
@@ -47,7 +47,7 @@ def _target(result: Stored, kind: str | None, output: Path | None, overwrite: bo
 def _model(study: Study, design: Floats, fillet: float | None) -> Model:
     """With fillets, quadratic triangles that are finest where the stress is highest."""
     if not fillet:
-        return Model.on(study.layout, study.spec.stress_mesh)
+        return Model.on(study.part, study.spec.stress_mesh)
     from fgl_fenics.verification.exact import Exact
 
     exact = Exact(study, design, fillet)
@@ -108,7 +108,7 @@ def _spatial(study: Study, design: Floats, kind: str, path: Path) -> list[str]:
     check_shape(study, design)
     with replacing(path) as draft:
         if kind not in ("inp", "msh"):
-            return spatial.write_solid(draft, kind, study.layout, design)
+            return spatial.write_solid(draft, kind, study.part, design)
         model = _model(study, design, None)
         if kind == "msh":
             meshes.write_msh(draft, model, design)
@@ -116,7 +116,7 @@ def _spatial(study: Study, design: Floats, kind: str, path: Path) -> list[str]:
         meshes.write_inp(draft, model, design, study.title)
     return [
         "The deck's joints are plain, and so softer than the part's. It agrees with ours where struts are thin."
-        + " Each solid is a star of stiff links." * bool(study.layout.frame.graph.solids),
+        + " Each solid is a star of stiff links." * bool(study.part.frame.graph.solids),
         "Where struts carry the load by bending, CalculiX's elements are some 6% too stiff, and under 2% with "
         "--set stress_mesh.along=8.",
     ]
@@ -172,7 +172,7 @@ def export(
         raise InputError("A deck has the same springs in every step. Analyse each load case as a case of its own.")
     if study.spec.unit != result.study.spec.unit:
         raise InputError("--set: a result's units cannot change. Every export already has the part's true size.")
-    design, table = read_design(result.path / "design.csv", study.layout), study.spec.lattice
+    design, table = read_design(result.path / "design.csv", study.variables), study.spec.lattice
     if is_spatial:
         doubts = [f"Warning: {text}" for text in _doubts(result, None, table.depth)]
         return path, doubts + _spatial(study, design, kind, path)

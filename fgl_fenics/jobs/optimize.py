@@ -8,12 +8,12 @@ from pathlib import Path
 
 import numpy as np
 
+from fgl_fenics.analysis.model import Model
 from fgl_fenics.case.faults import Fault, refusal
 from fgl_fenics.errors import SolveError, Stopped
 from fgl_fenics.jobs import resuming
 from fgl_fenics.jobs.analyze import analyze
 from fgl_fenics.jobs.conclude import Effort, check_ready, conclude
-from fgl_fenics.model.model import Model
 from fgl_fenics.results.folder import CHECKPOINT, PREVIOUS, claim, numbered, replacing, writing
 from fgl_fenics.results.record import Stored
 from fgl_fenics.results.writing import RESUME_ADVICE, write_inputs
@@ -42,7 +42,7 @@ class RunOptions:
 
 def require_a_search(study: Study) -> None:
     faults = [] if study.goal.name else [Fault("objective", "is missing. Add one, or use `fgl analyze`.")]
-    if not np.isnan(study.layout.fixed).any():
+    if not np.isnan(study.variables.fixed).any():
         faults.append(
             Fault("design", "has nothing left to vary. Give a field bounds and a length_scale, or use `fgl analyze`.")
         )
@@ -52,7 +52,7 @@ def require_a_search(study: Study) -> None:
 
 def optimize(study: Study, team: Team, options: RunOptions, report: Callable[[Progress], None]) -> Stored:
     """Inside `Team.lead`. A search that is stopped gives a result that is not `finished`."""
-    if study.goal.name and not len(study.layout.lattice.struts):  # all is solid, so there is only one design
+    if study.goal.name and not len(study.part.lattice.struts):  # all is solid, so there is only one design
         return analyze(study, None, options.out, options.overwrite or options.resume)
     require_a_search(study)
     path = options.out or numbered(study.name, latest=options.resume)
@@ -60,9 +60,9 @@ def optimize(study: Study, team: Team, options: RunOptions, report: Callable[[Pr
         warnings: list[str] = []
         study = resuming.as_begun(folder, study) if options.resume else study
         restored = resuming.restore(folder, study, warnings) if options.resume else None
-        state = restored or SearchState.fresh(study.spec.optimizer.seed, study.layout.fixed.shape)
+        state = restored or SearchState.fresh(study.spec.optimizer.seed, study.variables.fixed.shape)
         began, identity = options.began - state.seconds, checkpoint.identity(study)
-        model = Model.on(study.layout, study.spec.mesh)
+        model = Model.on(study.part, study.spec.mesh)
         rounds = Rounds(study, model, state, team)
         if restored and rounds.search.done and resuming.is_written(folder, study):
             return Stored.open(path)

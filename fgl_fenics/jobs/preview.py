@@ -8,20 +8,20 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fgl_fenics.analysis.equilibrium import Unsolved
+from fgl_fenics.analysis.model import Model
+from fgl_fenics.analysis.responses.geometry import GEOMETRIC
+from fgl_fenics.analysis.responses.labels import amount
+from fgl_fenics.analysis.solved import Undefined
+from fgl_fenics.analysis.solver import Solver, widest
 from fgl_fenics.case.load_cases import load_cases
 from fgl_fenics.design.design_file import design_csv
-from fgl_fenics.design.layout import Layout
 from fgl_fenics.errors import InputError
-from fgl_fenics.model.equilibrium import Unsolved
-from fgl_fenics.model.model import Model
-from fgl_fenics.responses.geometry import GEOMETRIC
-from fgl_fenics.responses.labels import amount
+from fgl_fenics.parts.part import Part
 from fgl_fenics.results import pictures
 from fgl_fenics.results.folder import claim, numbered
 from fgl_fenics.results.setup_picture import refused_picture, setup_picture
 from fgl_fenics.results.wording import Table, duration
-from fgl_fenics.solving.analysis import Undefined
-from fgl_fenics.solving.solver import Solver, widest
 from fgl_fenics.study.description import describe, outline_text
 from fgl_fenics.study.study import Reading, Study
 
@@ -39,10 +39,10 @@ class _Costs(NamedTuple):
     final_bytes: float
 
 
-def _costs(layout: Layout) -> _Costs:
+def _costs(part: Part) -> _Costs:
     """From the paper's cases, and in space from octet blocks."""
-    elements, fine = layout.elements(layout.spec.mesh), layout.elements(layout.spec.stress_mesh)
-    if layout.spec.dimension == 2:
+    elements, fine = part.elements(part.spec.mesh), part.elements(part.spec.stress_mesh)
+    if part.spec.dimension == 2:
         return _Costs(elements <= 60_000, 1.5e-6 * elements, 650 * elements, 2e-4 * fine + 5, 0, 10_000 * fine)
     solve = 1.9e-4 * elements * (elements / 25_000) ** 0.25
     return _Costs(elements <= 15_000, solve, 25_000 * elements, 15 + 1e-3 * fine, 20, 150e6 + 25_000 * fine)
@@ -52,7 +52,7 @@ def sample(
     study: Study, length_scales: Sequence[float] | None, count: int, out: Path | None, overwrite: bool
 ) -> tuple[Table, Path]:
     """Designs such as a search starts with. Gives their figures and their picture."""
-    if not np.isnan(study.layout.fixed).any():
+    if not np.isnan(study.variables.fixed).any():
         raise InputError(f"{study.source}: design: has nothing to vary. Give a field bounds and a length_scale.")
     seed, unit, groups, rows = study.spec.optimizer.seed, study.spec.unit.length, {}, []
     with claim(
@@ -61,26 +61,30 @@ def sample(
         with folder.staging() as stage:
             (stage / "samples").mkdir()
             for wanted in length_scales or (None,):
-                layout = study.varied(wanted, seed).layout
-                scale = "-".join(dict.fromkeys(f"{f.length_scale:g}" for f in layout.fields if f.varies))
-                groups[f"l = {scale} {unit}"] = designs = layout.space.sample(np.random.default_rng(seed), count)
-                for k, design in enumerate(designs, 1):
-                    (stage / "samples" / f"l{scale}-{k}.csv").write_text(design_csv(layout, design), encoding="utf-8")
-                means, steps = (
-                    GEOMETRIC[name].values(layout, designs) for name in ("mean_thickness", "max_thickness_step")
+                part = study.varied(wanted, seed).part
+                scale = "-".join(dict.fromkeys(f"{f.length_scale:g}" for f in part.variables.fields if f.varies))
+                groups[f"l = {scale} {unit}"] = designs = part.variables.space.sample(
+                    np.random.default_rng(seed), count
                 )
-                valid = (layout.defect(designs) == 0).sum()
+                for k, design in enumerate(designs, 1):
+                    (stage / "samples" / f"l{scale}-{k}.csv").write_text(
+                        design_csv(part.variables, design), encoding="utf-8"
+                    )
+                means, steps = (
+                    GEOMETRIC[name].values(part, designs) for name in ("mean_thickness", "max_thickness_step")
+                )
+                valid = (part.variables.defect(designs) == 0).sum()
                 rows.append((scale, f"{valid} of {count}", amount(np.median(means)), amount(np.median(steps))))
-            pictures.gallery_picture(stage / "samples.png", study.layout, groups)
+            pictures.gallery_picture(stage / "samples.png", study.part, groups)
         header = (f"l ({unit})", "Valid shapes", f"Mean thickness ({unit})", f"Largest step ({unit})")
         return Table(header, list(rows)), folder.path / "samples.png"
 
 
 def _try_uniform(study: Study, width: int) -> tuple[float, str]:
     """Seconds for one design, and how the uniform one fares."""
-    layout = study.layout
-    solver = Solver(Model.on(layout, study.spec.mesh), study.functions, study.spec.analysis.engine, width)
-    designs, start = np.repeat(layout.uniform()[None], width, axis=0), time.perf_counter()
+    part = study.part
+    solver = Solver(Model.on(part, study.spec.mesh), study.functions, study.spec.analysis.engine, width)
+    designs, start = np.repeat(part.variables.uniform()[None], width, axis=0), time.perf_counter()
     try:
         for share in (1 - 1e-9, 1):  # the first loads the engine, which would remember the very same design
             start = time.perf_counter()
@@ -101,11 +105,11 @@ def _try_uniform(study: Study, width: int) -> tuple[float, str]:
 
 
 def _estimates(study: Study) -> Iterator[str]:
-    layout, settings = study.layout, study.spec.optimizer
-    elements, costs = layout.elements(study.spec.mesh), _costs(layout)
+    part, settings = study.part, study.spec.optimizer
+    elements, costs = part.elements(study.spec.mesh), _costs(part)
     width = widest(elements) if study.spec.analysis.engine == "fast" and study.spec.dimension == 2 else 1
     seconds, how = costs.solve * len(load_cases(study.spec)), "estimated"
-    if layout.defect(layout.uniform()[None])[0]:
+    if part.variables.defect(part.variables.uniform()[None])[0]:
         yield "Warning: the uniform design has no valid shape: its struts overlap. A search will find thinner ones."
     elif costs.timed:
         (seconds, text), how = _try_uniform(study, width), "timed on it"
@@ -118,7 +122,7 @@ def _estimates(study: Study) -> Iterator[str]:
         f"Time: about {duration(total)} on one rank{rounds or ','} for up to {genetic + gradient:,} solves of "
         f"{seconds * 1e3:.3g} ms ({how})."
     )
-    search = _BASE_BYTES + costs.search_bytes * width + 64 * settings.population * layout.fixed.size
+    search = _BASE_BYTES + costs.search_bytes * width + 64 * settings.population * part.variables.fixed.size
     yield (
         f"Memory: about {search / 1e9:.1f} GB on each rank, and "
         f"{(search + _BASE_BYTES + costs.final_bytes) / 1e9:.1f} "
@@ -135,22 +139,22 @@ def _draw(name: str, out: Path | None, overwrite: bool, draw: Callable[[Path], N
 
 def check(study: Study, out: Path | None, overwrite: bool) -> Iterator[str]:
     """Describe and draw the set-up, and estimate the cost of a run."""
-    layout = study.layout
+    part = study.part
     yield from [outline_text(study.spec.lattice.outline, study.spec.unit.length)] if study.spec.lattice.outline else []
-    yield from describe(layout)
-    path = _draw(study.name, out, overwrite, lambda path: setup_picture(path, layout, layout.uniform()))
+    yield from describe(part)
+    path = _draw(study.name, out, overwrite, lambda path: setup_picture(path, part, part.variables.uniform()))
     yield f"Picture of the supports, loads and probes: {path}"
     yield from _estimates(study)
 
 
 def check_refused(reading: Reading, out: Path | None, overwrite: bool) -> Iterator[str]:
     """Describe and draw as much as could be read."""
-    if reading.spec and (reading.spec.lattice.outline or reading.layout):
+    if reading.spec and (reading.spec.lattice.outline or reading.part):
         table, unit = reading.spec.lattice, reading.spec.unit.length
         yield from reading.notes
         yield from [outline_text(table.outline, unit)] if table.outline else []
         with suppress(InputError):  # the case's own faults matter more than a folder that is taken
             path = _draw(
-                reading.path.stem, out, overwrite, lambda path: refused_picture(path, table, reading.layout, unit)
+                reading.path.stem, out, overwrite, lambda path: refused_picture(path, table, reading.part, unit)
             )
             yield f"Picture of what was read: {path}"

@@ -13,7 +13,7 @@ def rounded_shape(study: Study, design: Floats, fillet: float | None) -> tuple[S
     unit = study.spec.unit.length
     if fillet and fillet < design[0].min() / 100:
         raise InputError(f"--fillet {fillet:g} is below a hundredth of the thinnest strut. Give the radius in {unit}.")
-    shape = Shape(study.layout.plane, study.layout.vertices(design), fillet)
+    shape = Shape(study.part.plane, study.variables.vertices(design), fillet)
     if not shape.reduced.any():
         return shape, []
     return shape, [

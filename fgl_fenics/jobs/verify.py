@@ -2,18 +2,18 @@
 
 from collections.abc import Callable, Iterator, Mapping
 
+from fgl_fenics.analysis.equilibrium import Unsolved
+from fgl_fenics.analysis.model import Model
+from fgl_fenics.analysis.responses.goal import Limit
+from fgl_fenics.analysis.solver import Solver
 from fgl_fenics.case import limits
 from fgl_fenics.design.select import is_region
 from fgl_fenics.design.sites import place
 from fgl_fenics.errors import InputError, SolveError
 from fgl_fenics.jobs.rounding import rounded_shape
-from fgl_fenics.model.equilibrium import Unsolved
-from fgl_fenics.model.model import Model
-from fgl_fenics.responses.goal import Limit
 from fgl_fenics.results.folder import RECORD, VERIFICATION, claim, replacing
 from fgl_fenics.results.record import FORMAT, Json, Stored, read_json, write_json
 from fgl_fenics.results.summary import limit_json
-from fgl_fenics.solving.solver import Solver
 from fgl_fenics.study.study import Study
 from fgl_fenics.verification.evidence import check_shape
 from fgl_fenics.verification.exact import APART, Exact, TooLarge
@@ -104,7 +104,7 @@ def _spatial(result: Stored, fillet: float | None, levels: int, notify: Callable
     if fillet:
         raise InputError("--fillet has no meaning for a spatial lattice, whose joints are not rounded. Leave it out.")
     check_shape(study, result.design)
-    solver = Solver(Model.on(study.layout, study.spec.stress_mesh), {}, "dolfinx")
+    solver = Solver(Model.on(study.part, study.spec.stress_mesh), {}, "dolfinx")
     try:
         united = United(study, solver, solver.solve_one(result.design))
         whole = united.is_whole(2 * WHOLE, levels - 1)

@@ -32,7 +32,7 @@ class Measure:
 
     exact: Floats
     smooth: Floats
-    slopes: Floats  # of `smooth`, (values, modes)
+    gradients: Floats  # of `smooth`, (values, modes)
 
 
 @dataclass(frozen=True)
@@ -76,8 +76,8 @@ class _Round:
         values[0] += 0 if measure else _FAILED
         return np.asarray(values)
 
-    def slopes(self, point: Floats) -> Floats:
-        return np.asarray((self._look(point) or self.measure).slopes * self._scale[:, None])
+    def gradients(self, point: Floats) -> Floats:
+        return np.asarray((self._look(point) or self.measure).gradients * self._scale[:, None])
 
     def accept(self, point: Floats) -> None:
         measure = self._look(point)
@@ -95,20 +95,20 @@ class _Sqp:
         self._matrix, self._limits = polytope.rows @ polytope.modes, polytope.limits
 
     def __call__(self, problem: _Round) -> None:
-        def objective_slope(point: Floats) -> Floats:
+        def objective_gradient(point: Floats) -> Floats:
             problem.accept(point)  # SLSQP asks for slopes only once a line search has ended
-            return np.array(problem.slopes(point)[0])
+            return np.array(problem.gradients(point)[0])
 
         constraints = {
             "type": "ineq",
             "fun": lambda z: np.r_[-problem.values(z)[1:], self._limits - self._matrix @ z],
-            "jac": lambda z: -np.vstack([problem.slopes(z)[1:], self._matrix]),
+            "jac": lambda z: -np.vstack([problem.gradients(z)[1:], self._matrix]),
         }
         options = {"maxiter": _ROUND, "ftol": 1e-6}
         found = minimize(
             lambda z: problem.values(z)[0],
             problem.point,
-            jac=objective_slope,
+            jac=objective_gradient,
             method="SLSQP",
             constraints=constraints,
             options=options,
@@ -124,7 +124,7 @@ def descend(oracle: Oracle, polytope: Polytope, starts: Sequence[Floats]) -> Non
             break
     else:
         return
-    steepest = np.abs(polytope.modes @ measure.slopes[0]).max(initial=0)
+    steepest = np.abs(polytope.modes @ measure.gradients[0]).max(initial=0)
     if not len(point):
         return
     scale = _FIRST_STEP / steepest if steepest else 1.0

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from fgl_fenics import thresholds
 from fgl_fenics.optimizers.genetic import Population
 from fgl_fenics.optimizers.scores import best_first
 from meshing.arrays import Floats
 
-_DENSE = 400  # variables, above which the covariance is kept diagonal
 _OVERSHOOT = 3.0  # the share that is added to an objective, for each unit of overshoot
 _STATE = ("_mean", "_sigma", "_C", "_p_sigma", "_pc", "_g")
 
@@ -29,7 +29,9 @@ class EvolutionStrategy:
         from cmaes import CMA, SepCMA
 
         mean = np.pad(self._start, (0, max(2 - len(self._start), 0)))
-        optimiser = (CMA if len(mean) <= _DENSE else SepCMA)(mean, self._step, population_size=self._size)
+        optimiser = (CMA if len(mean) <= thresholds.FULL_COVARIANCE_VARIABLES else SepCMA)(
+            mean, self._step, population_size=self._size
+        )
         for name, value in self.state.strategy.items():
             setattr(optimiser, name, value.copy() if value.ndim else value.item())
         return optimiser

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from fgl_fenics.design.space import DesignSpace
+from fgl_fenics.fields.space import DesignSpace
 from fgl_fenics.optimizers import operators
 from fgl_fenics.optimizers.scores import best_first
 from meshing.arrays import Floats

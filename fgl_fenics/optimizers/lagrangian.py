@@ -28,11 +28,13 @@ class _Walk:
     ) -> None:
         self._oracle, self.point, self.measure, self.sharpness, self._move = oracle, point, measure, sharpness, move
         self._box = box
-        self._least = 1e-6 * max(abs(float(measure.exact[0])), float(np.abs(measure.slopes[0]).sum())) or 1.0
+        self._least = 1e-6 * max(abs(float(measure.exact[0])), float(np.abs(measure.gradients[0]).sum())) or 1.0
         self._guard, self._multipliers = 1.0, np.zeros(len(measure.exact) - 2)
         if (close := self._excess(measure) > -0.03).any():
             free = np.abs(point) < self._box
-            self._multipliers[close] = nnls(measure.slopes[1:-1][close].T * free[:, None], -measure.slopes[0] * free)[0]
+            self._multipliers[close] = nnls(
+                measure.gradients[1:-1][close].T * free[:, None], -measure.gradients[0] * free
+            )[0]
 
     @staticmethod
     def _excess(measure: Measure) -> Floats:
@@ -40,7 +42,7 @@ class _Walk:
 
     def leg(self, iterations: int) -> None:
         first, multipliers = self.measure, self._multipliers
-        sizes, shift = np.linalg.norm(first.slopes, axis=1), self._excess(first) - first.smooth[1:-1]
+        sizes, shift = np.linalg.norm(first.gradients, axis=1), self._excess(first) - first.smooth[1:-1]
         penalties = _STIFFNESS * np.maximum(
             multipliers, sizes[0] / sizes[1:-1].clip(0.02 * sizes[0] / self.size) + 1e-300
         )
@@ -49,11 +51,11 @@ class _Walk:
         def lagrangian(measure: Measure) -> tuple[float, Floats, Floats]:
             forces = np.maximum(multipliers + penalties * (measure.smooth[1:-1] + shift), 0)
             value = measure.smooth[0] - first.smooth[0] + forces**2 @ (0.5 / penalties) + guard * measure.smooth[-1]
-            return float(value), np.concatenate([[1], forces, [guard]]) @ measure.slopes, forces
+            return float(value), np.concatenate([[1], forces, [guard]]) @ measure.gradients, forces
 
-        start, slope, _ = lagrangian(first)
+        start, gradient, _ = lagrangian(first)
         scale = self._move / (
-            np.abs(slope * ((np.abs(self.point) < self._box) | (slope * self.point > 0))).max() or 1.0
+            np.abs(gradient * ((np.abs(self.point) < self._box) | (gradient * self.point > 0))).max() or 1.0
         )
 
         def function(point: Floats) -> tuple[float, Floats]:
@@ -61,11 +63,11 @@ class _Walk:
             if not np.array_equal(point, last[0]):
                 measure = self._oracle(Question(point.copy(), self.sharpness)) if np.isfinite(point).all() else None
                 if measure is None:  # as if the way there rose as much as it promised to fall
-                    value, slope, _ = lagrangian(self.measure)
-                    return float(scale * (value + abs(slope @ (point - self.point)))), -scale * slope
+                    value, gradient, _ = lagrangian(self.measure)
+                    return float(scale * (value + abs(gradient @ (point - self.point)))), -scale * gradient
                 last = point.copy(), measure
-            value, slope, _ = lagrangian(last[1])
-            return scale * value, scale * slope
+            value, gradient, _ = lagrangian(last[1])
+            return scale * value, scale * gradient
 
         def accept(point: Floats) -> None:
             if np.array_equal(point, last[0]):
@@ -97,11 +99,11 @@ class _Walk:
                 return
             excess = self._excess(measure)
             close = excess > -0.05
-            slopes, wanted = measure.slopes[1:-1][close], excess[close] + 0.3 * attempt * excess[close].clip(0)
-            free = (np.abs(point) < self._box) | (point * (wanted.clip(0) @ slopes) > 0)
-            gram = (slopes * free) @ slopes.T
+            gradients, wanted = measure.gradients[1:-1][close], excess[close] + 0.3 * attempt * excess[close].clip(0)
+            free = (np.abs(point) < self._box) | (point * (wanted.clip(0) @ gradients) > 0)
+            gram = (gradients * free) @ gradients.T
             root = np.linalg.cholesky(gram + np.eye(len(gram)) * (1e-9 * np.trace(gram) + 1e-300))
-            step = -nnls(root.T, np.linalg.solve(root, wanted))[0] @ slopes * free
+            step = -nnls(root.T, np.linalg.solve(root, wanted))[0] @ gradients * free
             point = (point + step / max(np.abs(step).max() / _FIRST_MOVE, 1)).clip(-self._box, self._box)
             if (found := self._oracle(Question(point, self.sharpness))) is None:
                 return

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fgl_fenics.responses.labels import amount
+from fgl_fenics.analysis.responses.labels import amount
 from fgl_fenics.results.folder import COMPARISON
 from fgl_fenics.results.record import FORMAT, Stored, versions, write_json, write_table
 from fgl_fenics.results.wording import Table, best_values
@@ -110,7 +110,7 @@ def _write_tables(folder: Path, study: Study, runs: Sequence[Run]) -> Table:
         spreads = [_spread(column) for column in zip(*own or [_Measures()], strict=True)]
         rows.append((length_scale, len(own), *(value for spread in spreads for value in spread)))
         shown.append((f"{length_scale:g}", str(len(own)), *(_cell(*spread) for spread in spreads)))
-    columns = (f"{name}{part}" for name in _Measures._fields for part in ("", "_min", "_max"))
+    columns = (f"{name}{owner}" for name in _Measures._fields for owner in ("", "_min", "_max"))
     write_table(folder / "compare.csv", ("length_scale", "feasible_runs", *columns), rows)
     objective, unit = study.labels.axis(study.goal.name or ""), study.spec.unit
     header = (
@@ -137,7 +137,7 @@ def write(folder: Path, study: Study, runs: Sequence[Run]) -> tuple[Table, list[
         f"Hot nodes are above the {_PERCENTILE}th percentile of the stress in the conventional design "
         "(l = 0) of the same seed.",
     ]
-    setup_picture(folder / "setup.png", study.layout, study.layout.uniform())
+    setup_picture(folder / "setup.png", study.part, study.variables.uniform())
     groups: dict[str, list[Stored]] = {}
     for run in runs:
         if run.result:

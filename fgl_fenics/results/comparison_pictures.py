@@ -17,16 +17,16 @@ _MARGIN = (0.3, -0.1)
 
 
 def _designs(path: Path, study: Study, designs: Mapping[str, Floats]) -> None:
-    layout = study.layout
-    shown = [k for k, field in enumerate(layout.fields) if field.varies]
+    part = study.part
+    shown = [k for k, field in enumerate(part.variables.fields) if field.varies]
     with picture(path, 1, 1) as figure:
-        grid = panels(figure, len(shown) * len(designs), panel_size(layout.body.bounds, 5, 4), _MARGIN, len(designs))
+        grid = panels(figure, len(shown) * len(designs), panel_size(part.body.bounds, 5, 4), _MARGIN, len(designs))
         for row, k in enumerate(shown):
             own = grid[row * len(designs) : (row + 1) * len(designs)]
             for axes, (label, design) in zip(own, designs.items(), strict=True):
-                drawn = drawing.draw_design(axes, layout, design, k)
+                drawn = drawing.draw_design(axes, part, design, k)
                 axes.set_title(label)
-            figure.colorbar(drawn, ax=own, label=drawing.field_label(layout, k))
+            figure.colorbar(drawn, ax=own, label=drawing.field_label(part, k))
 
 
 def _deformed(path: Path, solved: Mapping[str, Fields], unit: Units) -> None:

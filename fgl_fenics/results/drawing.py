@@ -18,12 +18,13 @@ from matplotlib.patches import PathPatch
 from matplotlib.path import Path as Curves
 from matplotlib.tri import Triangulation
 
-from fgl_fenics.design.layout import WARP, Layout
+from fgl_fenics.design.variables import WARP
+from fgl_fenics.parts.part import Part
 from fgl_fenics.results.fields import Fields
 from fgl_fenics.results.scene import Scene, box_corners, draw_scene, flat
 from meshing.arrays import Floats
 from meshing.outlines.outline import Outline
-from meshing.spatial.together import together
+from meshing.spatial.concatenate import concatenate_shells
 
 BLUE, RED, GREEN, GREY, SLATE = "#1f5fa8", "#c4372d", "#1d7a4d", "#c3c9d1", "#9aa4b1"
 STRESS_COLOURS = "turbo"
@@ -73,9 +74,9 @@ def panels(
     return [figure.add_subplot(rows, columns, k + 1) for k in range(count)]
 
 
-def field_label(layout: Layout, field: int) -> str:
-    name = layout.field_names[field]
-    unit = (dict.fromkeys(("thickness", *WARP), layout.spec.unit.length) | {"angle": "degrees"}).get(name)
+def field_label(part: Part, field: int) -> str:
+    name = part.variables.field_names[field]
+    unit = (dict.fromkeys(("thickness", *WARP), part.spec.unit.length) | {"angle": "degrees"}).get(name)
     return f"{name} ({unit})" if unit else name
 
 
@@ -106,33 +107,33 @@ def draw_outlines(axes: Axes, outlines: Sequence[Outline], **style: Any) -> None
         axes.set_aspect("equal")
 
 
-def _draw_frame(axes: Axes, layout: Layout, design: Floats, field: int, **style: Any) -> Scene:
-    frame, skin = layout.frame, together(layout.frame.graph.solids)
-    struts = frame.struts(layout.vertices(design))
+def _draw_frame(axes: Axes, part: Part, design: Floats, field: int, **style: Any) -> Scene:
+    frame, skin = part.frame, concatenate_shells(part.frame.graph.solids)
+    struts = frame.struts(part.variables.vertices(design))
     values = frame.at_vertices(design)[field].reshape(-1, 2)[: len(struts)]
     return draw_scene(axes, struts, values, skin.points[skin.faces], frame.bounds, plain=SLATE, **style)
 
 
-def draw_part(axes: Axes, layout: Layout, design: Floats) -> None:
+def draw_part(axes: Axes, part: Part, design: Floats) -> None:
     """In grey, with what no design changes a little darker."""
-    if layout.spec.dimension == 3:
-        _draw_frame(axes, layout, design, 0, cmap=ListedColormap([GREY]))
+    if part.spec.dimension == 3:
+        _draw_frame(axes, part, design, 0, cmap=ListedColormap([GREY]))
         return
-    draw_outlines(axes, layout.plane.solids, facecolor=SLATE, edgecolor=SLATE)
-    draw_quads(axes, layout.plane.patches.shapes(layout.vertices(design)))
+    draw_outlines(axes, part.plane.solids, facecolor=SLATE, edgecolor=SLATE)
+    draw_quads(axes, part.plane.patches.shapes(part.variables.vertices(design)))
 
 
-def draw_design(axes: Axes, layout: Layout, design: Floats, field: int = 0) -> ColorizingArtist:
-    low, high = layout.fields[field].range
+def draw_design(axes: Axes, part: Part, design: Floats, field: int = 0) -> ColorizingArtist:
+    low, high = part.variables.fields[field].range
     low, high = min(low, design[field].min()), max(high, design[field].max())
     limits = (low, high) if high - low > 1e-9 * abs(high) else (low - (abs(low) or 1) / 4, high + (abs(low) or 1) / 4)
-    colours = "managua" if layout.field_names[field] in WARP else "plasma" if field else "viridis"
-    if layout.spec.dimension == 3:
-        return _draw_frame(axes, layout, design, field, cmap=colours, clim=limits)
-    draw_outlines(axes, layout.plane.solids, facecolor=SLATE, edgecolor=SLATE)
-    patches = layout.plane.patches
-    values = layout.lattice.by_part(design[field])[patches.part]
-    return draw_quads(axes, patches.shapes(layout.vertices(design)), values, cmap=colours, clim=limits)
+    colours = "managua" if part.variables.field_names[field] in WARP else "plasma" if field else "viridis"
+    if part.spec.dimension == 3:
+        return _draw_frame(axes, part, design, field, cmap=colours, clim=limits)
+    draw_outlines(axes, part.plane.solids, facecolor=SLATE, edgecolor=SLATE)
+    patches = part.plane.patches
+    values = part.lattice.by_part(design[field])[patches.part]
+    return draw_quads(axes, patches.shapes(part.variables.vertices(design)), values, cmap=colours, clim=limits)
 
 
 def draw_stress(

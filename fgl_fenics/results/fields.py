@@ -9,29 +9,28 @@ from typing import Any
 import numpy as np
 from scipy.spatial import KDTree
 
+from fgl_fenics.analysis.equilibrium import Equilibrium
 from fgl_fenics.case.load_cases import qualified
-from fgl_fenics.design.layout import Layout
 from fgl_fenics.errors import InputError
-from fgl_fenics.model.equilibrium import Equilibrium
+from fgl_fenics.parts.part import Part
 from fgl_fenics.results.frame_fields import FramePoints
 from meshing.arrays import Floats, Ints
-from meshing.plane.curved import flat_triangles
 
 _KINDS = {2: 3, 3: 5, 4: 9}  # VTK's types of cell, by their points
 
 
-def _from_patches(layout: Layout, design: Floats, points: Floats) -> Floats:
+def _from_patches(part: Part, design: Floats, points: Floats) -> Floats:
     """Each field at any points, from the nearest of many in the patches. The solid has zeros."""
-    if not len(layout.lattice.struts):
+    if not len(part.lattice.struts):
         return np.zeros((len(design), len(points)))
-    patches = layout.plane.patches
+    patches = part.plane.patches
     weights, quads = patches.subdivide(8, 2)
-    placement, part = weights @ patches.points, np.repeat(patches.part, patches.divisions(8, 2).prod(axis=1))
-    values = (placement @ layout.plane.at_vertices(design).T)[quads].mean(axis=1)
-    if layout.spec.directional:
-        values[:, 0] = layout.lattice.by_part(design[0])[part]
-    distances, nearest = KDTree((placement @ layout.vertices(design))[quads].mean(axis=1)).query(points)
-    return np.asarray(values[nearest].T * (distances < max(design[0].max(), layout.lattice.lengths.max() / 4) / 2))
+    placement, owner = weights @ patches.points, np.repeat(patches.part, patches.divisions(8, 2).prod(axis=1))
+    values = (placement @ part.plane.at_vertices(design).T)[quads].mean(axis=1)
+    if part.spec.directional:
+        values[:, 0] = part.lattice.by_part(design[0])[owner]
+    distances, nearest = KDTree((placement @ part.variables.vertices(design))[quads].mean(axis=1)).query(points)
+    return np.asarray(values[nearest].T * (distances < max(design[0].max(), part.lattice.lengths.max() / 4) / 2))
 
 
 def _padded(columns: Floats, width: int) -> Floats:
@@ -43,18 +42,18 @@ class _PlanePoints:
 
     def __init__(self, at: Equilibrium) -> None:
         self._at, self.faces = at, np.empty((0, 3), dtype=np.int64)
-        cells = at.elements if at.model.mesh.shares is None else flat_triangles(at.elements)
+        cells = at.model.mesh.linear_cells
         self._nodes, self.cells = np.unique(cells, return_inverse=True)
         self.points = at.nodes[self._nodes]
 
     @property
     def design(self) -> dict[str, Floats]:
-        at, layout, mesh = self._at, self._at.model.layout, self._at.model.mesh
-        if mesh.shares is None and not layout.is_free:
-            at_nodes = (mesh.placement @ layout.plane.at_vertices(at.values).T).T
+        at, part, mesh = self._at, self._at.model.part, self._at.model.mesh
+        if at.model.points is None and not part.variables.needs_shape_check:
+            at_nodes = (mesh.placement @ part.plane.at_vertices(at.values).T).T
         else:
-            at_nodes = _from_patches(layout, at.values, at.nodes)
-        return dict(zip(layout.field_names, at_nodes[:, self._nodes], strict=True))
+            at_nodes = _from_patches(part, at.values, at.nodes)
+        return dict(zip(part.variables.field_names, at_nodes[:, self._nodes], strict=True))
 
     def mode(self, unknowns: Floats) -> Floats:
         return _padded(unknowns[self._nodes], 3)

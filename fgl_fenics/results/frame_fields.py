@@ -3,10 +3,10 @@
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from fgl_fenics.model.equilibrium import Equilibrium
+from fgl_fenics.analysis.equilibrium import Equilibrium
 from fgl_fenics.results.overhang import leans
 from meshing.arrays import Floats
-from meshing.spatial.together import together
+from meshing.spatial.concatenate import concatenate_shells
 
 _LINES = [[0, 2], [2, 3], [3, 4], [4, 1]]  # through an element's nodes
 
@@ -15,12 +15,12 @@ class FramePoints:
     """Each strut has points of its own, as it has its own thickness at a joint. The solids' points come last."""
 
     def __init__(self, at: Equilibrium) -> None:
-        layout, mesh = at.model.layout, at.model.mesh
-        frame, joints = layout.frame, len(layout.lattice.joints)
-        keys = (mesh.part[mesh.material, None].astype(np.int64) - joints) * mesh.nodes + at.elements
+        part, mesh = at.model.part, at.model.mesh
+        frame, joints = part.frame, len(part.lattice.joints)
+        keys = (mesh.owner[mesh.material, None].astype(np.int64) - joints) * mesh.nodes + at.elements
         keys, cells = np.unique(keys, return_inverse=True)
         strut, self._nodes = np.divmod(keys, mesh.nodes)
-        solids, skin = frame.graph.solids, together(frame.graph.solids)
+        solids, skin = frame.graph.solids, concatenate_shells(frame.graph.solids)
         self._hubs = joints + np.repeat(np.arange(len(solids)), [len(solid.points) for solid in solids]).astype(int)
         self._arms = skin.points - frame.points[self._hubs]
         self.points = np.vstack([at.nodes[self._nodes], skin.points])
@@ -30,8 +30,8 @@ class FramePoints:
         start, chord = struts[strut, 0, :3], struts[strut, 1, :3] - struts[strut, 0, :3]
         share = (((at.nodes[self._nodes] - start) * chord).sum(axis=1) / (chord**2).sum(axis=1)).clip(0, 1)
         ends = frame.at_vertices(at.values)
-        along = [*(ends[:, 2 * strut] * (1 - share) + ends[:, 2 * strut + 1] * share), leans(layout, struts)[strut]]
-        self.design = dict(zip([*layout.field_names, "overhang"], map(self._on_struts, along), strict=True))
+        along = [*(ends[:, 2 * strut] * (1 - share) + ends[:, 2 * strut + 1] * share), leans(part, struts)[strut]]
+        self.design = dict(zip([*part.variables.field_names, "overhang"], map(self._on_struts, along), strict=True))
 
     def _on_struts(self, values: Floats) -> Floats:
         return np.pad(values, (0, len(self._hubs)))

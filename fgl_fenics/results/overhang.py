@@ -4,22 +4,22 @@ from typing import Any
 
 import numpy as np
 
-from fgl_fenics.design.layout import Layout
+from fgl_fenics.parts.part import Part
 from meshing.arrays import Floats
 
 LIMIT = 45.0  # degrees
 _ROUNDING = 0.01
 
 
-def _direction(layout: Layout) -> Floats:
-    given = np.array(layout.spec.output.build_direction or (0, 0, 1), dtype=float)
+def _direction(part: Part) -> Floats:
+    given = np.array(part.spec.output.build_direction or (0, 0, 1), dtype=float)
     given /= np.abs(given).max()
     return np.asarray(given / np.linalg.norm(given))
 
 
-def leans(layout: Layout, struts: Floats) -> Floats:
+def leans(part: Part, struts: Floats) -> Floats:
     """In degrees, for struts (n, 2, 4). One that lies on the bed has none."""
-    up, graph = _direction(layout), layout.frame.graph
+    up, graph = _direction(part), part.frame.graph
     heights, chords = struts[..., :3] @ up, struts[:, 1, :3] - struts[:, 0, :3]
     bed = min([heights.min(), *((solid.points @ up).min() for solid in graph.solids)])
     lying = (heights - bed <= np.maximum(struts[..., 3], 1.02 * graph.inset)).all(axis=1)
@@ -30,12 +30,12 @@ def _lengths(struts: Floats) -> Floats:
     return np.asarray(np.linalg.norm(struts[:, 1, :3] - struts[:, 0, :3], axis=1))
 
 
-def overhang(layout: Layout, design: Floats) -> dict[str, Any]:
+def overhang(part: Part, design: Floats) -> dict[str, Any]:
     """As result.json has it."""
-    struts = layout.frame.struts(layout.vertices(design))
-    over, lengths = leans(layout, struts) > LIMIT + _ROUNDING, _lengths(struts)
+    struts = part.frame.struts(part.variables.vertices(design))
+    over, lengths = leans(part, struts) > LIMIT + _ROUNDING, _lengths(struts)
     return {
-        "build_direction": _direction(layout).tolist(),
+        "build_direction": _direction(part).tolist(),
         "limit": LIMIT,
         "struts": int(over.sum()),
         "of_struts": len(struts),

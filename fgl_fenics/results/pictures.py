@@ -8,19 +8,19 @@ from typing import Any
 import numpy as np
 
 from fgl_fenics.case.units import Units
-from fgl_fenics.design.layout import Layout
+from fgl_fenics.parts.part import Part
 from fgl_fenics.results import drawing
 from fgl_fenics.results.drawing import BLUE, RED, panel_size, panels, picture
 from fgl_fenics.results.fields import Fields
 from meshing.arrays import Floats
 
 
-def design_picture(path: Path, layout: Layout, design: Floats) -> None:
+def design_picture(path: Path, part: Part, design: Floats) -> None:
     shown = [k for k, row in enumerate(design) if k == 0 or np.ptp(row) > 0]
     with picture(path, 1, 1) as figure:
-        for axes, k in zip(panels(figure, len(shown), panel_size(layout.body.bounds), (1.0, 0.1)), shown, strict=True):
-            figure.colorbar(drawing.draw_design(axes, layout, design, k), label=drawing.field_label(layout, k))
-            drawing.label_plane(axes, layout.spec.unit.length)
+        for axes, k in zip(panels(figure, len(shown), panel_size(part.body.bounds), (1.0, 0.1)), shown, strict=True):
+            figure.colorbar(drawing.draw_design(axes, part, design, k), label=drawing.field_label(part, k))
+            drawing.label_plane(axes, part.spec.unit.length)
 
 
 def deformed_picture(path: Path, fields: Fields, peaks: Sequence[float], unit: Units) -> None:
@@ -61,10 +61,10 @@ def histogram_picture(path: Path, fields: Fields, unit: str) -> None:
         drawing.draw_histogram(figure.add_subplot(), stress, float(stress.max()), unit, color=BLUE, fill=True)
 
 
-def gallery_picture(path: Path, layout: Layout, rows: Mapping[str, Floats]) -> None:
+def gallery_picture(path: Path, part: Part, rows: Mapping[str, Floats]) -> None:
     """Designs side by side: a block for each label, and for each field that varies."""
-    shown = [k for k, field in enumerate(layout.fields) if field.varies] or [0]
-    size, count = panel_size(layout.body.bounds, 4, 3), len(next(iter(rows.values())))
+    shown = [k for k, field in enumerate(part.variables.fields) if field.varies] or [0]
+    size, count = panel_size(part.body.bounds, 4, 3), len(next(iter(rows.values())))
     columns = min(count, max(int(14 / (size[0] - 0.6)), 1))
     lines = math.ceil(count / columns)
     with picture(
@@ -76,9 +76,9 @@ def gallery_picture(path: Path, layout: Layout, rows: Mapping[str, Floats]) -> N
         for k, blocks in zip(shown, grid, strict=True):
             for (label, designs), block in zip(rows.items(), blocks, strict=True):
                 drawn = [
-                    drawing.draw_design(axes, layout, design, k) for axes, design in zip(block, designs, strict=False)
+                    drawing.draw_design(axes, part, design, k) for axes, design in zip(block, designs, strict=False)
                 ]
                 block[0].set_title(label)
-            figure.colorbar(drawn[0], ax=blocks.ravel().tolist(), label=drawing.field_label(layout, k))
+            figure.colorbar(drawn[0], ax=blocks.ravel().tolist(), label=drawing.field_label(part, k))
         for axes in grid.flat:
             axes.set_axis_off()

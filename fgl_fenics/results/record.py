@@ -12,11 +12,11 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
+from fgl_fenics.analysis.responses.catalogue import Functions
 from fgl_fenics.design.design_file import read_design
 from fgl_fenics.design.geometry import make_body
 from fgl_fenics.design.lattice_file import read_lattice
 from fgl_fenics.errors import InputError
-from fgl_fenics.responses.catalogue import Functions
 from fgl_fenics.results.folder import CHECKPOINT, LATTICE, RECORD
 from fgl_fenics.study.study import Study, read_case
 from meshing.arrays import Floats
@@ -114,7 +114,7 @@ class Stored:
 
     @cached_property
     def design(self) -> Floats:
-        return read_design(self.path / "design.csv", self.study.layout)
+        return read_design(self.path / "design.csv", self.study.variables)
 
     @cached_property
     def history(self) -> list[dict[str, float | str]]:

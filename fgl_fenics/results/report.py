@@ -10,6 +10,7 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.colors import to_hex
 
+from fgl_fenics import thresholds
 from fgl_fenics.results import wording
 from fgl_fenics.results.drawing import STRESS_COLOURS
 from fgl_fenics.results.fields import Fields
@@ -17,8 +18,6 @@ from fgl_fenics.results.record import Json
 from fgl_fenics.results.scene import TILT, TURN
 
 TEMPLATES = Path(__file__).with_name("templates")
-
-_VIEWER_ELEMENTS = 300_000  # a larger mesh is shown as a picture alone
 
 
 def _packed(values: Any, dtype: str) -> str:
@@ -69,7 +68,9 @@ def render(template: str, folder: Path, **context: Any) -> str:
 
 
 def result_report(folder: Path, record: Json, fields: Fields, verifications: list[Json]) -> str:
-    viewer = _viewer_data(fields, record) if len(fields.cells) + len(fields.faces) <= _VIEWER_ELEMENTS else None
+    viewer = (
+        _viewer_data(fields, record) if len(fields.cells) + len(fields.faces) <= thresholds.VIEWER_ELEMENTS else None
+    )
     case = (folder / "case.toml").read_text(encoding="utf-8")
     context = {
         "title": record["title"],

@@ -3,14 +3,14 @@
 import math
 from collections.abc import Mapping
 
-from fgl_fenics.model.equilibrium import Unsolved
-from fgl_fenics.responses.goal import Goal, Limit
+from fgl_fenics.analysis.equilibrium import Unsolved
+from fgl_fenics.analysis.responses.goal import Goal, Limit
 from fgl_fenics.results.overhang import overhang
 from fgl_fenics.results.record import FORMAT, Json, versions
 from fgl_fenics.study.cautions import cautions
 from fgl_fenics.verification import checks
 from fgl_fenics.verification.as_built import AsBuilt
-from fgl_fenics.verification.curves import Curves
+from fgl_fenics.verification.curve_comparison import Curves
 from fgl_fenics.verification.evidence import Evidence, Measured
 
 
@@ -87,7 +87,7 @@ def summarise(evidence: Evidence, facts: Json, warnings: list[str], rounds: int)
         "buckling": _stability(evidence),
         "frequency_out_of_plane": None if across is None or math.isnan(across.value) else across.value,
         "curve": evidence.curves and _curve(evidence.curves),
-        **({"overhang": overhang(study.layout, evidence.design)} if study.spec.dimension == 3 else {}),
+        **({"overhang": overhang(study.part, evidence.design)} if study.spec.dimension == 3 else {}),
         "constraints": [
             limit_json(limit)
             | {

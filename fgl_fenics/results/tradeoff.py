@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from fgl_fenics.analysis.responses.labels import amount
 from fgl_fenics.case.text import key
-from fgl_fenics.responses.labels import amount
 from fgl_fenics.results.comparison import shared_warnings
 from fgl_fenics.results.folder import TRADEOFF
 from fgl_fenics.results.record import FORMAT, Stored, versions, write_json, write_table
@@ -53,11 +53,11 @@ def _draw(folder: Path, study: Study, response: str, points: Sequence[Point]) ->
         axes.legend()
     if solved := [(point, point.result) for point in points if point.result]:
         with picture(folder / "designs.png", 1, 1) as figure:
-            grid = panels(figure, len(solved), panel_size(study.layout.body.bounds, 5, 4), (0.2, 0.2))
+            grid = panels(figure, len(solved), panel_size(study.part.body.bounds, 5, 4), (0.2, 0.2))
             for axes, (point, result) in zip(grid, solved, strict=True):
-                drawn = drawing.draw_design(axes, result.study.layout, result.design)
+                drawn = drawing.draw_design(axes, result.study.part, result.design)
                 axes.set_title(study.labels.amount(point.bound, response))
-            figure.colorbar(drawn, ax=grid, label=drawing.field_label(study.layout, 0))
+            figure.colorbar(drawn, ax=grid, label=drawing.field_label(study.part, 0))
 
 
 def write(folder: Path, study: Study, response: str, points: Sequence[Point]) -> tuple[Table, list[str], list[str]]:

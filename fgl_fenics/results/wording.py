@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
+from fgl_fenics.analysis.responses.labels import Labels, amount
 from fgl_fenics.case.units import SYSTEMS
-from fgl_fenics.responses.labels import Labels, amount
 
 _CORRECTED = ("max_von_mises", "safety_factor", "absorbed_energy", "peak_force", "curve_error")  # by a search's factors
 

@@ -6,14 +6,14 @@ from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from fgl_fenics.analysis.equilibrium import Equilibrium, Unsolved
+from fgl_fenics.analysis.model import Model
+from fgl_fenics.analysis.solver import Solver
 from fgl_fenics.case.places import SOLID_FILE
 from fgl_fenics.design.design_file import design_csv
 from fgl_fenics.design.lattice_file import lattice_json
-from fgl_fenics.model.equilibrium import Equilibrium, Unsolved
-from fgl_fenics.model.model import Model
 from fgl_fenics.results.folder import CHECKPOINT, FAILURE, LATTICE, PREVIOUS, RECORD, Folder, replacing
 from fgl_fenics.results.record import Json, Stored, write_json, write_table
-from fgl_fenics.solving.solver import Solver
 from fgl_fenics.study.study import Study
 from fgl_fenics.verification.evidence import Evidence
 from meshing.arrays import Floats
@@ -35,9 +35,9 @@ def write_inputs(folder: Path, study: Study) -> None:
     if surface := study.spec.lattice.surface:
         (folder / SOLID_FILE).write_bytes(surface.stl())
     if study.spec.lattice.wall or study.spec.dimension == 3:
-        (folder / LATTICE).write_text(lattice_json(study.layout.body), encoding="utf-8")
+        (folder / LATTICE).write_text(lattice_json(study.part.body), encoding="utf-8")
     if study.initial is not None:
-        (folder / "initial.csv").write_text(design_csv(study.layout, study.initial), encoding="utf-8")
+        (folder / "initial.csv").write_text(design_csv(study.variables, study.initial), encoding="utf-8")
 
 
 def _staging(folder: Folder, history: History) -> AbstractContextManager[Path]:
@@ -46,7 +46,7 @@ def _staging(folder: Folder, history: History) -> AbstractContextManager[Path]:
 
 def _write_design(folder: Path, study: Study, design: Floats, history: History) -> None:
     write_inputs(folder, study)
-    (folder / "design.csv").write_text(design_csv(study.layout, design), encoding="utf-8")
+    (folder / "design.csv").write_text(design_csv(study.variables, design), encoding="utf-8")
     write_table(folder / "history.csv", history.columns, history.rows)
 
 
@@ -58,7 +58,7 @@ def _write_series(folder: Path, study: Study, model: Model, leaders: Mapping[int
     solver, files, frames = Solver(model, study.functions, "fast"), {}, {}
     for generation, design in leaders.items():
         if design.tobytes() not in files:
-            if study.layout.defect(design[None])[0] or isinstance(
+            if study.variables.defect(design[None])[0] or isinstance(
                 analysis := next(solver.solve(design[None])), Unsolved
             ):
                 continue
@@ -70,17 +70,17 @@ def _write_series(folder: Path, study: Study, model: Model, leaders: Mapping[int
 
 def _write_views(folder: Path, evidence: Evidence, record: Json, history: History) -> None:
     from fgl_fenics.results import pictures, report
-    from fgl_fenics.results.curve import write_curve
+    from fgl_fenics.results.curve_files import write_curve
     from fgl_fenics.results.fields import Fields
     from fgl_fenics.results.setup_picture import setup_picture
 
-    layout, design = evidence.study.layout, evidence.design
-    unit, labels = layout.spec.unit, evidence.study.labels
+    part, design = evidence.study.part, evidence.design
+    unit, labels = part.spec.unit, evidence.study.labels
     fields = Fields.of(evidence.finest.cases, set(record["responses"]) - set(labels.own))
     fields.write(folder / "fields.vtu")
     (folder / "view.py").write_text((report.TEMPLATES / "view.py").read_text().replace("{stress}", unit.stress))
-    setup_picture(folder / "setup.png", layout, design)
-    pictures.design_picture(folder / "design.png", layout, design)
+    setup_picture(folder / "setup.png", part, design)
+    pictures.design_picture(folder / "design.png", part, design)
     pictures.deformed_picture(folder / "deformed.png", fields, fields.peaks(record), unit)
     pictures.histogram_picture(folder / "histogram.png", fields, unit.stress)
     if evidence.curves:
@@ -96,7 +96,7 @@ def _write_views(folder: Path, evidence: Evidence, record: Json, history: Histor
 
 def write_unsolved(folder: Folder, study: Study, design: Floats, history: History, last: Equilibrium | None) -> None:
     """The picture of its `last` stable state. A search also leaves its design and history."""
-    from fgl_fenics.results.curve import failure_picture
+    from fgl_fenics.results.curve_files import failure_picture
 
     if history.rows:
         with _staging(folder, history) as stage:

@@ -214,7 +214,7 @@ class Team:
         return [slice(unit * (units * k // ranks), unit * (units * (k + 1) // ranks)) for k in range(ranks)]
 
 
-class Crew:
+class DistributedObject:
     """Inside a job: one object on each rank of a team, whose methods are collective. An error in one ends the job."""
 
     _numbers = count()

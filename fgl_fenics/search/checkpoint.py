@@ -11,11 +11,11 @@ from typing import Any
 
 import numpy as np
 
+from fgl_fenics.analysis.responses.goal import Limit
 from fgl_fenics.case.document import Document
 from fgl_fenics.case.values import shown
 from fgl_fenics.errors import InputError
 from fgl_fenics.optimizers.genetic import Population
-from fgl_fenics.responses.goal import Limit
 from fgl_fenics.search.correction import Correction
 from fgl_fenics.search.state import Record, Round, Row, SearchState, Step, Trail
 from fgl_fenics.study.study import Study

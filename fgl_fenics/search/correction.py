@@ -5,17 +5,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.spatial import KDTree
 
+from fgl_fenics.analysis.force_curve import FURTHEST
+from fgl_fenics.analysis.model import Model
+from fgl_fenics.analysis.responses.curve_shape import CONTACT, OfForces
+from fgl_fenics.analysis.responses.geometry import Volume
+from fgl_fenics.analysis.responses.goal import Goal, Limit
+from fgl_fenics.analysis.responses.stress import Peak
+from fgl_fenics.analysis.solved import Analysis, Solved
 from fgl_fenics.case.load_cases import qualified
-from fgl_fenics.model.curve import FURTHEST
-from fgl_fenics.model.model import Model
-from fgl_fenics.responses.curve import CONTACT, OfForces
-from fgl_fenics.responses.geometry import Volume
-from fgl_fenics.responses.goal import Goal, Limit
-from fgl_fenics.responses.stress import Peak
-from fgl_fenics.solving.analysis import Analysis, Solved
 from fgl_fenics.study.study import Study
 from fgl_fenics.verification.as_built import AsBuilt
-from fgl_fenics.verification.curves import course_of
+from fgl_fenics.verification.curve_comparison import curve_of
 from fgl_fenics.verification.singular import counted_stress
 from meshing.arrays import Floats
 
@@ -52,13 +52,13 @@ class Correction:
 
 def _stress_factors(search: Solved, built: Solved) -> Floats:
     """One for each corner of a void and each short stretch of the outline: the ratio of the two peaks around it."""
-    layout = search.model.layout
+    part = search.model.part
     if built.model.mesh is search.model.mesh:  # it has a factor for each joint already
         return np.divide(
             built.von_mises, search.von_mises, out=np.ones(len(search.nodes)), where=search.von_mises > 0
         ).clip(0.4, 4)
-    corners = search.vertices[layout.plane.patches.boundary[:, 0]]
-    anchors = np.unique(np.vstack([corners, layout.sites.points]) if layout.plane.rings else corners, axis=0)
+    corners = search.vertices[part.plane.patches.boundary[:, 0]]
+    anchors = np.unique(np.vstack([corners, part.sites.points]) if part.plane.rings else corners, axis=0)
     used, zone = np.unique(KDTree(anchors).query(search.nodes)[1], return_inverse=True)
     coarse, fine = np.zeros((2, len(used)))
     np.maximum.at(coarse, zone, search.von_mises)
@@ -72,7 +72,7 @@ def _stress_factors(search: Solved, built: Solved) -> Floats:
 
 def _force_factors(search: Analysis, built: Analysis) -> Floats:
     """One for each step. Where the force is near zero, it is that of the whole curve."""
-    coarse, fine = (course.force[course.steps] for course in map(course_of, (search, built)))
+    coarse, fine = (curve.force[curve.steps] for curve in map(curve_of, (search, built)))
     slight = (0.05 * np.abs(coarse).max()) ** 2 or 1.0
     whole = (fine @ coarse + slight) / (coarse @ coarse + slight)
     return _rounded(((fine * coarse + slight * whole) / (coarse**2 + slight)).clip(whole / 2, 2 * whole))

@@ -2,23 +2,23 @@
 
 import numpy as np
 
-from fgl_fenics.design.layout import Layout
-from fgl_fenics.responses.geometry import GEOMETRIC
-from fgl_fenics.responses.goal import Goal, Limit
+from fgl_fenics.analysis.responses.geometry import GEOMETRIC
+from fgl_fenics.analysis.responses.goal import Goal, Limit
+from fgl_fenics.parts.part import Part
 from meshing.arrays import Floats
 
 _STEPS = 4
 
 
-def _meeting(layout: Layout, limit: Limit, designs: Floats) -> Floats:
+def _meeting(part: Part, limit: Limit, designs: Floats) -> Floats:
     """Those that break it are drawn towards the thinnest or the thickest, by false position."""
-    space, aim = layout.space, limit.bound - limit.sign * 1e-6 * limit.scale
+    space, aim = part.variables.space, limit.bound - limit.sign * 1e-6 * limit.scale
 
     def excess(trials: Floats) -> Floats:
-        return limit.sign * (GEOMETRIC[limit.response].values(layout, trials) - aim)
+        return limit.sign * (GEOMETRIC[limit.response].values(part, trials) - aim)
 
     over, ends = excess(designs), designs.copy()
-    ends[:, 0] = space.low[0] if limit.sign > 0 else layout.capped(space.high)[0]
+    ends[:, 0] = space.low[0] if limit.sign > 0 else part.variables.capped(space.high)[0]
     under = excess(ends)
     own = np.flatnonzero((over > 0) & (under < 0))
     bad, good, over, under = designs[own], ends[own], over[own], under[own]
@@ -33,10 +33,10 @@ def _meeting(layout: Layout, limit: Limit, designs: Floats) -> Floats:
     return designs
 
 
-def repaired(layout: Layout, goal: Goal, designs: Floats) -> Floats:
+def repaired(part: Part, goal: Goal, designs: Floats) -> Floats:
     """With a valid shape, and within the limits on their material, as far as can be."""
-    designs = layout.space.mend(designs) if layout.space.mend else designs
+    designs = part.variables.space.mend(designs) if part.variables.space.mend else designs
     for limit in goal.limits:
         if limit.response in goal.geometric and limit.response != "max_thickness_step":
-            designs = _meeting(layout, limit, designs)
+            designs = _meeting(part, limit, designs)
     return designs

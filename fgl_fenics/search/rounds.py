@@ -6,17 +6,17 @@ from contextlib import suppress
 
 import numpy as np
 
-from fgl_fenics.model.equilibrium import Unsolved
-from fgl_fenics.model.model import Model
+from fgl_fenics.analysis.equilibrium import Unsolved
+from fgl_fenics.analysis.model import Model
+from fgl_fenics.analysis.responses.curve_shape import CONTACT
+from fgl_fenics.analysis.responses.goal import Limit
+from fgl_fenics.analysis.solved import Analysis
+from fgl_fenics.analysis.solver import Solver
 from fgl_fenics.optimizers.scores import Stage, feasible
-from fgl_fenics.responses.curve import CONTACT
-from fgl_fenics.responses.goal import Limit
 from fgl_fenics.runtime.ranks import Team, unaided
 from fgl_fenics.search.correction import Correction, corrected
 from fgl_fenics.search.search import Search
 from fgl_fenics.search.state import Round, SearchState
-from fgl_fenics.solving.analysis import Analysis
-from fgl_fenics.solving.solver import Solver
 from fgl_fenics.study.study import Study
 from fgl_fenics.verification.as_built import AsBuilt, as_built
 from meshing.arrays import Floats
@@ -52,8 +52,8 @@ class Rounds:
         """On the starting design, so that the first round already aims near the mark."""
         study, state = self._study, self._state
         state.correction = Correction.none(study, self._model)
-        design = study.layout.uniform() if study.initial is None else study.initial
-        if not study.layout.defect(design[None])[0]:
+        design = study.variables.uniform() if study.initial is None else study.initial
+        if not study.variables.defect(design[None])[0]:
             with suppress(Unsolved):
                 search, built = self._solve(design, rough=True)
                 if built and built.level:
@@ -109,7 +109,7 @@ class Rounds:
 
     def generations(self) -> Iterator[None]:
         """Pauses after each one, with a state that can be stored."""
-        if self._study.spec.is_definite and self._state.correction is None:
+        if self._study.part.is_definite and self._state.correction is None:
             self._calibrate()
         yield from self.search.generations()
         while self._judge():

@@ -2,26 +2,26 @@
 
 import numpy as np
 
-from fgl_fenics.design.layout import Layout
-from fgl_fenics.model.equilibrium import Unsolved
+from fgl_fenics.analysis.equilibrium import Unsolved
+from fgl_fenics.analysis.responses.geometry import GEOMETRIC
+from fgl_fenics.analysis.responses.goal import Goal
+from fgl_fenics.analysis.solved import Analysis
+from fgl_fenics.analysis.solver import Solver, Starts
 from fgl_fenics.optimizers.scores import Stage, score
-from fgl_fenics.responses.geometry import GEOMETRIC
-from fgl_fenics.responses.goal import Goal
-from fgl_fenics.solving.analysis import Analysis
-from fgl_fenics.solving.solver import Solver, Starts
+from fgl_fenics.parts.part import Part
 from meshing.arrays import Floats
 
 
-def _geometry(layout: Layout, goal: Goal, designs: Floats, vertices: Floats | None) -> list[dict[str, float]]:
+def _geometry(part: Part, goal: Goal, designs: Floats, vertices: Floats | None) -> list[dict[str, float]]:
     """Each design's responses that need no solve."""
     names = goal.geometric
-    values = {name: GEOMETRIC[name].values(layout, designs, vertices).tolist() for name in names}
+    values = {name: GEOMETRIC[name].values(part, designs, vertices).tolist() for name in names}
     return [{name: values[name][k] for name in names} for k in range(len(designs))]
 
 
-def screen(layout: Layout, goal: Goal, designs: Floats) -> Floats:
+def screen(part: Part, goal: Goal, designs: Floats) -> Floats:
     """Each design's violation of the constraints that need no solve."""
-    return np.array([goal.violation(each) for each in _geometry(layout, goal, designs, None)], dtype=float)
+    return np.array([goal.violation(each) for each in _geometry(part, goal, designs, None)], dtype=float)
 
 
 def score_of(goal: Goal, outcome: Analysis | Unsolved, known: dict[str, float] | None = None) -> Floats:
@@ -36,12 +36,12 @@ def score_of(goal: Goal, outcome: Analysis | Unsolved, known: dict[str, float] |
 
 def score_designs(solver: Solver, goal: Goal, designs: Floats, near: Starts | None = None) -> Floats:
     """Solves those that keep the geometric constraints, and have a valid shape; roughly, given starts `near`."""
-    layout = solver.model.layout
-    vertices = layout.vertices(designs)
-    known = _geometry(layout, goal, designs, vertices)
+    part = solver.model.part
+    vertices = part.variables.vertices(designs)
+    known = _geometry(part, goal, designs, vertices)
     scores = np.array([score(Stage.SCREENED, goal.violation(each)) for each in known])
     if len(chosen := np.flatnonzero(scores[:, 1] == 0)):
-        scores[chosen, 0], scores[chosen, 1] = Stage.FOLDED, layout.body.validity.defect(vertices[chosen])
+        scores[chosen, 0], scores[chosen, 1] = Stage.FOLDED, part.body.validity.defect(vertices[chosen])
     chosen = np.flatnonzero(scores[:, 1] == 0)
     for index, outcome in zip(chosen, solver.solve(designs[chosen], vertices[chosen], near), strict=True):
         scores[index] = score_of(goal, outcome, known[index])

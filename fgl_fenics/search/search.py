@@ -7,13 +7,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from fgl_fenics.design.field import DENSE_NODES
-from fgl_fenics.design.space import SmoothSpace
-from fgl_fenics.model.model import Model
+from fgl_fenics import thresholds
+from fgl_fenics.analysis.model import Model
+from fgl_fenics.analysis.responses.geometry import GEOMETRIC, Volume
+from fgl_fenics.analysis.solver import Solver, lanes
+from fgl_fenics.fields.space import SmoothSpace
 from fgl_fenics.optimizers.evolution_strategy import EvolutionStrategy
 from fgl_fenics.optimizers.genetic import GeneticAlgorithm, GeneticSettings
 from fgl_fenics.optimizers.scores import Stage, beats, best_first, score
-from fgl_fenics.responses.geometry import GEOMETRIC, Volume
 from fgl_fenics.runtime.ranks import Team
 from fgl_fenics.search.baseline import best_uniform
 from fgl_fenics.search.correction import Correction
@@ -21,17 +22,14 @@ from fgl_fenics.search.repair import repaired
 from fgl_fenics.search.scoring import screen
 from fgl_fenics.search.state import ROUND, Record, Round, SearchState, Trail
 from fgl_fenics.search.workers import Descender, Leg, Scorer
-from fgl_fenics.solving.solver import Solver, lanes
 from fgl_fenics.study.study import Study
 from meshing.arrays import Floats
 
 if TYPE_CHECKING:
-    from fgl_fenics.design.filtered import FilteredSpace
+    from fgl_fenics.fields.filtered import FilteredSpace
 
 _LATER = 4  # the first round's length over a later one's
 _NEAR_MISS = 0.01  # of a limit, which a few solves mend
-_MANY = 5_000  # elements. With fewer, a full round is worth its time: it can gain 2 %
-_DENSE_WORK = 1e8  # modes^2 x linear constraints, past which SLSQP's steps cost more than the solves
 _ANCHORED = 5  # generations
 _SPREAD = 0.3
 _DISTINCT = 0.02  # root-mean-square distance between two starts, relative to the bounds
@@ -46,7 +44,7 @@ class Search:
         self._model, self._goal = (
             (correction.model(model), correction.goal(study)) if correction else (model, study.goal)
         )
-        self._settings, self._space, self._initial = settings, study.layout.space, study.initial
+        self._settings, self._space, self._initial = settings, study.variables.space, study.initial
         self._width = lanes(model) if study.spec.analysis.engine == "fast" else 1
         self._generations = 0 if settings.method == "gradient" else settings.generations
         self._solves, self._descends = settings.max_solves, settings.method in ("gradient", "hybrid")
@@ -54,7 +52,11 @@ class Search:
             more = max(settings.generations // _LATER, 5) * (not self._descends)
             self._generations, self._initial = state.rounds[-1].generation + more, state.rounds[-1].design
             self._solves = max(settings.max_solves // _LATER, min(settings.max_solves, 7 * ROUND))
-            if model.is_costly and len(model.mesh.cells) > _MANY and 0 < state.rounds[-1].violation < _NEAR_MISS:
+            if (
+                model.is_costly
+                and len(model.mesh.cells) > thresholds.FULL_ROUND_ELEMENTS
+                and 0 < state.rounds[-1].violation < _NEAR_MISS
+            ):
                 self._solves = min(self._solves, 2 * ROUND)
         if state.population.generation < self._generations:
             state.trails = []  # a longer GA leads to other starts
@@ -83,7 +85,7 @@ class Search:
         solver = Solver(self._model, self._study.functions, "fast", lanes(self._model))
         found, record = best_uniform(solver, self._goal), self.record.copy()
         if found and best_first(np.array([record.best_score, found[1]]))[0]:
-            self._count(record, "uniform", self._study.layout.level(*found[0])[None], found[1][None])
+            self._count(record, "uniform", self._study.variables.constant(*found[0])[None], found[1][None])
         return record
 
     def begin_round(self, record: Record, last: Round, correction: Correction) -> None:
@@ -120,7 +122,7 @@ class Search:
         spec, state = self._study.spec, self.state
         if self._settings.exact_ranking or spec.curve or not spec.analysis.nonlinear or spec.analysis.engine != "fast":
             return
-        if state.record.best_score[0] != Stage.SOLVED or not self._model.has_lanes:
+        if state.record.best_score[0] != Stage.SOLVED or not self._model.solves_roughly:
             state.anchor = None
         elif state.anchor is None or state.population.generation % _ANCHORED == 0:
             state.anchor = state.record.best
@@ -141,7 +143,7 @@ class Search:
             else state.record.best_score
         )
         costly = any(isinstance(GEOMETRIC[name], Volume) for name in self._goal.geometric)
-        violations = np.zeros(len(designs)) if costly else screen(self._study.layout, self._goal, designs)
+        violations = np.zeros(len(designs)) if costly else screen(self._study.part, self._goal, designs)
         scores, passed = np.array([score(Stage.SCREENED, v) for v in violations]), np.flatnonzero(violations == 0)
         if state.anchor is not None:
             if state.anchor is not self._anchored:
@@ -158,8 +160,8 @@ class Search:
 
     def _strategy(self) -> EvolutionStrategy:
         """Its first designs spread over a share of each range, and less in a later round."""
-        layout, smooth = self._study.layout, self._smooth
-        start = smooth.nearest(layout.uniform() if self._initial is None else self._initial)
+        part, smooth = self._study.part, self._smooth
+        start = smooth.nearest(part.variables.uniform() if self._initial is None else self._initial)
         spans = (self._space.high - self._space.low).clip(1e-300)
         change = (smooth.unclipped(np.random.default_rng(0).standard_normal(len(start))) - smooth.origin) / spans
         step = _SPREAD / (3 if self.state.rounds else 1) / (float(change[spans > 1e-300].std()) or 1.0)
@@ -168,7 +170,7 @@ class Search:
             unclipped = np.array([smooth.unclipped(point) for point in points])
             clipped = np.clip(unclipped, smooth.low, smooth.high)
             overshoot = (((unclipped - clipped) / np.where(spans > 1e-300, spans, np.inf)) ** 2).mean(axis=(1, 2))
-            return repaired(layout, self._goal, clipped), overshoot
+            return repaired(part, self._goal, clipped), overshoot
 
         size = max(self._settings.population // self._steps, 6)
         return EvolutionStrategy(size, designs, self.state.population, start, step)
@@ -198,16 +200,18 @@ class Search:
     @cached_property
     def _smooth(self) -> "SmoothSpace | FilteredSpace":
         """The kernel's own modes and SLSQP serve a small lattice of the paper's kind, in the fewest solves."""
-        from fgl_fenics.design.filtered import FilteredSpace
+        from fgl_fenics.fields.filtered import FilteredSpace
 
         spec, size = self._study.spec, self._space.low.size
-        plain = not (spec.lattice.wall or spec.is_definite or spec.lattice.symmetry or self._study.layout.is_free)
-        if plain and len(self._study.layout.lattice.nodes) <= DENSE_NODES:
+        plain = self._study.part.is_plain_lattice and not (
+            spec.lattice.symmetry or self._study.variables.needs_shape_check
+        )
+        if plain and len(self._study.part.lattice.nodes) <= thresholds.DENSE_FIELD_NODES:
             smooth = self._space.smooth_space()
-            if 2 * size * smooth.modes.shape[1] ** 2 <= _DENSE_WORK:
+            if 2 * size * smooth.modes.shape[1] ** 2 <= thresholds.SLSQP_WORK:
                 return smooth
         warp = (
-            [max(np.ptp(spec.design["warp"].range) / min(spec.lattice.size), 0.1)] * spec.dimension
+            [max(np.ptp(spec.design["warp"].range) / min(spec.lattice.size), 0.1)] * len(spec.axes)
             if spec.warped
             else []
         )
@@ -228,7 +232,7 @@ class Search:
             return [self.state.rounds[-1].design]
         if any(row.method == "gradient" for row in self.state.record.rows):
             initial = self.state.record.best
-        starts = [] if self._generations else [self._study.layout.uniform() if initial is None else initial]
+        starts = [] if self._generations else [self._study.variables.uniform() if initial is None else initial]
         span = np.where(space.high > space.low, space.high - space.low, np.inf)
         for design in self.state.population.designs:
             if len(starts) < count and all(np.sqrt(np.mean(((design - s) / span) ** 2)) > _DISTINCT for s in starts):
@@ -239,9 +243,9 @@ class Search:
 
     def _origins(self, design: Floats) -> list[Floats]:
         """The start and then, should it buckle or fold, ever thicker and thinner designs."""
-        space, level = self._space, self._study.layout.uniform()
+        space, level = self._space, self._study.variables.uniform()
         thick, thin = level.copy(), level.copy()
-        thick[0], thin[0] = self._study.layout.capped(space.high)[0], space.low[0]
+        thick[0], thin[0] = self._study.variables.capped(space.high)[0], space.low[0]
         others = [design + share * (goal - design) for share in (0.3, 0.6, 0.95) for goal in (thick, thin)]
         return [self._smooth.nearest(each) for each in (design, *others)]
 
@@ -266,7 +270,7 @@ class Search:
         starts = (
             starts
             if isinstance(self._smooth, SmoothSpace) or state.rounds
-            else repaired(self._study.layout, self._goal, starts)
+            else repaired(self._study.part, self._goal, starts)
         )
         origins = [self._origins(design) for design in starts]
         state.trails = state.trails or [Trail() for _ in origins]

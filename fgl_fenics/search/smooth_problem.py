@@ -7,19 +7,19 @@ import numpy as np
 from scipy.sparse import csr_array, diags_array, eye_array, vstack
 from scipy.special import logsumexp, softmax
 
-from fgl_fenics.design.filtered import FilteredSpace
-from fgl_fenics.design.space import SmoothSpace
-from fgl_fenics.model.equilibrium import Unsolved
+from fgl_fenics import thresholds
+from fgl_fenics.analysis.equilibrium import Unsolved
+from fgl_fenics.analysis.responses.goal import Goal, Limit
+from fgl_fenics.analysis.responses.response import Sensitivity
+from fgl_fenics.analysis.solver import Solver
+from fgl_fenics.design.body import Validity
+from fgl_fenics.fields.filtered import FilteredSpace
+from fgl_fenics.fields.space import SmoothSpace
 from fgl_fenics.optimizers.descent import Polytope, Question
 from fgl_fenics.optimizers.scores import Stage, score
-from fgl_fenics.responses.goal import Goal, Limit
-from fgl_fenics.responses.response import Sensitivity
 from fgl_fenics.search.scoring import score_of
 from fgl_fenics.search.state import Step
-from fgl_fenics.solving.solver import Solver
 from meshing.arrays import Floats
-from meshing.plane.validity import Validity
-from meshing.spatial.validity import FrameValidity
 
 _NARROW = 1e6  # added to the violation of a design with a void that is too narrow, which still shows the way
 
@@ -43,39 +43,41 @@ def _worst(members: list[Sensitivity], sharpness: float) -> Sensitivity:
     """A smooth maximum, at a softness that is relative to the members' size."""
     if len(members) == 1:
         return members[0]
-    values, slopes = np.array([m.smooth for m in members]), np.array([m.slope for m in members])
+    values, gradients = np.array([m.smooth for m in members]), np.array([m.gradient for m in members])
     size = float(np.linalg.norm(values)) or 1.0
     ratios = 4 * sharpness * values / size
     smooth, weights = float(logsumexp(ratios)) * size / (4 * sharpness), softmax(ratios)
     weights += (smooth - weights @ values) * values / size**2
-    return Sensitivity(max(m.exact for m in members), smooth, np.tensordot(weights, slopes, 1))
+    return Sensitivity(max(m.exact for m in members), smooth, np.tensordot(weights, gradients, 1))
 
 
 def _scaled(each: Sensitivity, factor: float, origin: float = 0.0) -> Sensitivity:
-    return Sensitivity(factor * (each.exact - origin), factor * (each.smooth - origin), factor * each.slope)
+    return Sensitivity(factor * (each.exact - origin), factor * (each.smooth - origin), factor * each.gradient)
 
 
-def clearance(validity: Validity | FrameValidity, vertices: Floats, softness: float) -> tuple[float, Floats]:
+def clearance(validity: Validity, vertices: Floats, softness: float) -> tuple[float, Floats]:
     """A smooth lower bound on one design's margins, and its derivative by the vertices."""
     folds, widths = validity.margins(vertices)
     least = min(folds.min(), widths.min(initial=np.inf))
     folds, widths = np.exp((least - folds) / softness), np.exp((least - widths) / softness)
     total = folds.sum() + widths.sum()
-    return float(least - softness * np.log(total)), validity.slope(vertices, folds, widths) / total
+    return float(least - softness * np.log(total)), validity.gradient(vertices, folds, widths) / total
 
 
 class SmoothProblem:
     def __init__(self, solver: Solver, goal: Goal, space: Space) -> None:
-        self._solver, self._goal, self._space, self._layout = solver, goal, space, solver.model.layout
+        self._solver, self._goal, self._space, self._part = solver, goal, space, solver.model.part
         self._limits = [limit for limit in goal.limits if isinstance(space, FilteredSpace) or not _is_linear(limit)]
         corners = np.where(np.random.default_rng(0).random((32, *space.low.shape)) < 0.5, space.low, space.high)
-        extremes = np.concatenate([corners[: 32 if space.low.size < 10_000 else 4], [space.high]])
-        self._may_fold = self._layout.is_free or bool(self._layout.defect(extremes).any())
+        extremes = np.concatenate(
+            [corners[: 32 if space.low.size < thresholds.FEW_CORNERS_VARIABLES else 4], [space.high]]
+        )
+        self._may_fold = self._part.variables.needs_shape_check or bool(self._part.variables.defect(extremes).any())
         self._guards = self._may_fold or isinstance(space, FilteredSpace)
 
     def polytope(self, space: SmoothSpace) -> Polytope:
         """The bounds, and a limit on the steps between neighbours, each in units of its nodes' larger range."""
-        first, second = self._layout.lattice.neighbours.T
+        first, second = self._part.lattice.neighbours.T
         origin, identity = space.origin.ravel(), csr_array(eye_array(space.origin.size))
         rows, limits = [identity, -identity], [space.high.ravel() - origin, origin - space.low.ravel()]
         for limit in filter(_is_linear, self._goal.limits):
@@ -91,22 +93,24 @@ class SmoothProblem:
 
     def _clearance(self, design: Floats, sharpness: float) -> Sensitivity:
         """Keeps every margin of the shape above a two-hundredth of a strut's length, or less if struts are thin."""
-        layout = self._layout
-        length = layout.lattice.shortest
+        part = self._part
+        length = part.lattice.shortest
         least = min(length / 200, float(self._space.low[0].min()) / 20)
-        value, slope = clearance(layout.body.validity, layout.vertices(design), least * 24 / sharpness)
-        return _scaled(Sensitivity(value, value, layout.pull_back(design, slope)), -5 / length, least)
+        value, gradient = clearance(part.body.validity, part.variables.vertices(design), least * 24 / sharpness)
+        return _scaled(Sensitivity(value, value, part.variables.chain_rule(design, gradient)), -5 / length, least)
 
     def _crowding(self, design: Floats) -> Sensitivity:
         """A penalty on each margin that is slight, and on each void that is near the least width."""
-        layout, vertices, least = self._layout, self._layout.vertices(design), float(self._space.low[0].min()) / 16
-        folds, widths = layout.body.validity.margins(vertices)
-        buffer = _BUFFER * (layout.spec.lattice.min_void or 1.0)
+        part, vertices, least = self._part, self._part.variables.vertices(design), float(self._space.low[0].min()) / 16
+        folds, widths = part.body.validity.margins(vertices)
+        buffer = _BUFFER * (part.spec.lattice.min_void or 1.0)
         folding, narrowing = np.maximum(least / folds - 1, 0), np.maximum(1 - widths / buffer, 0)
         weights = -2 * folding * least / folds**2, -2 * narrowing / buffer
-        slope = layout.pull_back(design, layout.body.validity.slope(vertices, *weights))
-        weight = _GUARD / (len(layout.lattice.struts) or 1)
-        return Sensitivity(-widths.min(initial=1), weight * (folding @ folding + narrowing @ narrowing), weight * slope)
+        gradient = part.variables.chain_rule(design, part.body.validity.gradient(vertices, *weights))
+        weight = _GUARD / (len(part.lattice.struts) or 1)
+        return Sensitivity(
+            -widths.min(initial=1), weight * (folding @ folding + narrowing @ narrowing), weight * gradient
+        )
 
     def _guard(self, design: Floats, sharpness: float) -> list[Sensitivity]:
         if isinstance(self._space, SmoothSpace):
@@ -136,8 +140,8 @@ class SmoothProblem:
         space, point = self._space, question.point
         nothing = np.full((1 + len(self._limits) + self._guards, 2 + len(point)), np.nan)
         design = space.design(point)
-        defect, validity = self._layout.defect(design[None])[0], self._layout.body.validity
-        if defect and not (validity.margins(self._layout.vertices(design))[0] > validity.floor).all():
+        defect, validity = self._part.variables.defect(design[None])[0], self._part.body.validity
+        if defect and not (validity.margins(self._part.variables.vertices(design))[0] > validity.floor).all():
             return Step(point, score(Stage.FOLDED, defect), nothing)
         goal, sharpness = self._goal, question.sharpness
         found: dict[str, Sensitivity] = {}
@@ -154,7 +158,7 @@ class SmoothProblem:
         outcome = score(Stage.SOLVED, violation, goal.sign * goal.objective(exact))
         functions = self._functions(design, found, sharpness)
         # Past a bound the design is clipped, and the functions go on along their tangents.
-        slopes = np.array([each.slope for each in functions])
-        beyond = np.tensordot(slopes, space.unclipped(point) - design)
+        gradients = np.array([each.gradient for each in functions])
+        beyond = np.tensordot(gradients, space.unclipped(point) - design)
         values = np.array([[each.exact, each.smooth] for each in functions]) + beyond[:, None]
-        return Step(point, outcome, np.hstack([values, space.pull_back(slopes)]))
+        return Step(point, outcome, np.hstack([values, space.chain_rule(gradients)]))

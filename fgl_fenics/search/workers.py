@@ -7,15 +7,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from fgl_fenics.design.space import SmoothSpace
-from fgl_fenics.model.model import Model
+from fgl_fenics.analysis.model import Model
+from fgl_fenics.analysis.responses.catalogue import Functions
+from fgl_fenics.analysis.responses.goal import Goal
+from fgl_fenics.analysis.solver import Solver, Starts
+from fgl_fenics.fields.space import SmoothSpace
 from fgl_fenics.optimizers.coroutine import Coroutine
-from fgl_fenics.responses.catalogue import Functions
-from fgl_fenics.responses.goal import Goal
 from fgl_fenics.runtime.ranks import idle_team
 from fgl_fenics.search.scoring import score_designs
 from fgl_fenics.search.state import Step, Trail
-from fgl_fenics.solving.solver import Solver, Starts
 from meshing.arrays import Floats
 
 if TYPE_CHECKING:
@@ -26,7 +26,7 @@ class Scorer:
     """For the genetic algorithm."""
 
     def __init__(self, model: Model, goal: Goal, width: int, functions: Functions) -> None:
-        self._solver, self._goal = Solver(model, functions, model.layout.spec.analysis.engine, width), goal
+        self._solver, self._goal = Solver(model, functions, model.spec.analysis.engine, width), goal
         for case in model.load_cases:
             self._solver.engine(case)
         self._near: Starts | None = None

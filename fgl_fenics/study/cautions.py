@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from fgl_fenics.design.layout import Layout
+from fgl_fenics.parts.part import Part
 from fgl_fenics.study.curve_checks import curve_cautions
 from fgl_fenics.study.place_cautions import place_cautions
 from fgl_fenics.study.study import Study
@@ -14,14 +14,14 @@ _STIFFEST = 1.3e6  # MPa: diamond
 
 def cautions(study: Study) -> Iterator[str]:
     yield from study.notes
-    yield from () if study.spec.units else _unit_cautions(study.layout)
-    yield from _value_cautions(study.layout)
-    yield from place_cautions(study.layout) if study.spec.dimension == 2 else ()
+    yield from () if study.spec.units else _unit_cautions(study.part)
+    yield from _value_cautions(study.part)
+    yield from place_cautions(study.part) if study.spec.dimension == 2 else ()
     yield from curve_cautions(study.spec)
 
 
-def _unit_cautions(layout: Layout) -> Iterator[str]:
-    material, lattice = layout.spec.material, layout.spec.lattice
+def _unit_cautions(part: Part) -> Iterator[str]:
+    material, lattice = part.spec.material, part.spec.lattice
     if material.youngs_modulus > _STIFFEST:
         yield (
             f"material.youngs_modulus = {material.youngs_modulus:g} is stiffer than diamond, and looks "
@@ -32,12 +32,12 @@ def _unit_cautions(layout: Layout) -> Iterator[str]:
             f"lattice.cell_size = {lattice.size[0]:g} looks like metres. All sizes are read as mm, unless you "
             "give units."
         )
-    elif lattice.dimension == 2 and lattice.depth < layout.fields[0].range[0] / 10:
+    elif lattice.dimension == 2 and lattice.depth < part.variables.fields[0].range[0] / 10:
         yield f"lattice.depth = {lattice.depth:g} is far below the thickness, and looks like metres. It is read as mm."
 
 
-def _value_cautions(layout: Layout) -> Iterator[str]:
-    spec, inches = layout.spec, layout.spec.units == "in"
+def _value_cautions(part: Part) -> Iterator[str]:
+    spec, inches = part.spec, part.spec.units == "in"
     material, lattice = spec.material, spec.lattice
     if material.density is not None and inches <= material.density < 25:
         yield f"material.density = {material.density:g} is read as kg/m^3, in which steel is 7850."
@@ -48,7 +48,7 @@ def _value_cautions(layout: Layout) -> Iterator[str]:
             yield f"load[{index}].gravity looks like mm/s^2. It is read as m/s^2."
         elif load.gravity and inches and np.isclose(np.linalg.norm(load.gravity), [386.1, 32.17], 0.01).any():
             yield f"load[{index}].gravity is read as m/s^2 in any units. The earth's is 9.81."
-    for name, field in zip(layout.field_names, layout.fields, strict=True):
+    for name, field in zip(part.variables.field_names, part.variables.fields, strict=True):
         if field.bounds and not field.varies:
             yield f"design.{name} has a value, so it is constant and its bounds are not used."
         elif field.length_scale and field.length_scale < min(lattice.size) / 10:

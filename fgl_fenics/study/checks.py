@@ -5,18 +5,19 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 
+from fgl_fenics.analysis.responses.catalogue import BUILT_IN, NAMING, Catalogue
+from fgl_fenics.analysis.responses.geometry import Volume
+from fgl_fenics.analysis.responses.response import Geometric
 from fgl_fenics.case import limits
 from fgl_fenics.case.faults import Fault
 from fgl_fenics.case.load_cases import load_cases
 from fgl_fenics.case.schema import DesignField
 from fgl_fenics.case.text import key, look_up
-from fgl_fenics.design.kernel import grid_lines
-from fgl_fenics.design.layout import WARP, Layout
 from fgl_fenics.design.select import SelectionError
+from fgl_fenics.design.variables import WARP
 from fgl_fenics.errors import suggest
-from fgl_fenics.responses.catalogue import BUILT_IN, NAMING, Catalogue
-from fgl_fenics.responses.geometry import Volume
-from fgl_fenics.responses.response import Geometric
+from fgl_fenics.fields.kernel import grid_lines
+from fgl_fenics.parts.part import Part
 from fgl_fenics.study.curve_checks import curve_faults
 from fgl_fenics.study.frame_checks import frame_faults
 from fgl_fenics.study.loading_checks import loading_faults
@@ -95,28 +96,28 @@ def _range_faults(where: str, field: DesignField) -> Iterator[Fault]:
             yield Fault(f"{where}.fixed[{index}].value", f"is outside the bounds. Keep it from {low:g} to {high:g}.")
 
 
-def layout_faults(layout: Layout, catalogue: Catalogue, design_is_sound: bool) -> Iterator[Fault]:
+def layout_faults(part: Part, catalogue: Catalogue, design_is_sound: bool) -> Iterator[Fault]:
     """Those that need the lattice."""
-    sizes = [*(_plane_size_faults if layout.spec.dimension == 2 else frame_faults)(layout), *_size_faults(layout)]
+    sizes = [*(_plane_size_faults if part.spec.dimension == 2 else frame_faults)(part), *_size_faults(part)]
     yield from sizes
-    yield from loading_faults(layout)
-    fields = list(_field_faults(layout))
+    yield from loading_faults(part)
+    fields = list(_field_faults(part))
     yield from fields
     if design_is_sound and not fields and not sizes:
-        yield from list(_mirror_faults(layout)) or _reach_faults(layout, catalogue)
+        yield from list(_mirror_faults(part)) or _reach_faults(part, catalogue)
 
 
-def _plane_size_faults(layout: Layout) -> Iterator[Fault]:
-    spec = layout.spec
+def _plane_size_faults(part: Part) -> Iterator[Fault]:
+    spec = part.spec
     for name, mesh in (("mesh", spec.mesh), ("stress_mesh", spec.stress_mesh)):
-        if (spec.lattice.wall or layout.plane.patches.split) and layout.divisions(mesh)[1] % 2:
+        if (spec.lattice.wall or part.plane.patches.split) and part.divisions(mesh)[1] % 2:
             why = "with a wall" if spec.lattice.wall else "for this cell, whose joints do not all have four struts"
             yield Fault(f"{name}.across", f"must be even {why}.")
-        elif (count := layout.elements(mesh)) > limits.ELEMENTS:
+        elif (count := part.elements(mesh)) > limits.ELEMENTS:
             yield Fault(name, f"has {count:,} elements, and the limit is {limits.ELEMENTS:,}. Lower along or across.")
         elif spec.curve and spec.curve.steps > (most := limits.CURVE_STATES // count):
             yield Fault("curve.steps", f"are too many for the {count:,} elements of [{name}]. The limit is {most:,}.")
-    lines = max(len(grid_lines(axis)[0]) for axis in layout.lattice.nodes.T)
+    lines = max(len(grid_lines(axis)[0]) for axis in part.lattice.nodes.T)
     if lines > limits.GRID_LINES and not spec.lattice.wall:
         yield Fault(
             "lattice",
@@ -125,23 +126,23 @@ def _plane_size_faults(layout: Layout) -> Iterator[Fault]:
         )
 
 
-def _size_faults(layout: Layout) -> Iterator[Fault]:
-    spec, nodes = layout.spec, len(layout.lattice.nodes)
-    most = limits.POPULATION_VALUES // (nodes * len(layout.field_names))
+def _size_faults(part: Part) -> Iterator[Fault]:
+    spec, nodes = part.spec, len(part.lattice.nodes)
+    most = limits.POPULATION_VALUES // (nodes * len(part.variables.field_names))
     if spec.optimizer.method != "gradient" and spec.optimizer.population > most:
         yield Fault("optimizer.population", f"is too large for {nodes:,} design nodes. The limit is {most:,}.")
 
 
-def _field_faults(layout: Layout) -> Iterator[Fault]:
-    design, motion = layout.spec.design, layout.lattice.motion
-    if layout.spec.warped and not design["warp"].range[0] <= 0 <= design["warp"].range[1]:
+def _field_faults(part: Part) -> Iterator[Fault]:
+    design, motion = part.spec.design, part.lattice.motion
+    if part.spec.warped and not design["warp"].range[0] <= 0 <= design["warp"].range[1]:
         yield Fault("design.warp", "must allow zero, as the outline does not move. Give bounds such as [-10, 10].")
     if motion and motion.field in (
         "x",
         "y",
         "thickness",
-        *WARP * layout.spec.warped,
-        *["direction"] * layout.spec.directional,
+        *WARP * part.spec.warped,
+        *["direction"] * part.spec.directional,
     ):
         yield Fault("lattice.cell.motion.field", f'"{motion.field}" is taken. Choose another name.')
     if "thickness" not in design:
@@ -152,10 +153,10 @@ def _field_faults(layout: Layout) -> Iterator[Fault]:
             yield Fault(f"design.{name}", f"is not a field of this cell. {suggest(name, known)}")
         if field.directional and name != "thickness":
             yield Fault(f"design.{name}.directional", "is for the thickness alone. Remove it.")
-        values = np.full(len(layout.lattice.nodes), np.nan)
+        values = np.full(len(part.lattice.nodes), np.nan)
         for index, fixed in enumerate(field.fixed):
             try:
-                nodes = layout.sites.design_nodes(fixed.where)
+                nodes = part.sites.design_nodes(fixed.where)
             except SelectionError as error:
                 yield Fault(f"design.{name}.fixed[{index}].where", str(error))
                 continue
@@ -170,50 +171,52 @@ def _field_faults(layout: Layout) -> Iterator[Fault]:
             yield Fault(f"design.{motion.field}", "is an angle. Keep it between 0 and 180 degrees.")
 
 
-def _mirror_faults(layout: Layout) -> Iterator[Fault]:
-    for index, (name, row) in enumerate(zip(layout.field_names, layout.fixed, strict=True)):
-        if any((np.abs(row - sign * row[twins]) > 0).any() for twins, sign in layout.signed_mirrors(index)):
+def _mirror_faults(part: Part) -> Iterator[Fault]:
+    for index, (name, row) in enumerate(zip(part.variables.field_names, part.variables.fixed, strict=True)):
+        if any((np.abs(row - sign * row[twins]) > 0).any() for twins, sign in part.variables.signed_mirrors(index)):
             name = "warp" if name in WARP else name
             yield Fault(f"design.{name}.fixed", "gives a node and its mirror image two values. Give them one.")
 
 
-def _extremes(layout: Layout, thickness: float) -> Floats:
+def _extremes(part: Part, thickness: float) -> Floats:
     """Designs of one thickness, across the range of the moving field."""
-    if not layout.lattice.motion:
-        return layout.level(thickness)[None]
-    return np.array([layout.level(thickness, v) for v in np.unique(np.linspace(*layout.fields[1].range, 9))])
+    if not part.lattice.motion:
+        return part.variables.constant(thickness)[None]
+    return np.array(
+        [part.variables.constant(thickness, v) for v in np.unique(np.linspace(*part.variables.fields[1].range, 9))]
+    )
 
 
-def _reach_faults(layout: Layout, catalogue: Catalogue) -> Iterator[Fault]:
+def _reach_faults(part: Part, catalogue: Catalogue) -> Iterator[Fault]:
     """What no design within the bounds can do."""
-    low, high = layout.fields[0].range
-    thin, thick, unit = _extremes(layout, low), _extremes(layout, high), layout.spec.unit.length
-    if low < 100 * layout.body.validity.floor:
+    low, high = part.variables.fields[0].range
+    thin, thick, unit = _extremes(part, low), _extremes(part, high), part.spec.unit.length
+    if low < 100 * part.body.validity.floor:
         yield Fault(
             "design.thickness", f"{low:g} {unit} is too thin to mesh beside the cell's size. Give both in {unit}."
         )
         return
-    if all(layout.defect(design[None])[0] for design in thin):
+    if all(part.variables.defect(design[None])[0] for design in thin):
         yield Fault(
             "design.thickness", f"struts overlap even at {low:g} {unit}. Make them thinner, or cell_size larger."
         )
         return
-    fixed, (first, second) = layout.fixed[0], layout.lattice.neighbours.T
-    for index, constraint in enumerate(layout.spec.constraint):
+    fixed, (first, second) = part.variables.fixed[0], part.lattice.neighbours.T
+    for index, constraint in enumerate(part.spec.constraint):
         name, (lowest, highest) = catalogue.find(constraint.response) or "", constraint.range
         if not (response := catalogue.geometric(name)):
             continue
-        least, most = float(response.values(layout, thin).min()), float(response.values(layout, thick).max())
+        least, most = float(response.values(part, thin).min()), float(response.values(part, thick).max())
         if name == "max_thickness_step":
             least = np.nan_to_num(np.abs(fixed[first] - fixed[second])).max(initial=0)
             most = max(high - low, least)
-        elif layout.is_free:
+        elif part.variables.needs_shape_check:
             least, most = (0.0 if isinstance(response, Volume) else least), np.inf
-        elif isinstance(response, Volume) and layout.defect(thick).any():
+        elif isinstance(response, Volume) and part.variables.defect(thick).any():
             most = np.inf  # the area of a folded design means nothing
         too_low = highest is not None and highest < least * (1 - 1e-9)
         too_high = lowest is not None and lowest > most * (1 + 1e-9)
-        if (too_low or too_high) and any(field.varies for field in layout.fields):
+        if (too_low or too_high) and any(field.varies for field in part.variables.fields):
             yield Fault(
                 f"constraint[{index}]",
                 f"cannot be met: within the bounds, {name} is "

@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from fgl_fenics.analysis.force_curve import wanted_forces
 from fgl_fenics.case.faults import Fault
 from fgl_fenics.case.load_cases import stroke
 from fgl_fenics.case.schema import Spec
 from fgl_fenics.errors import suggest
-from fgl_fenics.model.curve import wanted_forces
 
 _LARGEST_IMPERFECTION = 0.02  # of a cell
 

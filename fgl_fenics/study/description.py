@@ -8,8 +8,8 @@ from fgl_fenics.case import places
 from fgl_fenics.case.places import Hole
 from fgl_fenics.case.schema import Load, Spring, Support
 from fgl_fenics.design.geometry import drawn_rings
-from fgl_fenics.design.layout import Layout
 from fgl_fenics.design.sites import place
+from fgl_fenics.parts.part import Part
 from meshing.arrays import Floats
 from meshing.outlines.shell import Shell
 
@@ -45,30 +45,30 @@ def held_text(support: Support) -> str:
     return ", ".join(f"{name} = {value:g}" for name, value in values.items() if value is not None)
 
 
-def load_text(layout: Layout, load: Load) -> str:
+def load_text(part: Part, load: Load) -> str:
     """With the total that is applied."""
-    unit = layout.spec.unit
+    unit = part.spec.unit
     if load.gravity is not None:
         return f"gravity {_listed(load.gravity)} m/s²"
     if load.temperature_change is not None:
         return f"temperature {load.temperature_change:+g} K"
     if load.moment is not None:
         return f"{load.moment:g} {unit.force} {unit.length}"
-    forces = layout.sites.forces(load)
+    forces = part.sites.forces(load)
     total = np.where(np.abs(forces.sum(axis=0)) > 1e-9 * np.abs(forces).sum(), forces.sum(axis=0), 0.0)
     return (
         f"{load.pressure or 0:g} {unit.stress}, " * bool(load.pressure)
-        + f"in all {_listed(total[: layout.spec.dimension])} {unit.force}"
+        + f"in all {_listed(total[: part.spec.dimension])} {unit.force}"
     )
 
 
-def spring_text(layout: Layout, spring: Spring) -> str:
-    return layout.spec.unit.named(f"spring {_listed(spring.stiffness)} {{force}}/{{length}}")
+def spring_text(part: Part, spring: Spring) -> str:
+    return part.spec.unit.named(f"spring {_listed(spring.stiffness)} {{force}}/{{length}}")
 
 
-def _framing(layout: Layout) -> Iterator[str]:
-    graph, lengths, unit = layout.frame.graph, layout.lattice.lengths, layout.spec.unit.length
-    yield from [] if layout.spec.lattice.outline else [f"The block measures {_sides(layout.body.bounds)} {unit}."]
+def _framing(part: Part) -> Iterator[str]:
+    graph, lengths, unit = part.frame.graph, part.lattice.lengths, part.spec.unit.length
+    yield from [] if part.spec.lattice.outline else [f"The block measures {_sides(part.body.bounds)} {unit}."]
     yield f"It has {len(lengths):,} struts, from {lengths.min():.3g} to {lengths.max():.3g} {unit} long."
     if graph.inset:
         yield f"Those along its surface run {graph.inset:g} {unit} inside it, so that the thickest just touches it."
@@ -76,29 +76,29 @@ def _framing(layout: Layout) -> Iterator[str]:
         yield f"A solid of {solid.volume:,.5g} {unit}³ about {place(solid.centroid)} is rigid in the search."
 
 
-def _filling(layout: Layout) -> Iterator[str]:
-    table, body, unit = layout.spec.lattice, layout.plane, layout.spec.unit.length
+def _filling(part: Part) -> Iterator[str]:
+    table, body, unit = part.spec.lattice, part.plane, part.spec.unit.length
     if not table.outline:
         width, height = np.ptp(body.bounds, axis=0)
         yield f"The block measures {width:.5g} x {height:.5g} {unit}, with an area of {width * height:,.6g} {unit}²."
-    if not table.wall or not len(layout.lattice.struts):
+    if not table.wall or not len(part.lattice.struts):
         return
     yield (
-        f"Cells take {1 - layout.solid_area / layout.filled_area:.0%} of the area. The other "
-        f"{layout.solid_area / layout.filled_area:.0%} stays solid: the wall's outer skin, and what has no room for "
+        f"Cells take {1 - part.solid_area / part.filled_area:.0%} of the area. The other "
+        f"{part.solid_area / part.filled_area:.0%} stays solid: the wall's outer skin, and what has no room for "
         f"a cell{' or is listed in solid' * bool(table.solid)}."
     )
-    if not layout.is_free and (capped := body.ceiling < layout.fields[0].range[1]).any():
+    if not part.variables.needs_shape_check and (capped := body.ceiling < part.variables.fields[0].range[1]).any():
         yield (
             f"{capped.sum():,} of the {len(capped):,} design nodes have no room for the upper bound of the thickness. "
             f"Each is limited to what leaves its voids open, which is at least {body.ceiling.min():.3g} {unit}."
         )
 
 
-def describe(layout: Layout) -> Iterator[str]:
+def describe(part: Part) -> Iterator[str]:
     """How the part is filled, and what each support, load and probe takes hold of."""
-    spec, sites = layout.spec, layout.sites
-    yield from (_filling if spec.dimension == 2 else _framing)(layout)
+    spec, sites = part.spec, part.sites
+    yield from (_filling if spec.dimension == 2 else _framing)(part)
     for index, support in enumerate(spec.support):
         name = f' "{support.name}"' if support.name else ""
         turning = ", free to turn" * (isinstance(support.where, Hole) and support.rz is None)
@@ -106,9 +106,9 @@ def describe(layout: Layout) -> Iterator[str]:
         yield f"support[{index}]{name} holds {sites.describe(support.where)}: {held_text(support)}{turning}."
     for index, load in enumerate(spec.load):
         what = "the whole part" if load.where is None else sites.describe(load.where)
-        yield f"load[{index}] acts on {what}: {load_text(layout, load)}."
+        yield f"load[{index}] acts on {what}: {load_text(part, load)}."
     for index, spring in enumerate(spec.spring):
-        yield f"spring[{index}] acts on {sites.describe(spring.where)}: {spring_text(layout, spring)}."
+        yield f"spring[{index}] acts on {sites.describe(spring.where)}: {spring_text(part, spring)}."
     for index, mass in enumerate(spec.mass):
         yield f"mass[{index}] sits on {sites.describe(mass.where)}: {mass.mass:g} {spec.unit.mass}."
     for probe in spec.probe:

@@ -8,21 +8,21 @@ from fgl_fenics.case.faults import Fault
 from fgl_fenics.case.load_cases import applies, load_cases
 from fgl_fenics.case.schema import PLACED
 from fgl_fenics.case.text import key
-from fgl_fenics.design.layout import Layout
 from fgl_fenics.design.select import SelectionError
 from fgl_fenics.design.sites import place
+from fgl_fenics.parts.part import Part
 from meshing.arrays import Floats, Mask
 
 
-def loading_faults(layout: Layout) -> Iterator[Fault]:
-    spec, unselected = layout.spec, set()
+def loading_faults(part: Part) -> Iterator[Fault]:
+    spec, unselected = part.spec, set()
     for section in PLACED:
         for index, item in enumerate(getattr(spec, section)):
             try:
                 if item.where is not None:
-                    layout.sites.pick(item.where)
+                    part.sites.pick(item.where)
                 if section == "load":
-                    layout.sites.forces(item)
+                    part.sites.forces(item)
             except SelectionError as error:
                 unselected.add(section)
                 yield Fault(f"{section}[{index}].where", str(error))
@@ -35,15 +35,15 @@ def loading_faults(layout: Layout) -> Iterator[Fault]:
         yield Fault("material.density", "is needed beside a [[mass]]. Give it in kg/m^3.")
     if not {"support", "spring"} & unselected:
         for name in load_cases(spec):
-            yield from _load_case_faults(layout, name, "load" not in unselected)
+            yield from _load_case_faults(part, name, "load" not in unselected)
 
 
-def _load_case_faults(layout: Layout, name: str, check_loads: bool) -> Iterator[Fault]:
-    sites, suffix = layout.sites, f' in load case "{name}"' if name else ""
-    shape = len(sites.points), layout.spec.components
+def _load_case_faults(part: Part, name: str, check_loads: bool) -> Iterator[Fault]:
+    sites, suffix = part.sites, f' in load case "{name}"' if name else ""
+    shape = len(sites.points), part.spec.components
     values, holder, grounded = np.full(shape, np.nan), np.zeros(shape, dtype=int), np.zeros(shape, dtype=bool)
     clamped = False
-    for index, support in enumerate(layout.spec.support):
+    for index, support in enumerate(part.spec.support):
         if not applies(support.load_case, name):
             continue
         points, own = sites.holds(support)
@@ -61,27 +61,27 @@ def _load_case_faults(layout: Layout, name: str, check_loads: bool) -> Iterator[
         clamped |= sites.clamps(support.where)
 
     kept = np.isfinite(values)
-    for spring in (each for each in layout.spec.spring if applies(each.load_case, name)):
-        kept[sites.pick(spring.where)] |= np.array(layout.spec.padded(spring.stiffness)) > 0
+    for spring in (each for each in part.spec.spring if applies(each.load_case, name)):
+        kept[sites.pick(spring.where)] |= np.array(part.spec.padded(spring.stiffness)) > 0
 
-    free = [f"slide in {axis}" for k, axis in enumerate(layout.spec.axes) if not kept[:, k].any()]
-    if free := free + _free_turns(sites.points, kept, clamped, 1e-6 * layout.lattice.shortest):
+    free = [f"slide in {axis}" for k, axis in enumerate(part.spec.axes) if not kept[:, k].any()]
+    if free := free + _free_turns(sites.points, kept, clamped, 1e-6 * part.lattice.shortest):
         yield Fault(
             "support",
             f"the lattice is free to {' and to '.join(free)}{suffix}. Hold it with a [[support]].",
             ("spring",),
         )
 
-    spec = layout.spec
+    spec = part.spec
     asked = [*(each.response for each in spec.constraint), spec.objective.response if spec.objective else ""]
     if not check_loads or (not spec.load and (spec.mass or "frequency" in map(key, asked))):
         return
-    loads = [load for load in layout.spec.load if applies(load.load_case, name)]
+    loads = [load for load in part.spec.load if applies(load.load_case, name)]
     acting = np.nan_to_num(values).any() or any(load.temperature_change or any(load.gravity or ()) for load in loads)
     forces = [each for each in map(sites.forces, loads) if each.any()]
     if not acting and not any(each[~grounded].any() for each in forces):
         text = (
-            f"every force acts on held {'places' if layout.spec.lattice.wall else 'joints'}"
+            f"every force acts on held {'places' if part.spec.lattice.wall else 'joints'}"
             if forces
             else "there is no load"
         )

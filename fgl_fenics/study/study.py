@@ -12,6 +12,10 @@ import numpy as np
 import tomli_w
 from pydantic import ValidationError
 
+from fgl_fenics import thresholds
+from fgl_fenics.analysis.responses.catalogue import Catalogue, Functions
+from fgl_fenics.analysis.responses.goal import Goal
+from fgl_fenics.analysis.responses.labels import Labels
 from fgl_fenics.case.dimensions import dimension_faults, without_plane_keys
 from fgl_fenics.case.document import Document, beside, inline_files, override, read_document, respell
 from fgl_fenics.case.faults import Fault, refusal, translate
@@ -19,11 +23,9 @@ from fgl_fenics.case.schema import FORMAT, DesignField, MeshSize, Spec
 from fgl_fenics.case.shipped import find_case
 from fgl_fenics.design.design_file import read_design
 from fgl_fenics.design.geometry import make_body, thickness_range
-from fgl_fenics.design.layout import Layout
+from fgl_fenics.design.variables import DesignVariables
 from fgl_fenics.errors import SetupError
-from fgl_fenics.responses.catalogue import Catalogue, Functions
-from fgl_fenics.responses.goal import Goal
-from fgl_fenics.responses.labels import Labels
+from fgl_fenics.parts.part import Part
 from fgl_fenics.study import checks
 from meshing.arrays import Floats
 from meshing.errors import FitError, GeometryError, GmshError
@@ -32,7 +34,6 @@ from meshing.spatial.frame import Frame
 
 type MakeBody = Callable[[Spec, list[str]], Body | Frame]
 
-_HALVED = 20_000  # the most beam elements that are halved for the stress mesh
 # Sound tables to put in the place of faulty ones, so that the rest can still be checked.
 _STAND_INS: Document = {
     "lattice": {"cell": "square", "cells": [1, 1], "cell_size": 10, "depth": 1},
@@ -45,14 +46,18 @@ _STAND_INS: Document = {
 class Study:
     name: str
     source: str
-    layout: Layout
+    part: Part
     functions: Functions = field(default_factory=dict)  # responses written in Python
     initial: Floats | None = None
     notes: tuple[str, ...] = ()  # from reading its files
 
     @property
     def spec(self) -> Spec:
-        return self.layout.spec
+        return self.part.spec
+
+    @property
+    def variables(self) -> DesignVariables:
+        return self.part.variables
 
     @property
     def title(self) -> str:
@@ -81,15 +86,13 @@ class Study:
             "design": self.spec.design | design,
             "optimizer": self.spec.optimizer.model_copy(update={"seed": seed}),
         }
-        return replace(self, layout=Layout(self.spec.model_copy(update=changes), self.layout.body))
+        return replace(self, part=Part(self.spec.model_copy(update=changes), self.part.body))
 
     def limited(self, index: int, side: str, bound: float) -> "Study":
         """With another "min", "max" or "equal" in one constraint."""
         constraints = list(self.spec.constraint)
         constraints[index] = constraints[index].model_copy(update={side: bound})
-        return replace(
-            self, layout=Layout(self.spec.model_copy(update={"constraint": tuple(constraints)}), self.layout.body)
-        )
+        return replace(self, part=Part(self.spec.model_copy(update={"constraint": tuple(constraints)}), self.part.body))
 
     def document(self) -> Document:
         """With defaults filled in. A result folder keeps the initial design beside it."""
@@ -112,7 +115,7 @@ def _with_defaults(spec: Spec, body: Body | Frame) -> Spec:
     """Those that depend on the cell and the wall."""
     if isinstance(body, Frame):
         along = spec.mesh.along or 1
-        halved = spec.stress_mesh.along or along * (2 if body.elements(along) <= _HALVED else 1)
+        halved = spec.stress_mesh.along or along * (2 if body.elements(along) <= thresholds.HALVED_BEAMS else 1)
         meshes = {"mesh": MeshSize(along=along), "stress_mesh": MeshSize(along=halved)}
         return spec.model_copy(update={"format": FORMAT, **meshes})
     table, design = spec.lattice, dict(spec.design)
@@ -160,15 +163,15 @@ class Reading:
     faults: list[Fault]
     notes: tuple[str, ...] = ()
     spec: Spec | None = None  # if its lattice is sound
-    layout: Layout | None = None
+    part: Part | None = None
 
     def study(self) -> Study:
         """Raises one InputError with every fault."""
-        if self.faults or self.layout is None:
+        if self.faults or self.part is None:
             raise refusal(str(self.path), self.faults)
-        layout, name = self.layout, self.layout.spec.optimizer.initial
-        initial = None if name is None else read_design(beside(name, self.path.parent), layout)
-        return Study(self.path.stem, str(self.path), layout, self.functions, initial, self.notes)
+        part, name = self.part, self.part.spec.optimizer.initial
+        initial = None if name is None else read_design(beside(name, self.path.parent), part.variables)
+        return Study(self.path.stem, str(self.path), part, self.functions, initial, self.notes)
 
 
 def _read(document: Document, path: Path, functions: Functions, make: MakeBody, notes: list[str]) -> Reading:
@@ -180,14 +183,14 @@ def _read(document: Document, path: Path, functions: Functions, make: MakeBody, 
     if "lattice" not in replaced and (misfits := list(dimension_faults(spec))):
         return Reading(path, functions, [*faults, *misfits], tuple(notes))
     catalogue = Catalogue(spec, functions)
-    later, layout = list(checks.spec_faults(catalogue)), None
+    later, part = list(checks.spec_faults(catalogue)), None
     if "lattice" not in replaced:
         try:
             with np.errstate(all="ignore"):
                 body = make(spec, notes)
-                layout = Layout(_with_defaults(spec, body), body)
+                part = Part(_with_defaults(spec, body), body)
                 sound = "design" not in replaced | {fault.section for fault in later}
-                later += checks.layout_faults(layout, catalogue, sound)
+                later += checks.layout_faults(part, catalogue, sound)
         except GeometryError as error:
             remedy = " Or give a wall, which keeps the outline whole." * bool(
                 spec.lattice.drawing and not spec.lattice.wall
@@ -196,7 +199,7 @@ def _read(document: Document, path: Path, functions: Functions, make: MakeBody, 
         except GmshError as error:
             raise SetupError(str(error)) from None
     faults += [fault for fault in later if not replaced & {fault.section, *fault.rests_on}]
-    return Reading(path, functions, faults, tuple(notes), None if "lattice" in replaced else spec, layout)
+    return Reading(path, functions, faults, tuple(notes), None if "lattice" in replaced else spec, part)
 
 
 def read_case(

@@ -4,13 +4,13 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 
+from fgl_fenics.analysis.equilibrium import Unsolved
+from fgl_fenics.analysis.responses.geometry import Volume
+from fgl_fenics.analysis.responses.goal import Limit
+from fgl_fenics.analysis.solved import Analysis
+from fgl_fenics.analysis.solver import Solver
 from fgl_fenics.case import limits
 from fgl_fenics.case.load_cases import qualified
-from fgl_fenics.model.equilibrium import Unsolved
-from fgl_fenics.responses.geometry import Volume
-from fgl_fenics.responses.goal import Limit
-from fgl_fenics.solving.analysis import Analysis
-from fgl_fenics.solving.solver import Solver
 from fgl_fenics.study.study import Study
 from fgl_fenics.verification.exact import APART, Exact, TooLarge
 from fgl_fenics.verification.extrapolation import error_of

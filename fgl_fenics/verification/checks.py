@@ -5,11 +5,11 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from fgl_fenics.analysis.equilibrium import Unsolved
+from fgl_fenics.analysis.responses.geometry import GEOMETRIC
+from fgl_fenics.analysis.responses.labels import amount
 from fgl_fenics.case import limits
 from fgl_fenics.design.sites import place
-from fgl_fenics.model.equilibrium import Unsolved
-from fgl_fenics.responses.geometry import GEOMETRIC
-from fgl_fenics.responses.labels import amount
 from fgl_fenics.verification import plane_checks as plane
 from fgl_fenics.verification.evidence import Evidence, in_load_case
 from fgl_fenics.verification.load_path import STEPS, load_path_doubt
@@ -134,7 +134,7 @@ def _load_path(e: Evidence) -> Iterator[str]:
 
 def _range(e: Evidence) -> Iterator[str]:
     """Of the design, and of the model."""
-    spec, space = e.study.spec, e.study.layout.space
+    spec, space = e.study.spec, e.study.variables.space
     if ((e.design < space.low - 1e-9) | (e.design > space.high + 1e-9)).any():
         yield "The design leaves the bounds or the fixed values of the case. It is analysed as given."
     strain = e.values["max_von_mises"] / spec.material.youngs_modulus
@@ -145,7 +145,7 @@ def _range(e: Evidence) -> Iterator[str]:
             + ' For a rubber, set material.model = "neo-hookean".'
             * (spec.dimension == 2)
         )
-    size = np.linalg.norm(np.ptp(e.study.layout.body.bounds, axis=0))
+    size = np.linalg.norm(np.ptp(e.study.part.body.bounds, axis=0))
     if not spec.analysis.nonlinear and e.values["max_displacement"] > 0.05 * size:
         yield (
             "The displacements exceed 5% of the part's size, too large for a linear analysis. "
@@ -154,7 +154,7 @@ def _range(e: Evidence) -> Iterator[str]:
 
 
 def _slender_solids(e: Evidence) -> Iterator[str]:
-    for solid in e.study.layout.frame.graph.solids:
+    for solid in e.study.part.frame.graph.solids:
         sizes = np.sqrt(12 * solid.spreads)
         if (thickness := min(sizes[0], 3 * solid.volume / solid.area)) < sizes[-1] / _SLENDER:
             yield (

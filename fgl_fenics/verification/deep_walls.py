@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fgl_fenics.solving.analysis import Solved
+from fgl_fenics.analysis.solved import Solved
 from meshing.arrays import quad_areas
 
 _DEEP = 10  # depth over thickness
@@ -11,10 +11,10 @@ _GAUSS = np.array([[2 + 3**0.5, 1, 2 - 3**0.5, 1]]) / 6  # from a quadrilateral'
 
 def stiffening(solved: Solved) -> float:
     """The share by which plane stress may be too soft: nu^2 / (1 - nu^2) of the energy in the struts' bending."""
-    spec, mesh = solved.model.layout.spec, solved.model.mesh
+    spec, mesh = solved.model.spec, solved.model.mesh
     if spec.material.plane == "strain" or spec.lattice.depth < _DEEP * solved.values[0].mean():
         return 0.0
-    strut, areas = mesh.part - len(solved.model.layout.lattice.joints), quad_areas(solved.nodes[mesh.cells])
+    strut, areas = mesh.owner - len(solved.model.part.lattice.joints), quad_areas(solved.nodes[mesh.cells])
     to_points = np.vstack([np.roll(_GAUSS, k) for k in range(4)])
     stress = to_points @ (solved.stress * [1, 1, 0, 2**0.5])[mesh.cells]
     squares, own = areas * (stress**2).sum(axis=2).mean(axis=1) * mesh.material, strut >= 0
@@ -23,4 +23,4 @@ def stiffening(solved: Solved) -> float:
     sums = np.array([np.bincount(strut[own], each) for each in (areas[:, None] * stress.mean(axis=1))[own].T])
     bending = squares[own].sum() - ((sums**2).sum(axis=0) / np.bincount(strut[own], areas[own])).sum()
     nu = spec.material.poissons_ratio
-    return float(bending / squares[own | (mesh.part < 0)].sum() * nu**2 / (1 - nu**2))
+    return float(bending / squares[own | (mesh.owner < 0)].sum() * nu**2 / (1 - nu**2))

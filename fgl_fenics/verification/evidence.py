@@ -4,14 +4,14 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
+from fgl_fenics.analysis.equilibrium import Equilibrium, Unsolved
+from fgl_fenics.analysis.model import Model
+from fgl_fenics.analysis.solved import Analysis, Undefined
+from fgl_fenics.analysis.solver import Solver
 from fgl_fenics.errors import SolveError
-from fgl_fenics.model.equilibrium import Equilibrium, Unsolved
-from fgl_fenics.model.model import Model
-from fgl_fenics.solving.analysis import Analysis, Undefined
-from fgl_fenics.solving.solver import Solver
 from fgl_fenics.study.study import Study
 from fgl_fenics.verification.as_built import AsBuilt, as_built
-from fgl_fenics.verification.curves import Curves, curves
+from fgl_fenics.verification.curve_comparison import Curves, curves
 from fgl_fenics.verification.stability import Factor, Stability, frequency_out_of_plane, stability
 from meshing.arrays import Floats
 
@@ -71,7 +71,7 @@ def in_load_case(load_case: str) -> str:
 
 
 def check_shape(study: Study, design: Floats) -> None:
-    if study.layout.defect(design[None])[0]:
+    if study.variables.defect(design[None])[0]:
         what = "is under min_void" if study.spec.lattice.wall else "closes"
         raise SolveError(
             f"The design has no valid shape: its struts overlap or a void {what}. "
@@ -81,7 +81,7 @@ def check_shape(study: Study, design: Floats) -> None:
 
 def last_stable(study: Study, model: Model, design: Floats) -> Equilibrium | None:
     """Of a design that fails, if its shape is valid."""
-    if study.layout.defect(design[None])[0]:
+    if study.variables.defect(design[None])[0]:
         return None
     solver, vertices = Solver(model, {}, "fast"), model.vertices(design[None])[0]
     (outcome,) = solver.solve(design[None])
@@ -93,7 +93,7 @@ def last_stable(study: Study, model: Model, design: Floats) -> Equilibrium | Non
 
 def _finer(study: Study, design: Floats) -> Measured | Unsolved:
     engine = study.spec.analysis.engine if study.spec.curve else "dolfinx"  # a curve takes some hundred solves
-    solver = Solver(Model.on(study.layout, study.spec.stress_mesh), study.functions, engine, controlled=True)
+    solver = Solver(Model.on(study.part, study.spec.stress_mesh), study.functions, engine, controlled=True)
     try:
         return Measured.by(solver, study, design)
     except Unsolved as error:

@@ -8,27 +8,27 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from fgl_fenics.analysis.equilibrium import Unsolved
+from fgl_fenics.analysis.model import LoadCase, Model, using_gmsh
+from fgl_fenics.analysis.responses.geometry import Volume
+from fgl_fenics.analysis.solved import Analysis, Solved
 from fgl_fenics.case import limits
 from fgl_fenics.case.load_cases import qualified
 from fgl_fenics.errors import InputError
-from fgl_fenics.mechanics.buckling import Buckling, buckle
-from fgl_fenics.mechanics.problem import Pencil, Problem
-from fgl_fenics.mechanics.stepping import Failure
-from fgl_fenics.mechanics.vibration import vibrate
-from fgl_fenics.model.equilibrium import Unsolved
-from fgl_fenics.model.model import LoadCase, Model, using_gmsh
-from fgl_fenics.responses.geometry import Volume
-from fgl_fenics.solving.analysis import Analysis, Solved
+from fgl_fenics.fem.buckling import Buckling, buckle
+from fgl_fenics.fem.problem import Pencil, Problem
+from fgl_fenics.fem.stepping import Failure
+from fgl_fenics.fem.vibration import vibrate
 from fgl_fenics.study.study import Study
 from fgl_fenics.verification.level import Level
 from fgl_fenics.verification.singular import Singular, counted_stress
 from meshing.arrays import Floats, Mask
-from meshing.plane.curved import Triangulation, lagrange
+from meshing.plane.curved_triangles import Triangulation, lagrange
 from meshing.plane.shape import Shape
 from meshing.plane.triangulating import Sizing, triangulate
 
 if TYPE_CHECKING:
-    from fgl_fenics.mechanics.curved import Continuum
+    from fgl_fenics.fem.triangles.continuum import Continuum
 
 APART = "max_von_mises_at_supports_and_loads"
 
@@ -44,7 +44,7 @@ class TooLarge(InputError):
 
 
 def _continuum(problem: Problem, points: Floats, degree: int) -> "closing[Continuum]":
-    from fgl_fenics.mechanics.curved import Continuum  # a rank that only searches never loads DOLFINx
+    from fgl_fenics.fem.triangles.continuum import Continuum  # a rank that only searches never loads DOLFINx
 
     return closing(Continuum(problem, points, degree))
 
@@ -78,7 +78,7 @@ def _lifted(solved: Solved, degree: int, model: Model) -> dict[float, Floats]:
 def _apart(solved: Solved) -> Mask:
     """With a bare lattice's loaded joints, whose stress counts too but depends on how they are gripped."""
     apart = Singular.of(solved).near(solved.nodes) >= 0
-    apart[solved.case.loads.means.nodes] |= not solved.model.layout.plane.rings
+    apart[solved.case.loads.means.nodes] |= not solved.model.part.plane.rings
     return apart
 
 
@@ -90,16 +90,16 @@ class Exact:
     ) -> None:
         """`own` has the values of the responses from Python. Without it, they are left out."""
         self._own = dict(own or {})
-        self._study, self._design, layout = study, design, study.layout
-        self.shape = Shape(layout.plane, layout.vertices(design), fillet)
+        self._study, self._design, part = study, design, study.part
+        self.shape = Shape(part.plane, part.variables.vertices(design), fillet)
         largest = min(min(study.spec.lattice.size) / 2, self.shape.outline.area**0.5 / 6)
         self._sizing = Sizing(largest, turn=0.7, growth=1.5)
 
     @using_gmsh()
     def _triangulate(self, sizing: Sizing) -> Triangulation:
-        if 4 * _TRIANGLES * len(self._study.layout.lattice.struts) > limits.UNKNOWNS:
+        if 4 * _TRIANGLES * len(self._study.part.lattice.struts) > limits.UNKNOWNS:
             raise TooLarge
-        return triangulate(self.shape, self._study.layout.sites.fittings, sizing)
+        return triangulate(self.shape, self._study.part.sites.fittings, sizing)
 
     @cached_property
     def coarse(self) -> Triangulation:
@@ -111,7 +111,6 @@ class Exact:
         found = []
         for case in self.solve(self.coarse, 2).cases:
             mesh = case.model.mesh
-            assert mesh.shares is not None
             stress, least = counted_stress(case)[mesh.cells], case.von_mises[mesh.cells].min(axis=1)
             stress = stress.astype(np.float32)  # or the ranks' rounding would choose among equal places
             most = stress.max(axis=1) * mesh.material
@@ -124,21 +123,21 @@ class Exact:
 
     def refined(self, scale: float = 1.0) -> Triangulation:
         """Finer where the stress is high or has no limit, and all over by `scale`."""
-        sizing, spots, layout = self._sizing, self._spots, self._study.layout
-        thinnest = layout.spec.lattice.wall or float(self._design[0].min())
+        sizing, spots, part = self._sizing, self._spots, self._study.part
+        thinnest = part.spec.lattice.wall or float(self._design[0].min())
         corners = [ring.points[ring.kinks < -0.3] for ring in self.shape.outline.rings]
-        ends = [layout.plane.rings[k].at(np.array(marks)) for k, marks in layout.sites.fittings.marks.items()]
+        ends = [part.plane.rings[k].at(np.array(marks)) for k, marks in part.sites.fittings.marks.items()]
         sizing = Sizing(sizing.largest * scale, sizing.turn * scale, sizing.growth * scale)
         sizing = sizing.finer_at(spots[:, :2], spots[:, 2] * scale)
         return self._triangulate(
-            sizing.finer_at(np.vstack([*corners, *ends]), thinnest / (10 if layout.plane.rings else 4) * scale)
+            sizing.finer_at(np.vstack([*corners, *ends]), thinnest / (10 if part.plane.rings else 4) * scale)
         )
 
     def model(self, triangles: Triangulation, degree: int) -> Model:
         if triangles.unknowns(degree) > limits.UNKNOWNS:
             raise TooLarge
         mesh, points = triangles.raised(degree)
-        return Model(self._study.layout, mesh, None, points)
+        return Model(self._study.part, mesh, None, points)
 
     def solve(self, triangles: Triangulation, degree: int, lower: Analysis | None = None) -> Analysis:
         """It starts from the solution at one degree `lower`, if that is given."""
@@ -159,7 +158,7 @@ class Exact:
         catalogue, known, apart = study.catalogue, dict(self._own), {}
         for name, (response, *_) in catalogue.entries.items():
             if isinstance(response, Volume):
-                known[name] = self.shape.outline.area * response.per_area(study.layout)
+                known[name] = self.shape.outline.area * response.per_area(study.part)
         for case in analysis.cases if rounded else ():
             known[qualified(case.load_case, "max_von_mises")] = max(
                 float(counted_stress(each).max()) for each in case.path
@@ -183,7 +182,7 @@ class Exact:
         model = self.model(self.coarse, 2)
         for case in (model.load_cases[index] for index in load_cases):
             with _linear(model, case, 2) as system:
-                pencil = system.plate_pencil(self._study.spec.lattice.depth)
+                pencil = system.plate_pencil(self._study.spec.lattice.depth, self.coarse.pins.values())
                 yield buckle(pencil, (model.mesh.nodes, 3), tolerance=_PLATE_TOLERANCE)
 
     def frequencies_out_of_plane(self) -> dict[str, float]:
@@ -194,6 +193,8 @@ class Exact:
         masses = np.column_stack([turning, turning, model.inertia.masses(model.points)[:, 0]])
         for case in model.load_cases:
             with _linear(model, case, 2) as system:
-                modes = vibrate(system.plate_pencil(depth).flexibility, masses, 1, _PLATE_TOLERANCE)
+                modes = vibrate(
+                    system.plate_pencil(depth, self.coarse.pins.values()).flexibility, masses, 1, _PLATE_TOLERANCE
+                )
             found[case.name] = math.nan if isinstance(modes, Failure) else float(modes.frequencies[0])
         return found

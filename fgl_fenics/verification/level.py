@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from fgl_fenics.solving.analysis import Analysis
+from fgl_fenics.analysis.solved import Analysis
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from fgl_fenics.model.equilibrium import Unsolved
-from fgl_fenics.solving.analysis import Analysis
-from fgl_fenics.solving.solver import Solver
+from fgl_fenics.analysis.equilibrium import Unsolved
+from fgl_fenics.analysis.solved import Analysis
+from fgl_fenics.analysis.solver import Solver
 
 STEPS = 50
 
@@ -14,7 +14,7 @@ _EASY = 4  # iterations: a solve that needs no more is close to linear
 def load_path_doubt(analysis: Analysis) -> str | None:
     """What happens in small load steps, if that is something else."""
     model, design = analysis.cases[0].model, analysis.cases[0].values
-    spec = model.layout.spec
+    spec = model.spec
     easy = _EASY * (1 if model.has_lanes else 2)  # a beam's corrections shrink by pairs
     hard = any(case.solution.iterations > easy and not case.case.problem.travel for case in analysis.cases)
     if spec.analysis.load_steps >= STEPS or not hard:

@@ -5,13 +5,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from fgl_fenics.analysis.equilibrium import Unsolved
+from fgl_fenics.analysis.force_curve import first_touch
+from fgl_fenics.analysis.responses.geometry import GEOMETRIC
+from fgl_fenics.analysis.responses.labels import amount
+from fgl_fenics.analysis.solver import Solver
 from fgl_fenics.case.load_cases import qualified
 from fgl_fenics.design.sites import place
-from fgl_fenics.model.curve import first_touch
-from fgl_fenics.model.equilibrium import Unsolved
-from fgl_fenics.responses.geometry import GEOMETRIC
-from fgl_fenics.responses.labels import amount
-from fgl_fenics.solving.solver import Solver
 from fgl_fenics.verification.deep_walls import stiffening
 from fgl_fenics.verification.evidence import Evidence, Measured, in_load_case
 from fgl_fenics.verification.halves import energy_on_cuts

@@ -5,10 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import KDTree
 
-from fgl_fenics.model.loading import held_nodes
-from fgl_fenics.solving.analysis import Solved
+from fgl_fenics.analysis.loading import held_nodes
+from fgl_fenics.analysis.solved import Solved
 from meshing.arrays import Floats, Ints
 from meshing.outlines.spacing import CORNER
+from meshing.plane.mesh import PlaneMesh
 
 
 @dataclass(frozen=True)
@@ -21,17 +22,18 @@ class Singular:
     @classmethod
     def of(cls, solved: Solved) -> "Singular":
         """The nodes that are held, apart from those of a pin, and the outline's sharp inner corners."""
-        layout, mesh = solved.model.layout, solved.model.mesh
+        part, mesh = solved.model.part, solved.model.mesh
+        assert isinstance(mesh, PlaneMesh)
         pins = np.concatenate([np.empty(0, dtype=np.int64), *mesh.pins.values()])
-        held = held_nodes(layout, mesh, solved.load_case)
+        held = held_nodes(part, mesh, solved.load_case)
         groups = {f"the edge of support[{k}]": solved.nodes[np.setdiff1d(each.where, pins)] for k, each in held.items()}
         corners = [
             ring.points[(np.abs(ring.kinks) if k in mesh.pins else -ring.kinks) > CORNER]
-            for k, ring in enumerate(layout.plane.rings)
+            for k, ring in enumerate(part.plane.rings)
         ]
         groups["a sharp corner of the outline"] = np.vstack([np.empty((0, 2)), *corners])
-        points, wall = np.vstack(list(groups.values())), layout.spec.lattice.wall
-        widths = np.full(len(points), wall) if wall else solved.values[0, KDTree(layout.lattice.nodes).query(points)[1]]
+        points, wall = np.vstack(list(groups.values())), part.spec.lattice.wall
+        widths = np.full(len(points), wall) if wall else solved.values[0, KDTree(part.lattice.nodes).query(points)[1]]
         return cls(list(groups), points, np.repeat(np.arange(len(groups)), list(map(len, groups.values()))), widths / 2)
 
     def near(self, points: Floats) -> Ints:

@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fgl_fenics.analysis.equilibrium import Unsolved
+from fgl_fenics.analysis.solved import Analysis, Solved
+from fgl_fenics.analysis.solver import Solver
 from fgl_fenics.case.load_cases import qualified
-from fgl_fenics.mechanics.buckling import Buckling, buckle
-from fgl_fenics.mechanics.problem import Pencil
-from fgl_fenics.mechanics.stepping import Failure
-from fgl_fenics.model.equilibrium import Unsolved
-from fgl_fenics.solving.analysis import Analysis, Solved
-from fgl_fenics.solving.solver import Solver
+from fgl_fenics.fem.buckling import Buckling, buckle
+from fgl_fenics.fem.problem import Pencil
+from fgl_fenics.fem.stepping import Failure
 from fgl_fenics.study.study import Study
 from fgl_fenics.verification.as_built import AsBuilt
 from fgl_fenics.verification.exact import Exact, TooLarge
@@ -60,7 +60,7 @@ def _plate_bound(solver: Solver, solved: Solved) -> float:
     """
     if solved.case.problem.travel:  # its last state need not be its worst
         return 0.0
-    spec, mesh, (xx, yy, _, xy) = solved.model.layout.spec, solved.model.mesh, solved.stress.T
+    spec, mesh, (xx, yy, _, xy) = solved.model.spec, solved.model.mesh, solved.stress.T
     compression = np.maximum(np.hypot((xx - yy) / 2, xy) - (xx + yy) / 2, 0)
     masses = np.repeat(compression * np.bincount(mesh.cells.ravel(), corner_areas(solved.nodes[mesh.cells]).ravel()), 2)
     forces = solved.case.loads.forces(solved.vertices[None])[0]
@@ -107,7 +107,7 @@ def _out_of_plane(study: Study, search: Analysis, exact: Exact | None) -> Factor
 def _finer(study: Study, coarse: Solved, fine: Solved, factor: float) -> float:
     """A large mesh is spared where the search mesh bends its struts freely and is far from buckling."""
     model, large = fine.model, fine.model.is_costly
-    bends = not model.has_lanes or study.layout.divisions(study.spec.mesh)[0] >= 4
+    bends = not model.has_lanes or study.part.divisions(study.spec.mesh)[0] >= 4
     if fine is coarse or "buckling_factor" in " ".join(study.catalogue.reported(study.goal.needs)):
         return _in_plane(fine)
     if large and factor > _SAFE * least_wanted(study) and bends:

@@ -10,18 +10,18 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from fgl_fenics.mechanics.problem import Solution
-from fgl_fenics.responses.geometry import Volume
-from fgl_fenics.responses.modes import RESPONSES as MODES
-from fgl_fenics.solving.analysis import Analysis, Solved
-from fgl_fenics.solving.solver import Solver
+from fgl_fenics.analysis.responses.geometry import Volume
+from fgl_fenics.analysis.responses.modes import RESPONSES as MODES
+from fgl_fenics.analysis.solved import Analysis, Solved
+from fgl_fenics.analysis.solver import Solver
+from fgl_fenics.fem.problem import Solution
 from fgl_fenics.study.study import Study
 from fgl_fenics.verification.level import Level
 from meshing.arrays import Floats, Ints
 from meshing.spatial.union import Union
 
 if TYPE_CHECKING:
-    from fgl_fenics.mechanics.solid.gripped import Found, Grip, Loading
+    from fgl_fenics.fem.solid.coupling import Found, Grip, Loading
 
 FINENESS = (0.5, 0.7, 1.0, 1.3, 1.6, 2.0)  # of each level
 WHOLE = 320_000  # unknowns at the finest level, up to which all of the shape is solved
@@ -35,11 +35,11 @@ class United:
     def __init__(self, study: Study, solver: Solver, search: Analysis, own: Mapping[str, float] | None = None) -> None:
         """`search` is the `solver`'s. `own` has the values of the responses from Python, or else they are left out."""
         self._study, self._solver, self._search, self._own = study, solver, search, dict(own or {})
-        self._frame, self._mesh = study.layout.frame, solver.model.mesh
+        self._frame, self._mesh = study.part.frame, solver.model.mesh
         self.shape = Union(self._frame.struts(search.cases[0].vertices), self._frame.graph.solids)
 
     def _unknowns(self, fineness: float) -> int:
-        from fgl_fenics.mechanics.solid.gripped import unknowns
+        from fgl_fenics.fem.solid.coupling import unknowns
 
         return unknowns(self.shape, fineness)
 
@@ -81,7 +81,7 @@ class United:
         return peaks
 
     def _solid(self, shape: Union, fineness: float, grips: "list[Grip]", loadings: "list[Loading]") -> "list[Found]":
-        from fgl_fenics.mechanics.solid.gripped import solve
+        from fgl_fenics.fem.solid.coupling import solve
 
         material = self._study.spec.material
         return solve(shape, fineness, material.youngs_modulus, material.poissons_ratio, grips, loadings)
@@ -100,7 +100,7 @@ class United:
         return replace(at, solution=solution)
 
     def _whole(self, fineness: float) -> Iterator[Solved]:
-        from fgl_fenics.mechanics.solid.gripped import Grip, Loading
+        from fgl_fenics.fem.solid.coupling import Grip, Loading
 
         frame, first, count = self._frame, self._linear[0], len(self._frame.points)
         radii, joints = np.zeros(count), len(frame.graph.joints)
@@ -122,7 +122,7 @@ class United:
 
     def _joint(self, joint: int, ends: Floats, fineness: float) -> float:
         """Its peak, with the beams' forces on the far `ends` of its struts."""
-        from fgl_fenics.mechanics.solid.gripped import Grip, Loading
+        from fgl_fenics.fem.solid.coupling import Grip, Loading
 
         graph = self._frame.graph
         struts, near = np.nonzero(graph.struts == joint)
@@ -157,7 +157,7 @@ class United:
         study, known = self._study, dict(self._own)
         for name, (response, *_) in study.catalogue.entries.items():
             if isinstance(response, Volume):
-                known[name] = self.volume[0] * response.per_area(study.layout)
+                known[name] = self.volume[0] * response.per_area(study.part)
             elif response in MODES and name in study.catalogue.reported(study.goal.needs):
                 known |= self._search.responses([name])
         return analysis.report(study.goal.needs, known, with_own=bool(self._own))

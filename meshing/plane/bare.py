@@ -11,10 +11,11 @@ from meshing.arrays import Floats, Ints, cross
 from meshing.errors import GeometryError
 from meshing.gmsh_model import mesh_blocks
 from meshing.lattice import Lattice, pieces
+from meshing.mesh import combine
 from meshing.plane import joints
 from meshing.plane.body import Fittings
-from meshing.plane.mesh import Mesh
-from meshing.plane.patches import Patches, Span, combine
+from meshing.plane.mesh import QuadMesh
+from meshing.plane.patches import Patches, Span
 from meshing.plane.validity import Validity
 
 _MOST_BLOCKS = 15_000  # Gmsh takes a quarter of a millisecond for each, and keeps its memory
@@ -102,8 +103,8 @@ class Bare:
     def vertices(self, design: Floats) -> Floats:
         return joints.vertices(self.lattice, design)
 
-    def pull_back(self, design: Floats, slope: Floats) -> Floats:
-        return joints.pull_back(self.lattice, design, slope)
+    def chain_rule(self, design: Floats, gradient: Floats) -> Floats:
+        return joints.chain_rule(self.lattice, design, gradient)
 
     def solids_at(self, vertices: Floats) -> tuple[()]:
         return ()
@@ -128,7 +129,7 @@ class Bare:
         points = combine(patches.points, vertices)
         return mesh_blocks(points, patches.corners, patches.divisions(along, across), self._splits)
 
-    def subdivided(self, along: int, across: int) -> Mesh:
+    def subdivided(self, along: int, across: int) -> QuadMesh:
         """The same mesh in other numbers, without Gmsh. Where a strut meets two patches, their nodes are joined."""
         patches, vertices = self.patches, self.hairline
         from_points, quads = patches.subdivide(along, across)
@@ -139,14 +140,16 @@ class Bare:
             placement, quads = placement[first], node[quads]
         corners = np.flatnonzero(np.diff(placement.indptr) == 1)
         at_vertices = corners[np.argsort(placement.indices[placement.indptr[corners]])]
-        return Mesh(quads, placement, np.repeat(patches.part, patches.divisions(along, across).prod(1)), at_vertices)
+        return QuadMesh(
+            quads, placement, np.repeat(patches.part, patches.divisions(along, across).prod(1)), at_vertices
+        )
 
-    def remesh(self, mesh: Mesh, vertices: Floats, along: int, across: int) -> Floats:
+    def remesh(self, mesh: QuadMesh, vertices: Floats, along: int, across: int) -> Floats:
         return (
             self.build(vertices, along, across)[0] if len(self.patches.part) <= _MOST_BLOCKS else mesh.place(vertices)
         )
 
-    def mesh(self, along: int, across: int, fittings: Fittings | None = None) -> Mesh:
+    def mesh(self, along: int, across: int, fittings: Fittings | None = None) -> QuadMesh:
         patches, vertices = self.patches, self.hairline
         if patches.split and across % 2:
             raise GeometryError("across must be even, as some joints do not have four struts.")
@@ -170,4 +173,4 @@ class Bare:
         node, corner = np.nonzero(weights == 1)
         node_at[patches.corners[patch[node], corner]] = node
         placement = csr_array(from_points @ patches.points)
-        return Mesh(quads, placement, patches.part[element_patch], node_at[: len(vertices)])
+        return QuadMesh(quads, placement, patches.part[element_patch], node_at[: len(vertices)])

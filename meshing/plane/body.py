@@ -7,7 +7,7 @@ from typing import Protocol
 from meshing.arrays import Floats
 from meshing.lattice import Lattice
 from meshing.outlines.outline import Outline, Ring
-from meshing.plane.mesh import Mesh
+from meshing.plane.mesh import QuadMesh
 from meshing.plane.patches import Patches
 from meshing.plane.validity import Validity
 
@@ -60,7 +60,7 @@ class Body(Protocol):
     def vertices(self, design: Floats) -> Floats:
         """(..., vertices, 2), from designs (..., fields, nodes): the thickness, any motion, and any warp in x and y."""
 
-    def pull_back(self, design: Floats, slope: Floats) -> Floats:
+    def chain_rule(self, design: Floats, gradient: Floats) -> Floats:
         """From a derivative by one design's vertices to one by the design."""
 
     def solids_at(self, vertices: Floats) -> Sequence[Outline]:
@@ -75,8 +75,8 @@ class Body(Protocol):
     def elements(self, along: int, across: int) -> int:
         """Without meshing: exact for the patches, and a guess for the solids."""
 
-    def mesh(self, along: int, across: int, fittings: Fittings) -> Mesh:
+    def mesh(self, along: int, across: int, fittings: Fittings) -> QuadMesh:
         """With these numbers of elements along and across each strut."""
 
-    def remesh(self, mesh: Mesh, vertices: Floats, along: int, across: int) -> Floats:
+    def remesh(self, mesh: QuadMesh, vertices: Floats, along: int, across: int) -> Floats:
         """One design's nodes, by a route of their own if there is one."""

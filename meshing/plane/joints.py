@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from meshing.arrays import Floats, Ints, Numbers, dot, slopes, turn_left, unit
+from meshing.arrays import Floats, Ints, Numbers, complex_step_gradient, dot, turn_left, unit
 from meshing.lattice import Lattice
 
 
@@ -67,13 +67,13 @@ def vertices(lattice: Lattice, design: Floats) -> Floats:
         return _place(lattice, design[..., 0, :], _moving(lattice, design))
 
 
-def pull_back(lattice: Lattice, design: Floats, slope: Floats) -> Floats:
+def chain_rule(lattice: Lattice, design: Floats, gradient: Floats) -> Floats:
     """As in `Body`."""
     count, arms, moving = len(lattice.nodes), lattice.arms, _moving(lattice, design)
     _, first, second = _frame(lattice, moving)
-    by_thickness = np.bincount(arms.node, dot(slope, first), count)
-    rows = [by_thickness + np.bincount(arms.node[arms.following], dot(slope, second), count)]
+    by_thickness = np.bincount(arms.node, dot(gradient, first), count)
+    rows = [by_thickness + np.bincount(arms.node[arms.following], dot(gradient, second), count)]
     if len(design) > 1:
-        local = slopes(lambda values: dot(_place(lattice, design[0], values), slope), moving)
+        local = complex_step_gradient(lambda values: dot(_place(lattice, design[0], values), gradient), moving)
         rows += [np.bincount(_movers(lattice).ravel(), each, count) for each in local.reshape(-1, len(design) - 1).T]
     return np.array(rows, dtype=float)

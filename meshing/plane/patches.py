@@ -1,21 +1,14 @@
 """The quadrilateral patches that cover a lattice. Their topology is the same for every design."""
 
-import math
 from dataclasses import dataclass
 from enum import IntEnum
 
 import numpy as np
 from scipy.sparse import csr_array
 
-from meshing.arrays import Floats, Ints, quad_areas, slopes, sum_at
+from meshing.arrays import Floats, Ints, complex_step_gradient, quad_areas, sum_at
 from meshing.lattice import Lattice
-
-
-def combine(weights: csr_array, vertices: Floats) -> Floats:
-    """Weighted sums (..., rows, 2) of vertices (..., vertices, 2)."""
-    columns = np.moveaxis(vertices, -2, 0)
-    sums = weights @ columns.reshape(len(columns), math.prod(columns.shape[1:]))
-    return np.moveaxis(np.asarray(sums).reshape(weights.shape[0], *columns.shape[1:]), 0, -2)
+from meshing.mesh import combine
 
 
 class Span(IntEnum):
@@ -49,16 +42,16 @@ class Patches:
         """(..., patches, 4, 2)."""
         return (combine(self.points, vertices) if self.split else vertices)[..., self.corners, :]
 
-    def to_vertices(self, slope: Floats) -> Floats:
+    def to_vertices(self, gradient: Floats) -> Floats:
         """From a derivative by `shapes` to one by the vertices."""
-        return np.asarray(self.points.T @ sum_at(self.corners, slope, self.points.shape[0]))
+        return np.asarray(self.points.T @ sum_at(self.corners, gradient, self.points.shape[0]))
 
     def area(self, vertices: Floats) -> Floats:
         # Contiguous rows are summed in one order, however many designs there are.
         return np.asarray(np.ascontiguousarray(quad_areas(self.shapes(vertices))).sum(axis=-1))
 
-    def area_slope(self, vertices: Floats) -> Floats:
-        return self.to_vertices(slopes(quad_areas, self.shapes(vertices)))
+    def area_gradient(self, vertices: Floats) -> Floats:
+        return self.to_vertices(complex_step_gradient(quad_areas, self.shapes(vertices)))
 
     def subdivide(self, along: int, across: int) -> tuple[csr_array, Ints]:
         """Nodes as weighted sums of points, and quadrilaterals patch by patch. Patches must meet side to side."""

@@ -31,10 +31,10 @@ class Shape:
         self.turns = np.where(rounded, turn, 0.0)  # of each fillet, which runs clockwise
 
         # A slight corner gets a larger radius, so that its arc is no sliver; a short edge, a smaller one.
-        slope = np.tan(np.where(rounded, turn, 1.0) / 2)
-        wanted = rounded * np.minimum(fillet or 0.0, body.largest_fillets(vertices)) * np.maximum(slope, 0.2)
+        gradient = np.tan(np.where(rounded, turn, 1.0) / 2)
+        wanted = rounded * np.minimum(fillet or 0.0, body.largest_fillets(vertices)) * np.maximum(gradient, 0.2)
         reach = np.minimum(wanted, _SHARE_OF_EDGE * np.linalg.norm([leaving, arriving], axis=2).min(axis=0))
-        self.radii = reach / slope
+        self.radii = reach / gradient
         self.reduced = rounded & (self.radii < (fillet or 0.0) * (1 - 1e-9))
 
         self._starts, self._ends = vertices - reach[:, None] * unit(arriving), vertices + reach[:, None] * unit(leaving)

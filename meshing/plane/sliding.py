@@ -8,7 +8,7 @@ from scipy.sparse import csr_array, diags_array
 
 from meshing.arrays import Floats, Ints, Mask, dot
 from meshing.outlines.outline import Outline
-from meshing.plane.mesh import Mesh
+from meshing.plane.mesh import QuadMesh
 
 
 def open_edges(edges: Floats, outline: Outline, skin: float, taken: Floats, clear: float) -> Mask:
@@ -21,7 +21,7 @@ def open_edges(edges: Floats, outline: Outline, skin: float, taken: Floats, clea
     return np.asarray(free[:, None] & (along[:, ::-1] < 1e-7 * along))
 
 
-def following(mesh: Mesh, at_rest: Floats, edges: Ints, skin: float) -> Mesh:
+def following(mesh: QuadMesh, at_rest: Floats, edges: Ints, skin: float) -> QuadMesh:
     """In which the skin's nodes move with the edges of the rim that they lie beside. The last vertices are units."""
     points, count = mesh.place(at_rest), len(at_rest)
     fixed = np.flatnonzero(abs(mesh.placement[:, : count - 2]).sum(axis=1) == 0)

@@ -10,12 +10,12 @@ from scipy.spatial import KDTree
 from meshing.arrays import Floats, Ints, Mask, cross
 from meshing.errors import GeometryError
 from meshing.gmsh_model import fill
+from meshing.mesh import PLUG, SOLID
 from meshing.outlines.outline import Outline, Ring, along_arcs
 from meshing.outlines.pins import pin_points
 from meshing.outlines.spacing import crossing
 from meshing.plane.body import Fittings
-from meshing.plane.curved import Triangulation
-from meshing.plane.mesh import PLUG, SOLID
+from meshing.plane.curved_triangles import Triangulation
 from meshing.plane.shape import Shape
 
 _OPTIONS = {"Mesh_Algorithm": 5, "Mesh_MeshSizeExtendFromBoundary": 0}  # Delaunay; a strut needs no inner nodes

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.spatial import KDTree
 
-from meshing.arrays import Floats, Ints, Mask, Numbers, cross, dot, slopes, sum_at, turn_left, unit
+from meshing.arrays import Floats, Ints, Mask, Numbers, complex_step_gradient, cross, dot, sum_at, turn_left, unit
 from meshing.lattice import pieces
 from meshing.plane.patches import Patches
 from meshing.plane.voids import Voids
@@ -99,16 +99,18 @@ class Validity:
             folds = np.concatenate([fold_margins(shapes).ravel(), _gaps(pairs), self._openings(vertices)])
             return folds, self._widths(vertices)
 
-    def slope(self, vertices: Floats, folds: Floats, widths: Floats) -> Floats:
+    def gradient(self, vertices: Floats, folds: Floats, widths: Floats) -> Floats:
         """The derivative by the vertices of the sum of `margins`, with these weights. Negligible ones are left out."""
         shapes, edges, count = self._patches.shapes(vertices), self._patches.boundary, len(vertices)
         slight = 1e-16 * max(np.abs(folds).max(initial=0), np.abs(widths).max(initial=0))
         corners, gaps, openings = np.split(folds, np.cumsum([4 * len(shapes), len(self._pairs)]))
         corners, by_folds = corners.reshape(-1, 4), np.zeros_like(shapes)
         tight, close = (np.abs(corners) > slight).any(axis=1), np.abs(gaps) > slight
-        by_folds[tight] = slopes(lambda s: (fold_margins(s) * corners[tight]).sum(axis=-1), shapes[tight])
-        by_gaps = slopes(lambda p: _gaps(p) * gaps[close], vertices[self._pairs[close]])
+        by_folds[tight] = complex_step_gradient(
+            lambda s: (fold_margins(s) * corners[tight]).sum(axis=-1), shapes[tight]
+        )
+        by_gaps = complex_step_gradient(lambda p: _gaps(p) * gaps[close], vertices[self._pairs[close]])
         by_edges = turn_left(vertices[edges[:, ::-1]]) * np.outer(openings @ self._by_void, [-1, 1])[..., None]
-        slope = self._patches.to_vertices(by_folds) + sum_at(self._pairs[close], by_gaps, count)
-        slope += sum_at(edges, by_edges, count)
-        return slope + self._voids.slope(vertices, widths) if self._voids and widths.any() else slope
+        gradient = self._patches.to_vertices(by_folds) + sum_at(self._pairs[close], by_gaps, count)
+        gradient += sum_at(edges, by_edges, count)
+        return gradient + self._voids.gradient(vertices, widths) if self._voids and widths.any() else gradient

@@ -3,9 +3,9 @@
 import numpy as np
 from scipy.sparse import block_diag, csr_array, eye_array
 
-from meshing.arrays import Floats, Ints, Mask, Numbers, cross, dot, slopes, sum_at
+from meshing.arrays import Floats, Ints, Mask, Numbers, complex_step_gradient, cross, dot, sum_at
 from meshing.lattice import cycles
-from meshing.plane.patches import combine
+from meshing.mesh import combine
 
 
 def _distances(triples: Numbers, signed: Mask) -> Numbers:
@@ -76,10 +76,10 @@ class Voids:
         """All are positive if no void is too narrow; (..., margins)."""
         return np.asarray(self._factor * _distances(self._placed(vertices), self._signed) - self.min_void)
 
-    def slope(self, vertices: Floats, weights: Floats) -> Floats:
+    def gradient(self, vertices: Floats, weights: Floats) -> Floats:
         """The derivative of sum(weights * margins) by one design's vertices."""
-        local = slopes(
+        local = complex_step_gradient(
             lambda triples: _distances(triples, self._signed) * self._factor * weights, self._placed(vertices)
         )
-        slope = self._points.T @ sum_at(self._triples, local, self._points.shape[0])
-        return sum_at(self._chosen, slope, len(vertices))
+        gradient = self._points.T @ sum_at(self._triples, local, self._points.shape[0])
+        return sum_at(self._chosen, gradient, len(vertices))

@@ -18,7 +18,7 @@ from meshing.outlines.nesting import nest
 from meshing.outlines.outline import Outline, Ring
 from meshing.plane.body import Fittings
 from meshing.plane.joints import offsets
-from meshing.plane.mesh import Mesh
+from meshing.plane.mesh import QuadMesh
 from meshing.plane.patches import Patches, Span
 from meshing.plane.sliding import following
 from meshing.plane.validity import Validity, fold_margins
@@ -115,8 +115,8 @@ class Walled:
             blocks.append(csr_array((local.ravel(), indices, starts), shape=(len(local), values.size)))
         return csr_array(vstack(blocks))
 
-    def pull_back(self, design: Floats, slope: Floats) -> Floats:
-        return np.asarray(slope[:-2].ravel() @ self._jacobian(design.tobytes())).reshape(design.shape)
+    def chain_rule(self, design: Floats, gradient: Floats) -> Floats:
+        return np.asarray(gradient[:-2].ravel() @ self._jacobian(design.tobytes())).reshape(design.shape)
 
     def renoded(self, directional: bool) -> "Walled":
         """Each new node has the ceiling of its joint."""
@@ -255,10 +255,10 @@ class Walled:
     def elements(self, along: int, across: int) -> int:
         return guess_elements(self.patches, self.solids, self._pitch, along, across)
 
-    def mesh(self, along: int, across: int, fittings: Fittings) -> Mesh:
+    def mesh(self, along: int, across: int, fittings: Fittings) -> QuadMesh:
         mesh = walled_mesh(self.patches, self.at_rest, self.outline, self.solids, fittings, self._pitch, along, across)
         moved = np.isin(self.lattice.arms.joint[self.rim_edges], fittings.sliding).any(axis=1)
         return following(mesh, self.at_rest, self.rim_edges[moved], self.wall.skin) if moved.any() else mesh
 
-    def remesh(self, mesh: Mesh, vertices: Floats, along: int, across: int) -> Floats:
+    def remesh(self, mesh: QuadMesh, vertices: Floats, along: int, across: int) -> Floats:
         return mesh.place(vertices)

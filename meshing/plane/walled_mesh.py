@@ -12,12 +12,13 @@ from scipy.spatial import KDTree
 
 from meshing.arrays import Floats, Ints, Mask, cross
 from meshing.gmsh_model import fill
+from meshing.mesh import PLUG, SOLID
 from meshing.outlines.outline import Outline, Ring
 from meshing.outlines.pins import pin_points
 from meshing.outlines.spacing import node_stations
 from meshing.plane.body import Fittings
 from meshing.plane.border import Border
-from meshing.plane.mesh import PLUG, SOLID, Mesh
+from meshing.plane.mesh import QuadMesh
 from meshing.plane.patches import Patches
 
 RIM_END = 0.15  # of the rim's outer edge, at each end, that counts as its joint's
@@ -104,7 +105,7 @@ def walled_mesh(
     pitch: float,
     along: int,
     across: int,
-) -> Mesh:
+) -> QuadMesh:
     """`at_rest` gives the vertices of a lattice with no thickness. The last two are the unit vectors."""
     size, even, half = _size(pitch, along), along + along % 2, across // 2
     shares = np.interp(np.arange(even + 2 * half), np.cumsum([0, half, even, half]), [0, RIM_END, 1 - RIM_END, 1])
@@ -143,7 +144,7 @@ def walled_mesh(
     number[shared] = outer[KDTree(placement[outer] @ at_rest).query(points[shared])[1]]
     fixed = csr_array(points[own]) @ csr_array(([1.0, 1.0], ([0, 1], len(at_rest) + np.array([-2, -1]))))
     edges = [np.column_stack([nodes[ring], np.roll(nodes[ring], -1)]) for ring in outline.rings]
-    return Mesh(
+    return QuadMesh(
         np.vstack([rows, number[split.quads]]),
         csr_array(vstack([placement, fixed])),
         np.concatenate([np.repeat(patches.part, patches.divisions(along, across).prod(axis=1)), kinds]),

@@ -6,11 +6,12 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from meshing.arrays import Floats, Ints, Numbers
-from meshing.plane.mesh import PLUG, Mesh
+from meshing.mesh import PLUG, Mesh
 from meshing.spatial.overlap import volumes
 
 # An element's nodes along it, in Basix's order, and their weights: Gauss and Lobatto's five points.
 STATIONS = np.array([0, 1, (1 - (3 / 7) ** 0.5) / 2, 0.5, (1 + (3 / 7) ** 0.5) / 2])
+LINES = [[0, 2], [2, 3], [3, 4], [4, 1]]  # from node to node along an element
 _WEIGHTS = np.array([9, 9, 49, 64, 49]) / 180
 _LACK = 0.75  # of a joint's effect, if its struts do not overlap at all; from solid blocks of three cells
 # A joint has no one radius, so an element's ends are found from its inner nodes.
@@ -41,6 +42,10 @@ class BeamMesh(Mesh):
     @property
     def massive(self) -> Ints:
         return np.arange(len(self.cells))
+
+    @property
+    def linear_cells(self) -> Ints:
+        return self.cells[self.material][:, LINES].reshape(-1, 2)
 
     def lumps(self, elements: Ints, shapes: Numbers) -> Numbers:
         ends, (start, end) = TO_ENDS @ shapes, self.spans[elements].T

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from meshing.arrays import Floats, Ints, slopes, sum_at
+from meshing.arrays import Floats, Ints, complex_step_gradient, sum_at
 from meshing.lattice import Lattice
 from meshing.spatial.beam_mesh import BeamMesh, beam_mesh
 from meshing.spatial.cells import UnitCell
@@ -92,9 +92,9 @@ class Frame:
             vertices[..., : len(moving), :3] += np.swapaxes(design[..., 1:, moving], -1, -2)
         return vertices
 
-    def pull_back(self, design: Floats, slope: Floats) -> Floats:
+    def chain_rule(self, design: Floats, gradient: Floats) -> Floats:
         (thickening, moving), count = self._nodes, design.shape[1]
-        own = slope[: len(moving)]
+        own = gradient[: len(moving)]
         return np.vstack([np.bincount(thickening, own[:, 3] / 2, count), sum_at(moving, own[:, :3], count).T])[
             : len(design)
         ]
@@ -112,9 +112,9 @@ class Frame:
         own = np.ascontiguousarray(volumes(self.struts(vertices), self._lost)).sum(axis=-1)
         return np.asarray(own + sum(solid.volume for solid in self.graph.solids))
 
-    def measure_slope(self, vertices: Floats) -> Floats:
-        slope = slopes(lambda ends: volumes(ends, self._lost), self.struts(vertices))
-        return np.pad(slope.reshape(-1, 4), [(0, 2 * len(self._links)), (0, 0)])
+    def measure_gradient(self, vertices: Floats) -> Floats:
+        gradient = complex_step_gradient(lambda ends: volumes(ends, self._lost), self.struts(vertices))
+        return np.pad(gradient.reshape(-1, 4), [(0, 2 * len(self._links)), (0, 0)])
 
     def elements(self, along: int, across: int = 1) -> int:
         return along * len(self.graph.struts)

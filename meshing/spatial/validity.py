@@ -26,10 +26,10 @@ class FrameValidity:
     def defect(self, vertices: Floats) -> Floats:
         return np.maximum([self.floor - self.margins(each)[0].min() for each in vertices], 0)
 
-    def slope(self, vertices: Floats, folds: Floats, widths: Floats) -> Floats:
-        count, slope = len(self._at_rest), np.zeros_like(vertices)
+    def gradient(self, vertices: Floats, folds: Floats, widths: Floats) -> Floats:
+        count, gradient = len(self._at_rest), np.zeros_like(vertices)
         by_changes = -self._changes(vertices) * (folds / self._reach)[:, None]
         by_ends = by_changes[:count, None] * np.array([[-1.0], [1.0]])
         by_ends[self._bounded] += by_changes[count:]
-        slope[: 2 * count, :3] = by_ends.reshape(-1, 3)
-        return slope
+        gradient[: 2 * count, :3] = by_ends.reshape(-1, 3)
+        return gradient

@@ -186,9 +186,9 @@ def test_a_large_solve_is_spread_over_both_nodes():
     Path("large.py").write_text(
         "import sys\n"
         "from fgl_fenics.cli.main import main\n"
-        "from fgl_fenics.mechanics import system\n"
+        "from fgl_fenics import thresholds\n"
         "from fgl_fenics.runtime.ranks import Crew\n"
-        "system.LARGE = 0\n"
+        "thresholds.DISTRIBUTED_PLANE_UNKNOWNS = 0\n"
         "system.Crew = lambda team, *rest: print('crew of', team.size) or Crew(team, *rest)\n"
         "sys.exit(main())\n"
     )

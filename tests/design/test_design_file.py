@@ -13,7 +13,7 @@ from tests.helpers import samples
 
 STUDY = load_study("reentrant_angle", {"lattice.cells": [3, 2]})
 (DESIGN,) = samples(STUDY, 1)
-CLEAN = design_csv(STUDY.layout, DESIGN)
+CLEAN = design_csv(STUDY.variables, DESIGN)
 HEADER, *ROWS = (line.split(",") for line in CLEAN.splitlines())
 
 in_one_folder = settings(max_examples=100, suppress_health_check=[HealthCheck.function_scoped_fixture])
@@ -21,7 +21,7 @@ in_one_folder = settings(max_examples=100, suppress_health_check=[HealthCheck.fu
 
 def read(text, encoding="utf-8"):
     Path("design.csv").write_bytes(text.encode(encoding))
-    return read_design(Path("design.csv"), STUDY.layout)
+    return read_design(Path("design.csv"), STUDY.variables)
 
 
 @in_one_folder

@@ -6,10 +6,9 @@ import numpy as np
 import pytest
 import shapely
 
-from fgl_fenics.design import field as field_module
 from fgl_fenics.design.design_file import design_csv, read_design
-from fgl_fenics.design.kernel import rbf_kernel
 from fgl_fenics.errors import InputError
+from fgl_fenics.fields.kernel import rbf_kernel
 from fgl_fenics.results.fields import Fields
 from fgl_fenics.study.study import load_study
 from fgl_fenics.verification.as_built import as_built
@@ -18,7 +17,7 @@ from meshing.arrays import cross, quad_areas
 from meshing.cells import built_in
 from meshing.lattice import RIM
 from meshing.plane.shape import Shape
-from tests.helpers import part, plate, record, samples, solver
+from tests.helpers import plate, plate_case, record, samples, solver
 
 THICKNESS = {"bounds": [0.6, 1.6], "length_scale": 15, "directional": True}
 FREE = {"thickness": THICKNESS, "warp": {"bounds": [-3, 3], "length_scale": 15}}
@@ -26,8 +25,8 @@ OWN = load_study("custom_cell").document()["lattice"]["cell"]
 EYES = plate(84, 54, (20, 27, 3), (64, 27, 3))
 
 
-def polygon(layout, design):
-    return Shape(layout.body, layout.vertices(design)).outline.polygon(0.001)
+def polygon(part, design):
+    return Shape(part.body, part.variables.vertices(design)).outline.polygon(0.001)
 
 
 @pytest.mark.parametrize("symmetry", ["top-bottom", "both"])
@@ -36,31 +35,31 @@ def polygon(layout, design):
 )
 @pytest.mark.parametrize("cell", [*built_in.NAMES, "own"])
 def test_every_cell_gives_valid_symmetric_shapes_within_a_fixed_outline(cell, extent, symmetry):
-    study = part({"cell": OWN if cell == "own" else cell, "symmetry": symmetry} | extent, design=FREE)
-    layout, middle = study.layout, study.layout.body.bounds.mean(axis=0)
+    study = plate_case({"cell": OWN if cell == "own" else cell, "symmetry": symmetry} | extent, design=FREE)
+    part, middle = study.part, study.part.body.bounds.mean(axis=0)
     drawn = samples(study, 2)
     designs = np.concatenate(
-        [drawn, layout.space.project(drawn + np.random.default_rng(0).normal(0, 0.2, drawn.shape))]
+        [drawn, part.variables.space.project(drawn + np.random.default_rng(0).normal(0, 0.2, drawn.shape))]
     )
-    assert not layout.defect(designs).any() and np.abs(designs[:, -2:]).max() > 0.1
-    shape = polygon(layout, designs[-1])
+    assert not part.variables.defect(designs).any() and np.abs(designs[:, -2:]).max() > 0.1
+    shape = polygon(part, designs[-1])
     for factors in ([1, -1], [-1, 1])[: 1 + (symmetry == "both")]:
         image = shapely.affinity.scale(shape, *factors, origin=tuple(middle))
         assert shape.symmetric_difference(image).area < 1e-4 * shape.area
 
-    mesh = layout.mesh(study.spec.mesh)
-    corners = mesh.place(layout.vertices(designs[-1]))[mesh.cells]
+    mesh = part.mesh(study.spec.mesh)
+    corners = mesh.place(part.variables.vertices(designs[-1]))[mesh.cells]
     sides = np.roll(corners, -1, axis=1) - corners
     assert (cross(np.roll(sides, 1, axis=1), sides) > 0).all()
     assert quad_areas(corners).sum() == pytest.approx(shape.area, rel=2e-3)
     if study.spec.lattice.wall:
-        assert np.reshape(shape.bounds, (2, 2)) == pytest.approx(layout.body.bounds)
-        voids = shapely.get_rings(shape)[len(layout.body.rings) :]
-        assert shapely.distance(voids, layout.body.outline.polygon(1e-4).boundary).min() > 1.5 - 1e-3
+        assert np.reshape(shape.bounds, (2, 2)) == pytest.approx(part.body.bounds)
+        voids = shapely.get_rings(shape)[len(part.body.rings) :]
+        assert shapely.distance(voids, part.body.outline.polygon(1e-4).boundary).min() > 1.5 - 1e-3
 
 
 def test_the_kernel_has_the_papers_factor_and_one_for_direction():
-    lattice = part({"cells": [3, 2]}, design={"thickness": THICKNESS}).layout.lattice
+    lattice = plate_case({"cells": [3, 2]}, design={"thickness": THICKNESS}).part.lattice
     rim, angles = lattice.directions == RIM, lattice.directions[:, None] - lattice.directions
     factor = np.where(rim[:, None] | rim, rim[:, None] & rim, np.exp(-(np.sin(angles) ** 2) / 0.5))
     points = lattice.directed(15)
@@ -71,28 +70,30 @@ def test_the_kernel_has_the_papers_factor_and_one_for_direction():
 
 def test_many_directed_nodes_are_projected_much_as_few_are(monkeypatch):
     def projected():
-        layout = part({"cells": [6, 4]}, design={"thickness": THICKNESS | {"length_scale": 50}}).layout
-        rough = np.random.default_rng(0).uniform(0.9, 1.3, (1, *layout.fixed.shape))
-        return rough, layout.space.project(rough)
+        part = plate_case({"cells": [6, 4]}, design={"thickness": THICKNESS | {"length_scale": 50}}).part
+        rough = np.random.default_rng(0).uniform(0.9, 1.3, (1, *part.variables.fixed.shape))
+        return rough, part.variables.space.project(rough)
 
     rough, dense = projected()
-    monkeypatch.setattr(field_module, "DENSE_NODES", 0)
+    monkeypatch.setattr("fgl_fenics.thresholds.DENSE_FIELD_NODES", 0)
     assert 0 < np.linalg.norm(projected()[1] - dense) < 0.5 * np.linalg.norm(rough - dense)
 
 
 def test_a_warp_leaves_held_and_loaded_joints_and_a_blocks_sides_in_place():
     loads = [{"where": [30, 15], "force": [0, -5]}]
-    study = part({"cell": "braced-square", "cells": [5, 3], "cell_size": 10, "wall": None}, design=FREE, load=loads)
-    (x, y), (_, dx, dy) = study.layout.lattice.nodes.T, samples(study, 1)[0]
+    study = plate_case(
+        {"cell": "braced-square", "cells": [5, 3], "cell_size": 10, "wall": None}, design=FREE, load=loads
+    )
+    (x, y), (_, dx, dy) = study.part.lattice.nodes.T, samples(study, 1)[0]
     pinned = (x == 0) | (np.hypot(x - 30, y - 15) < 5.1)
     assert not dx[pinned | (x == 50)].any() and not dy[pinned | (y == 0) | (y == 30)].any()
     assert dx[(y == 30) & (x == 20)].all()
 
 
 def test_a_sliding_rim_changes_the_mesh_and_not_the_answer():
-    study = part({"cell": "centered-rectangular", "cells": [6, 2], "cell_size": 10}, design=FREE)
-    layout, (design,) = study.layout, samples(study, 1)
-    top = layout.lattice.nodes[:, 1] > 19
+    study = plate_case({"cell": "centered-rectangular", "cells": [6, 2], "cell_size": 10}, design=FREE)
+    part, (design,) = study.part, samples(study, 1)
+    top = part.lattice.nodes[:, 1] > 19
     assert np.abs(design[1, top]).max() > 0.3 and not design[2, top].any()
     search = solver(study).solve_one(design)
     assert search.cases[0].response("compliance") == pytest.approx(
@@ -101,14 +102,16 @@ def test_a_sliding_rim_changes_the_mesh_and_not_the_answer():
 
 
 def test_design_files_keep_directions_and_take_plain_ones():
-    plain, free = part({"cells": [3, 2]}).layout, part({"cells": [3, 2]}, design=FREE)
+    plain, free = plate_case({"cells": [3, 2]}).part, plate_case({"cells": [3, 2]}, design=FREE)
     (design,), path = samples(free, 1), Path("design.csv")
-    header, *rows = design_csv(free.layout, design).splitlines()
+    header, *rows = design_csv(free.variables, design).splitlines()
     path.write_text("\n".join([header, *rows[::-1]]))
-    assert header == "x,y,direction,thickness,warp_x,warp_y" and np.array_equal(read_design(path, free.layout), design)
-    path.write_text(design_csv(plain, 1 + plain.lattice.nodes[None, :, 0] / 100))
-    assert read_design(path, free.layout) == pytest.approx(
-        np.outer([1, 0, 0], 1 + free.layout.lattice.nodes[:, 0] / 100)
+    assert header == "x,y,direction,thickness,warp_x,warp_y" and np.array_equal(
+        read_design(path, free.variables), design
+    )
+    path.write_text(design_csv(plain.variables, 1 + plain.lattice.nodes[None, :, 0] / 100))
+    assert read_design(path, free.variables) == pytest.approx(
+        np.outer([1, 0, 0], 1 + free.variables.lattice.nodes[:, 0] / 100)
     )
 
 
@@ -121,13 +124,13 @@ def test_more_freedom_is_stiffer_with_every_method(fgl, method):
         "stress_mesh": {"along": 4, "across": 2},
     }
     lattice = {"cell": "centered-rectangular", "cells": [5, 2], "cell_size": 10, "symmetry": "top-bottom", "fillet": 0}
-    part(lattice, design=FREE, **tables)
+    plate_case(lattice, design=FREE, **tables)
     assert fgl("run", "case.toml", "--out", "free")[0] == 0
     assert record("free")["objective"] < 0.999 * record("free")["uniform"]["objective"]
     assert {"thickness", "warp_x", "warp_y"} < set(Fields.read(Path("free/fields.vtu")).data)
     assert fgl("export", "free", "--format", "stl")[0] == 0
     if method == "gradient":
-        part(lattice, design={"thickness": THICKNESS | {"directional": False}}, **tables)
+        plate_case(lattice, design={"thickness": THICKNESS | {"directional": False}}, **tables)
         fgl("run", "case.toml", "--out", "plain")
         assert record("free")["objective"] < 0.92 * record("plain")["objective"]
 
@@ -135,7 +138,10 @@ def test_more_freedom_is_stiffer_with_every_method(fgl, method):
 def test_a_cells_own_field_named_warp_keeps_its_meaning():
     own = OWN | {"motion": OWN["motion"] | {"field": "warp"}}
     design = {"thickness": {"value": 1}, "warp": {"bounds": [-0.05, 0.05], "length_scale": 9}}
-    assert part({"cell": own, "cells": [3, 2], "wall": None}, design=design).layout.field_names == ["thickness", "warp"]
+    assert plate_case({"cell": own, "cells": [3, 2], "wall": None}, design=design).part.variables.field_names == [
+        "thickness",
+        "warp",
+    ]
 
 
 @pytest.mark.parametrize(
@@ -158,14 +164,14 @@ def test_a_cells_own_field_named_warp_keeps_its_meaning():
 )
 def test_refusals(lattice, design, message):
     with pytest.raises(InputError, match=message):
-        part(lattice, design=design)
+        plate_case(lattice, design=design)
 
 
 @pytest.mark.parametrize("seed", range(4))
 def test_the_pieces_of_a_free_lattice_make_up_its_shape(seed):
     free = {"thickness": {"bounds": [0.5, 4], "length_scale": 8, "directional": True}}
     free["warp"] = {"bounds": [-6, 6], "length_scale": 15}
-    study = part({"cell": "braced-square", "cells": [3, 3], "cell_size": 20, "wall": None}, design=free)
+    study = plate_case({"cell": "braced-square", "cells": [3, 3], "cell_size": 20, "wall": None}, design=free)
     exact = Exact(study, samples(study, 1, seed)[0], 0.4)
     pieces = [piece.polygon(1e-4) for piece in exact.shape.pieces()]
     assert all(piece.is_valid for piece in pieces)

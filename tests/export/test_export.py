@@ -15,7 +15,7 @@ OUT = Path("out")
 
 def analyze(fgl, changes):
     study = small(changes)
-    Path("graded.csv").write_text(design_csv(study.layout, samples(study, 1)[0]))
+    Path("graded.csv").write_text(design_csv(study.variables, samples(study, 1)[0]))
     assert fgl("analyze", write_small(changes), "--design", "graded.csv", "--out", OUT)[0] == 0
 
 

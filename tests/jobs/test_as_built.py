@@ -15,7 +15,7 @@ from fgl_fenics.study.study import load_study
 from meshing.cells import built_in
 from meshing.outlines.drawing import read_drawing
 from tests.export.readers import READERS, exported_area
-from tests.helpers import outcome, part, plate, record
+from tests.helpers import outcome, plate, plate_case, record
 
 OUT = Path("out")
 EYES = plate(44, 22, (8, 11, 2.5), (36, 11, 2.5))
@@ -34,7 +34,7 @@ def limited(**bounds):
 def beam(optimizer, constraint=None):
     lattice = {"cell": "centered-rectangular", "cells": [4, 2], "cell_size": 10, "wall": None, "fillet": 0.5}
     constraint = constraint or limited(max_von_mises=22, max_displacement=2.5)
-    return part(lattice, constraint=constraint, optimizer=optimizer, mesh={"along": 4}, **LIGHTEST)
+    return plate_case(lattice, constraint=constraint, optimizer=optimizer, mesh={"along": 4}, **LIGHTEST)
 
 
 def test_the_shipped_bracket_holds_its_limits_with_little_to_spare(fgl):
@@ -86,7 +86,7 @@ def test_limits_that_no_design_meets_are_said_to_be_broken(fgl):
 
 
 def test_a_part_that_would_buckle_is_kept_from_it(fgl):
-    part(
+    plate_case(
         {"cell": "braced-square", "cells": [6, 1], "cell_size": 10, "wall": None, "fillet": 0.2},
         design={"thickness": {"bounds": [0.2, 2], "length_scale": 20}},
         load=[{"where": "right", "force": [-150, 0]}],
@@ -108,7 +108,7 @@ def test_a_part_too_large_to_solve_as_built_says_so(fgl, monkeypatch):
 @pytest.mark.parametrize("cell", [*built_in.NAMES, "own"])
 def test_every_cell_runs_and_exports_within_a_wall(fgl, cell):
     own = load_study("custom_cell").document()["lattice"]["cell"]
-    part(
+    plate_case(
         plate(44, 30, (10, 15, 2.5)) | {"cell": own if cell == "own" else cell},
         support=[{"where": {"hole": [10, 15]}, "ux": 0, "uy": 0, "rz": 0}],
         objective={"minimize": "compliance"},
@@ -126,7 +126,7 @@ def test_every_cell_runs_and_exports_within_a_wall(fgl, cell):
 
 
 def test_exports_keep_arcs_and_warn_of_what_was_not_verified(fgl):
-    part(EYES, **BOLTED)
+    plate_case(EYES, **BOLTED)
     fgl("analyze", "case.toml", "--out", OUT)
     assert "Warning" not in fgl("export", OUT, "--format", "dxf")[1]
     rings = read_drawing((OUT / "design.dxf").read_bytes(), [], layers=["OUTLINE", "HOLES"]).rings
@@ -141,7 +141,7 @@ def test_exports_keep_arcs_and_warn_of_what_was_not_verified(fgl):
 def test_calculix_agrees_on_the_exported_shape(fgl, nu):
     loads = [*BOLTED["load"], {"where": {"hole": [36, 11]}, "moment": -400}, {"where": "top", "pressure": 0.1}]
     material = {"youngs_modulus": 2000, "poissons_ratio": nu}
-    part(EYES, support=BOLTED["support"], load=loads, material=material, analysis={"nonlinear": False})
+    plate_case(EYES, support=BOLTED["support"], load=loads, material=material, analysis={"nonlinear": False})
     fgl("analyze", "case.toml", "--out", OUT)
     status, output = fgl("export", OUT, "--format", "inp")
     assert status == 0 and "Warning" not in output, output

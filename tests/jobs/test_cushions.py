@@ -7,7 +7,7 @@ import pytest
 from benchmarks import calculix
 from fgl_fenics.errors import InputError
 from fgl_fenics.results.fields import Fields
-from tests.helpers import outcome, pad, part, record
+from tests.helpers import outcome, pad, plate_case, record
 
 HEXAGONS = {"cell": "hexagonal", "cells": [2, 1], "cell_size": [20, 15]}
 
@@ -35,7 +35,7 @@ def test_a_pad_passes_its_buckle_and_is_not_trusted_past_contact(fgl):
 
 @pytest.mark.pictures
 def test_a_design_that_fails_leaves_its_last_stable_state(fgl):
-    part({"cell": "square", "cells": [2, 2], "wall": None}, load=[{"where": "right", "force": [-9000, 0]}])
+    plate_case({"cell": "square", "cells": [2, 2], "wall": None}, load=[{"where": "right", "force": [-9000, 0]}])
     status, output = fgl("analyze", "case.toml", "--out", "out")
     assert status == 1 and "% of the load" in output and "failure.png shows its last stable state" in output
     assert Path("out/failure.png").stat().st_size > 10_000

@@ -9,40 +9,41 @@ from scipy.spatial import KDTree
 from scipy.stats import spearmanr
 
 from benchmarks.searching import search
-from fgl_fenics.model.model import Model
+from fgl_fenics.analysis.model import Model
+from fgl_fenics.analysis.solver import lanes
 from fgl_fenics.search.baseline import best_uniform
 from fgl_fenics.search.scoring import score_designs
-from fgl_fenics.solving.solver import lanes
-from tests.helpers import FGL, finish, outcome, part, record, small, solver, start, write_small
+from tests.helpers import FGL, finish, outcome, plate_case, record, small, solver, start, write_small
 
 MPIRUN = Path(sys.executable).with_name("mpirun")
 SPREAD = """
 import sys
 from fgl_fenics.cli.main import main
-from fgl_fenics.mechanics import piece, system
+from fgl_fenics import thresholds
+from fgl_fenics.fem import partition
 from fgl_fenics.runtime import ranks
 
-ranks._LONG, system.LARGE, plain = 1000, 0, piece.Piece.factor
+ranks._LONG, thresholds.DISTRIBUTED_PLANE_UNKNOWNS, plain = 1000, 0, partition.Partition.factor
 
 def factor(self, *arguments):
     print("cells of", self._mesh.comm.size, "ranks", flush=True)
     return plain(self, *arguments)
 
-piece.Piece.factor = factor
+partition.Partition.factor = factor
 sys.exit(main(sys.argv[1:]))
 """
 
 
 @pytest.mark.parametrize("cell", ["centered-rectangular", "hexagonal"])
 def test_a_mesh_without_gmsh_is_the_same_mesh(cell):
-    body = small({"lattice.cell": cell, "lattice.cells": [3, 2]}).layout.body
+    body = small({"lattice.cell": cell, "lattice.cells": [3, 2]}).part.body
     vertices = body.vertices(np.random.default_rng(0).uniform(1, 2, (1, len(body.lattice.nodes))))
     usual, quick = body.mesh(3, 2), body.subdivided(3, 2)
     distances, twin = KDTree(usual.place(vertices)).query(quick.place(vertices))
     assert distances.max() < 1e-12 and sorted(twin) == list(range(usual.nodes))
     assert np.array_equal(twin[quick.vertex_nodes], usual.vertex_nodes)
     rows = [
-        sorted(zip(mesh.part, map(sorted, cells.tolist()), strict=True))
+        sorted(zip(mesh.owner, map(sorted, cells.tolist()), strict=True))
         for mesh, cells in ((usual, usual.cells), (quick, twin[quick.cells]))
     ]
     assert rows[0] == rows[1]
@@ -61,7 +62,7 @@ def test_a_few_solves_find_the_best_uniform_lattice(monkeypatch, changes):
 
 
 def test_a_solve_on_two_ranks_is_that_on_one(fgl):
-    part({"cells": [3, 2]}, analysis={"buckling": True})
+    plate_case({"cells": [3, 2]}, analysis={"buckling": True})
     Path("spread.py").write_text(SPREAD)
     status, output = finish(start(MPIRUN, "-n", 2, sys.executable, "spread.py", "analyze", "case.toml", "--out", "all"))
     assert status == 0 and "cells of 2 ranks" in output, output
@@ -80,7 +81,7 @@ def test_load_cases_that_are_spread_give_the_same_bits(fgl):
 
 def test_rough_scores_keep_the_order():
     study = small({"constraint": [], "load.0.force": [0, -4000]})
-    engine, designs = solver(study, width=4), study.layout.space.sample(np.random.default_rng(0), 40)
+    engine, designs = solver(study, width=4), study.variables.space.sample(np.random.default_rng(0), 40)
     exact = score_designs(engine, study.goal, designs)
     order = np.argsort(exact[:, 2])
     rough = score_designs(engine, study.goal, designs, engine.starts(designs[order[9]]))

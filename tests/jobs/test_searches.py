@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from benchmarks.launcher import mpirun
-from tests.helpers import FGL, finish, outcome, part, record, start, write_small
+from tests.helpers import FGL, finish, outcome, plate_case, record, start, write_small
 
 BARE = {"wall": None}
 PLASTIC = {"youngs_modulus": 2000, "poissons_ratio": 0.35}
@@ -14,7 +14,7 @@ GRADIENT = {"method": "gradient", "max_solves": 60}
 
 
 def test_an_optimum_at_a_bound_is_reached(fgl):
-    part(
+    plate_case(
         BARE | {"cell": "centered-rectangular", "cells": [3, 2], "cell_size": 10},
         material=PLASTIC,
         design={"thickness": {"bounds": [1, 3], "length_scale": 10}},
@@ -28,7 +28,7 @@ def test_an_optimum_at_a_bound_is_reached(fgl):
 
 
 def test_a_narrow_uniform_optimum_is_found_and_the_winner_is_no_worse(fgl):
-    part(
+    plate_case(
         BARE | {"cell": "re-entrant", "cells": [4, 8], "cell_size": [10, 8], "depth": 5},
         material=PLASTIC,
         design={"thickness": {"value": 0.8}, "angle": {"bounds": [60, 88], "length_scale": 40}},

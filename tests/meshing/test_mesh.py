@@ -33,10 +33,10 @@ def patches_of(*args):
     ("case", "counts"), [("cantilever", (3026, 6226)), ("mbb", (2722, 5602)), ("reentrant_angle", (6864, 17088))]
 )
 def test_element_counts(case, counts):
-    layout = load_study(case).layout
-    sizes = layout.spec.mesh, layout.spec.stress_mesh
-    assert tuple(len(layout.mesh(size).cells) for size in sizes) == counts
-    assert tuple(map(layout.elements, sizes)) == counts
+    part = load_study(case).part
+    sizes = part.spec.mesh, part.spec.stress_mesh
+    assert tuple(len(part.mesh(size).cells) for size in sizes) == counts
+    assert tuple(map(part.elements, sizes)) == counts
 
 
 @pytest.mark.parametrize("name", built_in.NAMES)

@@ -5,16 +5,16 @@ import pytest
 import shapely
 import trimesh
 
+from fgl_fenics.analysis.responses.geometry import GEOMETRIC
 from fgl_fenics.design.lattice_file import lattice_json, read_lattice
-from fgl_fenics.design.layout import Layout
 from fgl_fenics.errors import InputError
 from fgl_fenics.export.solids import write_triangles
-from fgl_fenics.responses.geometry import GEOMETRIC
+from fgl_fenics.parts.part import Part
 from meshing.arrays import cross, quad_areas
 from meshing.cells import built_in
 from meshing.outlines.outline import Ring
 from meshing.plane.shape import Shape
-from tests.helpers import part, plate, samples
+from tests.helpers import plate, plate_case, samples
 
 
 def random_outline(rng):
@@ -38,9 +38,9 @@ def random_outline(rng):
     return {"points": rows.tolist(), "holes": holes}, area
 
 
-def printed(layout, design, path):
+def printed(part, design, path):
     """The STL's top face. It must be one closed body."""
-    write_triangles(path, "stl", Shape(layout.body, layout.vertices(design), layout.spec.lattice.fillet), 5.0, 1.0)
+    write_triangles(path, "stl", Shape(part.body, part.variables.vertices(design), part.spec.lattice.fillet), 5.0, 1.0)
     solid = trimesh.load_mesh(path)
     assert solid.is_volume and solid.body_count == 1
     top = solid.vertices[solid.faces[(solid.vertices[solid.faces][:, :, 2] > 1).all(axis=1)]]
@@ -54,19 +54,19 @@ def test_random_outlines_and_designs(seed, tmp_path):
     lattice = {"cell": built_in.NAMES[seed % 7], "cell_size": rng.uniform(8, 15), "outline": outline, "wall": wall}
     thickness = {"bounds": [least, 4 * least], "length_scale": rng.uniform(5, 30)}
     supports = [{"where": {"x": [-99, drawn.bounds[0] + 5]}, "ux": 0, "uy": 0}]
-    study = part(lattice | {"min_void": 1.2 * least}, design={"thickness": thickness}, support=supports)
-    layout = study.layout
-    designs = np.array([*samples(study, 4, seed), layout.space.low, layout.space.high])
-    assert not layout.defect(designs).any()
+    study = plate_case(lattice | {"min_void": 1.2 * least}, design={"thickness": thickness}, support=supports)
+    part = study.part
+    designs = np.array([*samples(study, 4, seed), part.variables.space.low, part.variables.space.high])
+    assert not part.variables.defect(designs).any()
 
-    mesh = layout.mesh(study.spec.mesh)
-    corners = mesh.place(layout.vertices(designs))[:, mesh.cells]
+    mesh = part.mesh(study.spec.mesh)
+    corners = mesh.place(part.variables.vertices(designs))[:, mesh.cells]
     sides = np.roll(corners, -1, axis=2) - corners
     assert (cross(np.roll(sides, 1, axis=2), sides) > 0).all()
-    assert 10 * quad_areas(corners).sum(axis=1) == pytest.approx(GEOMETRIC["volume"].values(layout, designs), rel=5e-3)
+    assert 10 * quad_areas(corners).sum(axis=1) == pytest.approx(GEOMETRIC["volume"].values(part, designs), rel=5e-3)
 
     for design in designs[3:]:
-        face = printed(layout, design, tmp_path / "part.stl")
+        face = printed(part, design, tmp_path / "part.stl")
         rings = shapely.get_rings(face)
         own = shapely.distance(rings, drawn.boundary) < 0.02
         assert own.sum() == 1 + len(outline["holes"])
@@ -80,38 +80,34 @@ def test_random_outlines_and_designs(seed, tmp_path):
 @pytest.mark.parametrize("cell", ["triangular", "square", "centered-rectangular"])
 def test_cells_follow_a_ring_at_close_to_their_size(cell):
     ring = {"points": [[60, 0, 1], [-60, 0, 1]], "holes": [{"center": [0, 0], "radius": 25}]}
-    layout = part(
+    part = plate_case(
         {"cell": cell, "cell_size": 10, "outline": ring},
         support=[{"where": {"hole": [0, 0]}, "ux": 0, "uy": 0, "rz": 0}],
-    ).layout
-    lengths = layout.lattice.lengths / (0.5**0.5 if cell == "centered-rectangular" else 1)
-    assert (
-        8.5 < np.median(lengths) < 11
-        and np.percentile(lengths, 5) > 6
-        and layout.solid_area < 0.12 * layout.filled_area
-    )
+    ).part
+    lengths = part.lattice.lengths / (0.5**0.5 if cell == "centered-rectangular" else 1)
+    assert 8.5 < np.median(lengths) < 11 and np.percentile(lengths, 5) > 6 and part.solid_area < 0.12 * part.filled_area
 
 
 def test_a_block_is_tiled_regularly_and_keeps_its_size():
-    layout = part({"cell": "square", "cells": [5, 3], "cell_size": 10}).layout
-    assert layout.body.bounds.tolist() == [[0, 0], [50, 30]] and layout.body.voids.count == 15
-    assert [len(np.unique(axis.round(6))) for axis in layout.lattice.joints.T] == [6, 4]
+    part = plate_case({"cell": "square", "cells": [5, 3], "cell_size": 10}).part
+    assert part.body.bounds.tolist() == [[0, 0], [50, 30]] and part.body.voids.count == 15
+    assert [len(np.unique(axis.round(6))) for axis in part.lattice.joints.T] == [6, 4]
 
 
 def test_what_is_listed_stays_solid(tmp_path):
     solid = [{"center": [20, 20], "radius": 9}, {"x": [70, 80]}, {"points": [[40, 0], [55, 0], [50, 25]]}]
-    layout = part(plate(80, 40) | {"cell_size": 8, "solid": solid}).layout
-    face = printed(layout, layout.space.low, tmp_path / "part.stl").buffer(1e-4)
+    part = plate_case(plate(80, 40) | {"cell_size": 8, "solid": solid}).part
+    face = printed(part, part.variables.space.low, tmp_path / "part.stl").buffer(1e-4)
     areas = shapely.Point(20, 20).buffer(9), shapely.box(70, 0, 80, 40), shapely.Polygon(solid[2]["points"])
     assert all(map(face.covers, areas)) and face.area < 0.65 * 3200
 
 
 @pytest.mark.parametrize("lattice", [plate(60, 40, (30, 20, 4)) | {"cell": "re-entrant"}, plate(30, 3)])
 def test_stored_cells_give_the_same_shapes(lattice, tmp_path):
-    study = part(lattice)
-    (tmp_path / "lattice.json").write_text(lattice_json(study.layout.body))
+    study = plate_case(lattice)
+    (tmp_path / "lattice.json").write_text(lattice_json(study.part.body))
     body, (design,) = read_lattice(tmp_path / "lattice.json", study.spec, []), samples(study, 1)
-    assert np.array_equal(Layout(study.spec, body).vertices(design), study.layout.vertices(design))
+    assert np.array_equal(Part(study.spec, body).vertices(design), study.variables.vertices(design))
 
 
 @pytest.mark.parametrize(
@@ -127,4 +123,4 @@ def test_stored_cells_give_the_same_shapes(lattice, tmp_path):
 )
 def test_refusals(lattice, message):
     with pytest.raises(InputError, match=message):
-        part(lattice)
+        plate_case(lattice)

@@ -19,12 +19,12 @@ def test_both_optimisers_find_a_constrained_optimum_past_failed_solves(in_box):
     def oracle(question):
         asked.append(z := question.point)
         assert len(asked) < 2000
-        exact, slopes = (
+        exact, gradients = (
             np.array([1 + ((z - 1) ** 2).sum(), z @ z - 1, z[0] - 0.6, 0]),
             [2 * z - 2, 2 * z, [1, 0], [0, 0]],
         )
         rows = slice(4 if in_box else 2)
-        return None if len(asked) in (1, 4) else descent.Measure(exact[rows], exact[rows], np.array(slopes)[rows])
+        return None if len(asked) in (1, 4) else descent.Measure(exact[rows], exact[rows], np.array(gradients)[rows])
 
     starts = [np.ones(2), np.zeros(2)]
     if in_box:
@@ -52,7 +52,7 @@ PAPER_NOISE = {"design.thickness.projection_noise": 1e-6}
 def test_gradients_reach_their_targets(case, changes, target):
     study = load_study(case, GRADIENT | changes)
     found = search(study).record
-    last, space = found.rows[-1], study.layout.space
+    last, space = found.rows[-1], study.variables.space
     assert last.best_is_feasible and last.best_objective <= target and last.solves <= 300
     assert ((space.low <= found.best) & (found.best <= space.high)).all()
     assert solve(study, found.best).response("max_displacement_y") == pytest.approx(last.best_objective)

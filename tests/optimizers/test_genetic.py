@@ -59,7 +59,7 @@ def test_debs_rule():
 
 def test_fixed_values_hold_in_every_generation_and_the_best_is_never_lost():
     study = small({"design.thickness.fixed": [{"where": "left", "value": 3.3}], "optimizer.generations": 15})
-    held, best = np.isfinite(study.layout.fixed), []
+    held, best = np.isfinite(study.variables.fixed), []
 
     def look(running):
         population = running.state.population

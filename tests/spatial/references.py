@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from fgl_fenics.mechanics.beams.engine import BeamEngine
-from fgl_fenics.mechanics.beams.form import JOINT_TERMS
-from fgl_fenics.mechanics.beams.joints import BeamCell, joint_terms, moduli
-from fgl_fenics.mechanics.beams.structure import Structure
-from fgl_fenics.mechanics.problem import Problem
-from fgl_fenics.mechanics.solid.gripped import Grip, Loading, solve
+from fgl_fenics.fem.beams.engine import BeamEngine
+from fgl_fenics.fem.beams.form import JOINT_TERMS
+from fgl_fenics.fem.beams.joints import BeamCell, joint_terms, moduli
+from fgl_fenics.fem.beams.structure import Structure
+from fgl_fenics.fem.problem import Problem
+from fgl_fenics.fem.solid.coupling import Grip, Loading, solve
 from meshing.spatial.cells import UnitCell, welded
 from meshing.spatial.frame import Frame
 from meshing.spatial.graph import Graph

@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 from scipy.optimize import minimize_scalar
 
-from fgl_fenics.mechanics.beams.engine import BeamEngine
-from fgl_fenics.mechanics.beams.form import JOINT_TERMS
-from fgl_fenics.mechanics.beams.structure import Structure
-from fgl_fenics.mechanics.buckling import buckle
-from fgl_fenics.mechanics.problem import Problem
-from fgl_fenics.mechanics.stepping import Failure
+from fgl_fenics.fem.beams.engine import BeamEngine
+from fgl_fenics.fem.beams.form import JOINT_TERMS
+from fgl_fenics.fem.beams.structure import Structure
+from fgl_fenics.fem.buckling import buckle
+from fgl_fenics.fem.problem import Problem
+from fgl_fenics.fem.stepping import Failure
 from meshing.spatial.frame import Frame
 from meshing.spatial.graph import Graph
 

@@ -35,8 +35,8 @@ def result(tmp_path_factory):
         return analyze(study, samples(study, 1)[0], tmp_path_factory.mktemp("result"), False)
 
 
-def shape_of(layout, design):
-    return Union(layout.frame.struts(layout.vertices(design)), layout.frame.graph.solids)
+def shape_of(part, design):
+    return Union(part.frame.struts(part.variables.vertices(design)), part.frame.graph.solids)
 
 
 def read(path):
@@ -60,22 +60,22 @@ def test_the_solid_is_one_closed_body_of_the_true_volume(fgl, result, kind):
     assert status == 0 and "Warning: this design breaks its constraints" in output
     body = read(f"part.{kind}")[2]
     assert body.is_volume and body.body_count == 1
-    assert body.volume == pytest.approx(shape_of(result.study.layout, result.design).volume()[0], rel=0.005)
+    assert body.volume == pytest.approx(shape_of(result.study.part, result.design).volume()[0], rel=0.005)
 
 
 @pytest.mark.parametrize("sides", [8, 12])
 def test_like_struts_that_graze_their_balls_stay_closed_in_an_stl(monkeypatch, sides):
-    monkeypatch.setattr("fgl_fenics.export.united._FINE_STRUTS", 0 if sides == 8 else 100)
-    layout = load_study("block", TINY).layout
-    shape = shape_of(layout, layout.uniform())
+    monkeypatch.setattr("fgl_fenics.thresholds.TWELVE_SIDED_STRUTS", 0 if sides == 8 else 100)
+    part = load_study("block", TINY).part
+    shape = shape_of(part, part.variables.uniform())
     Path("part.stl").write_bytes(united(shape, None, 1.0).stl())
     body = read("part.stl")[2]
     assert body.is_volume and body.body_count == 1 and body.volume == pytest.approx(shape.volume()[0], rel=0.01)
 
 
 def test_nothing_stands_outside_the_part():
-    layout, part = load_study("block", TINY).layout, Shell.of(manifold3d.Manifold.cube([20, 10, 10]))
-    assert united(shape_of(layout, layout.uniform()), part, 1.0).bounds == pytest.approx(part.bounds, abs=0.01)
+    part, part = load_study("block", TINY).part, Shell.of(manifold3d.Manifold.cube([20, 10, 10]))
+    assert united(shape_of(part, part.variables.uniform()), part, 1.0).bounds == pytest.approx(part.bounds, abs=0.01)
 
 
 def test_the_beam_lattice_has_every_strut_and_the_solid(result):
@@ -84,14 +84,14 @@ def test_the_beam_lattice_has_every_strut_and_the_solid(result):
     _model, mesh, solid = read(path)
     beams = mesh.BeamLattice().GetBeams()
     found = [np.column_stack([solid.vertices[list(beam.Indices)], list(beam.Radii)]) for beam in beams]
-    assert np.array(found) == pytest.approx(shape_of(result.study.layout, result.design).struts, abs=1e-5)
+    assert np.array(found) == pytest.approx(shape_of(result.study.part, result.design).struts, abs=1e-5)
     assert solid.volume == pytest.approx(300)
 
 
 @pytest.mark.parametrize("kind", ["3mf", "beams"])
 def test_a_case_in_inches_is_written_in_mm(kind):
-    layout = load_study("block", TIPPED | {"units": "in"}).layout
-    assert "written in mm" in write_solid(Path("part.3mf"), kind, layout, layout.uniform())[-1]
+    part = load_study("block", TIPPED | {"units": "in"}).part
+    assert "written in mm" in write_solid(Path("part.3mf"), kind, part, part.variables.uniform())[-1]
     assert read("part.3mf")[2].bounds[1, 0] == pytest.approx(20 * 25.4)
 
 
@@ -102,9 +102,7 @@ def test_gmsh_reads_the_lines(fgl, result):
         groups = {gmsh.model.getPhysicalName(*group): group for group in gmsh.model.getPhysicalGroups()}
         lines = gmsh.model.mesh.getElementsByType(8, groups["STRUTS"][1])[1].reshape(-1, 3)
         ends = np.array([[gmsh.model.mesh.getNode(node)[0] for node in line[:2]] for line in lines])
-    assert np.linalg.norm(np.diff(ends, axis=1), axis=2).sum() == pytest.approx(
-        result.study.layout.lattice.lengths.sum()
-    )
+    assert np.linalg.norm(np.diff(ends, axis=1), axis=2).sum() == pytest.approx(result.study.part.lattice.lengths.sum())
     assert {"SUPPORT0", "LOAD0"} < set(groups)
 
 

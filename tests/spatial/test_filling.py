@@ -16,7 +16,7 @@ from meshing.outlines.shell import Shell
 from meshing.outlines.solids import read_solid
 from meshing.spatial.cells import NAMES, TETRAHEDRAL, UnitCell
 from meshing.spatial.depth import along, lengths
-from meshing.spatial.filling import block, fill
+from meshing.spatial.fill_solid import block, fill
 from meshing.spatial.graph import Graph
 from meshing.spatial.regions import Ball, Cuboid, Region
 

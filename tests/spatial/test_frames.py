@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from fgl_fenics import Evaluator, InputError, load_case
+from fgl_fenics.analysis.responses.catalogue import BUILT_IN
+from fgl_fenics.analysis.responses.curve_shape import OfCurve
 from fgl_fenics.design.design_file import design_csv, read_design
-from fgl_fenics.responses.catalogue import BUILT_IN
-from fgl_fenics.responses.curve import OfCurve
 from tests.helpers import samples, small, solve, solver
 from tests.spatial.blocks import CLAMP, PLASTIC, block, document
 
@@ -45,8 +45,11 @@ def test_every_response_has_its_derivative(lattice, tables):
         engine.sensitivities(engine.solve_one(design + step * (other - design)), names, 8) for step in (0, 3e-5, -3e-5)
     )
     for name in names:
-        slope, size = (at[name].slope * (other - design)).sum(), np.abs(at[name].slope * (other - design)).sum()
-        assert (up[name].smooth - down[name].smooth) / 6e-5 == pytest.approx(slope, abs=2e-4 * size + 1e-7), name
+        gradient, size = (
+            (at[name].gradient * (other - design)).sum(),
+            np.abs(at[name].gradient * (other - design)).sum(),
+        )
+        assert (up[name].smooth - down[name].smooth) / 6e-5 == pytest.approx(gradient, abs=2e-4 * size + 1e-7), name
 
 
 def test_reactions_balance_the_loads_and_the_weight():
@@ -91,16 +94,16 @@ def test_free_designs_are_valid_symmetric_and_survive_their_file(tmp_path, symme
     study = block(
         {"symmetry": symmetry, "cells": [2, 2, 2]}, design=FREE | {"warp": FREE["warp"] | {"bounds": [-6, 6]}}
     )
-    layout, designs = study.layout, samples(study, 3)
-    assert not layout.defect(designs).any() and np.abs(designs[:, 1:]).max() > 0.5
-    struts, axis = layout.frame.struts(layout.vertices(designs[0])), 1 if symmetry == "front-back" else 2
+    part, designs = study.part, samples(study, 3)
+    assert not part.variables.defect(designs).any() and np.abs(designs[:, 1:]).max() > 0.5
+    struts, axis = part.frame.struts(part.variables.vertices(designs[0])), 1 if symmetry == "front-back" else 2
     assert struts[..., :3].min() == 0 and struts[..., :3].max() == 20
     images = struts.copy()
     images[..., axis] = 20 - images[..., axis]
     own, other = (np.unique(each.mean(axis=1).round(6), axis=0) for each in (struts, images))
     assert own == pytest.approx(other, abs=1e-5)
-    (tmp_path / "design.csv").write_text(design_csv(layout, designs[0]))
-    assert np.array_equal(read_design(tmp_path / "design.csv", layout), designs[0])
+    (tmp_path / "design.csv").write_text(design_csv(part.variables, designs[0]))
+    assert np.array_equal(read_design(tmp_path / "design.csv", part.variables), designs[0])
 
 
 def test_an_evaluator_takes_a_spatial_case():

@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 
-from fgl_fenics.mechanics.beams import joints
-from fgl_fenics.mechanics.beams.form import JOINT_TERMS
-from fgl_fenics.mechanics.beams.joints import BeamCell, joint_terms, moduli
-from fgl_fenics.mechanics.solid import periodic
+from fgl_fenics.fem.beams import joints
+from fgl_fenics.fem.beams.form import JOINT_TERMS
+from fgl_fenics.fem.beams.joints import BeamCell, joint_terms, moduli
+from fgl_fenics.fem.solid import periodic
 from meshing.spatial.cells import UnitCell
 from meshing.spatial.union import Union
 from tests.spatial.references import NU, TABLE, Block, cell_errors, cube

@@ -52,7 +52,7 @@ def test_a_strut_has_its_true_width_and_hides_what_is_behind_it():
 
 
 def test_the_fields_lie_on_struts_and_solids(result):
-    fields, frame = Fields.read(result.path / "fields.vtu"), result.study.layout.frame
+    fields, frame = Fields.read(result.path / "fields.vtu"), result.study.part.frame
     assert set(fields.data) == {"thickness", "overhang", "displacement", "von_mises"}
     lengths = np.linalg.norm(np.diff(fields.points[fields.cells], axis=1), axis=2)
     assert lengths.sum() == pytest.approx(frame.lattice.lengths.sum())
@@ -76,10 +76,10 @@ def test_a_solid_moves_with_the_struts_that_end_on_it():
 def test_a_warped_directional_design_keeps_each_struts_own_thickness():
     free = {"design.thickness.directional": True, "design.warp": {"bounds": [-0.5, 0.5], "length_scale": 12}}
     study = load_study("block", TINY | free)
-    design = study.layout.space.sample(np.random.default_rng(0), 1)[0]
+    design = study.variables.space.sample(np.random.default_rng(0), 1)[0]
     fields = Fields.of([solve(study, design, "dolfinx")])
     ends = np.column_stack([fields.cells[::4, 0], fields.cells[3::4, 1]])
-    struts = study.layout.frame.struts(study.layout.vertices(design))
+    struts = study.part.frame.struts(study.variables.vertices(design))
     assert np.column_stack([fields.points, fields.data["thickness"] / 2])[ends] == pytest.approx(struts)
     assert np.abs(fields.data["warp_x"]).max() > 0.01
 
@@ -88,8 +88,8 @@ def test_a_warped_directional_design_keeps_each_struts_own_thickness():
 def test_overhang(direction, count):
     """One cell has four level struts each on its bed, in its middle and on its top. The rest are at 45°."""
     changes = {"lattice.cells": [1, 1, 1]} | ({"output.build_direction": direction} if direction else {})
-    layout = load_study("block", changes).layout
-    found = overhang(layout, layout.uniform())
+    part = load_study("block", changes).part
+    found = overhang(part, part.variables.uniform())
     assert (found["struts"], found["length_share"]) == (count, pytest.approx(count / 36))
     assert f"{count} of 36 struts" in overhang_text({"overhang": found})
 

@@ -16,9 +16,9 @@ STIFFEST = {"objective": {"minimize": "max_displacement"}, "constraint": [{"resp
 SHARING = """
 import sys
 from fgl_fenics.cli.main import main
-from fgl_fenics.mechanics.beams import structure
+from fgl_fenics import thresholds
 
-structure.SHARED = structure.LARGE = 0
+thresholds.DISTRIBUTED_BEAM_ASSEMBLY = thresholds.DISTRIBUTED_BEAM_FACTOR = 0
 sys.exit(main(sys.argv[1:]))
 """
 

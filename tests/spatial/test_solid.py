@@ -4,7 +4,7 @@ import manifold3d
 import numpy as np
 import pytest
 
-from fgl_fenics.mechanics.solid.gripped import Grip, Loading, solve
+from fgl_fenics.fem.solid.coupling import Grip, Loading, solve
 from meshing.outlines.shell import Shell
 from meshing.spatial.union import Union
 from tests.spatial.references import NU

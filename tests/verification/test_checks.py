@@ -7,12 +7,12 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from fgl_fenics.analysis.responses.labels import Labels, amount
 from fgl_fenics.case.units import SYSTEMS
-from fgl_fenics.responses.labels import Labels, amount
 from fgl_fenics.results.wording import change
 from fgl_fenics.verification.exact import Exact
 from fgl_fenics.verification.stability import _plate_bound
-from tests.helpers import part, plate, record, solver
+from tests.helpers import plate, plate_case, record, solver
 
 BARE = {"cell": "braced-square", "cell_size": 10, "wall": None}
 PLASTIC = {"youngs_modulus": 2000, "poissons_ratio": 0.35}
@@ -24,7 +24,7 @@ def thick(value):
 
 
 def warnings(fgl, lattice, command="analyze", **tables):
-    part(lattice, **tables)
+    plate_case(lattice, **tables)
     status, output = fgl(command, "case.toml", "--out", "out", "--overwrite")
     assert status == 0, output
     return " ".join(record("out")["warnings"])
@@ -84,10 +84,10 @@ def test_a_thin_link_buckles_out_of_its_plane_first(fgl):
 def test_the_plate_meets_euler_and_prandtl_and_stays_above_its_bound(depth):
     """A cantilever that is pushed, and one that tips over sideways. The constants are Timoshenko and Gere's."""
     loads = [{"where": "right", "force": f, "load_case": name} for name, f in (("a", [-1, 0]), ("b", [0, -1]))]
-    study = part(
+    study = plate_case(
         plate(400, 20) | {"depth": depth, "solid": [{"x": [0, 400]}]}, load=loads, analysis={"nonlinear": False}
     )
-    design, bending = study.layout.uniform(), 2000 * 20 * depth**3 / 12
+    design, bending = study.variables.uniform(), 2000 * 20 * depth**3 / 12
     torsion = 2000 / 2.6 * 20 * depth**3 / 3 * (1 - 0.63 * depth / 20)
     pushed, tipped = (each.factors[0] for each in Exact(study, design, None).out_of_plane([0, 1]))
     assert pushed == pytest.approx(np.pi**2 * bending / 4 / 400**2, rel=0.02)
@@ -125,7 +125,7 @@ def test_an_outline_without_a_wall_says_what_it_loses_and_moves(fgl):
         {"where": [43, 27], "force": [0, -1]},
         {"where": {"x": [12, 38], "y": [30, 30]}, "force_per_length": [0, -1]},
     ]
-    part(BARE | {"cell": "centered-rectangular", "outline": outline}, load=loads[:1])
+    plate_case(BARE | {"cell": "centered-rectangular", "outline": outline}, load=loads[:1])
     output = fgl("check", "case.toml", "--out", "first")[1]
     for words in (
         "is left empty",
@@ -136,14 +136,14 @@ def test_an_outline_without_a_wall_says_what_it_loses_and_moves(fgl):
         "1 hole, and",
     ):
         assert words in output
-    part(BARE | {"cells": [5, 3]}, load=loads[1:], support=[LEFT, {"where": [45, 0], "uy": 0}])
+    plate_case(BARE | {"cells": [5, 3]}, load=loads[1:], support=[LEFT, {"where": [45, 0], "uy": 0}])
     output = fgl("check", "case.toml", "--out", "second")[1]
     assert "not the box's 26 mm: 10 N in all" in output and "in all (0, -10) N" in output and "cannot turn" in output
 
 
 @pytest.mark.pictures
 def test_a_refused_lattice_still_gets_its_picture(fgl):
-    part(plate(72, 42, (36, 21, 4)))
+    plate_case(plate(72, 42, (36, 21, 4)))
     status, output = fgl(
         "check", "case.toml", "--out", "out", "--set", "lattice.cell_size=100", "--set", "load.0.where=[900,0]"
     )
@@ -177,7 +177,7 @@ def test_numbers_differ_from_their_limits_and_no_percentage_crosses_zero():
     ("encoding", "title", "status"), [("cp1251", "Балка", 0), ("gbk", "支架", 0), ("shift_jis", "表", 2)]
 )
 def test_another_encoding_is_named(fgl, encoding, title, status):
-    part(BARE | {"cells": [2, 2]}, title=title)
+    plate_case(BARE | {"cells": [2, 2]}, title=title)
     Path("case.toml").write_bytes(Path("case.toml").read_text().encode(encoding))
     found, output = fgl("check", "case.toml")
     assert found == status and "Windows-1252" in output and "UTF-8" in output

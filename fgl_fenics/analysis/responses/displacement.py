@@ -1,0 +1,99 @@
+"""How far the part moves: at most, under its loads, at probes, and from its targets."""
+
+from dataclasses import replace
+from typing import Self
+
+import numpy as np
+
+from fgl_fenics.analysis.adjoint import Adjoint
+from fgl_fenics.analysis.equilibrium import Equilibrium
+from fgl_fenics.analysis.responses.response import Mechanical, Sensitivity, p_norm
+from fgl_fenics.case.schema import Spec
+from fgl_fenics.fem.problem import Partial
+from meshing.arrays import Floats
+
+_SHARPER = 4  # displacements vary slowly, so their stand-in can be sharper than the stress's
+
+
+class Largest(Mechanical):
+    def _axes(self, at: Equilibrium) -> list[int]:
+        return list(range(at.dimension)) if self.axis is None else [self.axis]
+
+    def _squares(self, at: Equilibrium) -> Floats:
+        return np.asarray(sum(at.solution.displacement[:, axis] ** 2 for axis in self._axes(at)))
+
+    def value(self, at: Equilibrium) -> float:
+        return float(np.sqrt(self._squares(at).max()))
+
+    def sensitivity(self, adjoint: Adjoint, sharpness: float) -> Sensitivity:
+        u, sizes = adjoint.at.solution.displacement, np.sqrt(self._squares(adjoint.at))
+        smooth, weights = p_norm(sizes, _SHARPER * sharpness)
+        by_u, axes = np.zeros_like(u), self._axes(adjoint.at)
+        by_u[:, axes] = u[:, axes] * (weights / np.where(sizes > 0, sizes, 1))[:, None]
+        return Sensitivity(float(sizes.max()), smooth, adjoint.gradient(Partial(by_u=by_u)))
+
+
+class Compliance(Mechanical):
+    """The work of the loads, which goes into the part and its springs."""
+
+    def value(self, at: Equilibrium) -> float:
+        problem = at.case.problem
+        if not (at.case.loads.act or problem.prescribed.any()):  # heat alone
+            return 0.0
+        springs = (problem.grounding(at.vertices) * at.solution.displacement**2).sum() if problem.springs else 0.0
+        return (at.solution.work() + float(springs)) * at.depth
+
+    def sensitivity(self, adjoint: Adjoint, sharpness: float) -> Sensitivity:
+        at, u, value = adjoint.at, adjoint.at.solution.displacement, self.value(adjoint.at)
+        springs = Partial(
+            at.case.loads.stiffness_gradient(at.vertices, u**2), 2 * at.case.problem.grounding(at.vertices) * u
+        )
+        return Sensitivity(
+            value, value, adjoint.gradient((adjoint.sensitivities.of_work(at.solution) + springs) * at.depth)
+        )
+
+
+class ShapeError(Mechanical):
+    def lacks(self, spec: Spec) -> str:
+        return "" if spec.target else "a [[target]]"
+
+    @staticmethod
+    def _misses(at: Equilibrium) -> Floats:
+        means, wanted = at.model.targets
+        return np.nan_to_num(means.mean(at.vertices, at.solution.displacement) - wanted)
+
+    def value(self, at: Equilibrium) -> float:
+        return float(np.sqrt((self._misses(at) ** 2).sum(axis=1).mean()))
+
+    def sensitivity(self, adjoint: Adjoint, sharpness: float) -> Sensitivity:
+        misses, value = self._misses(adjoint.at), self.value(adjoint.at)
+        partial = adjoint.of_means(adjoint.at.model.targets[0], misses / (len(misses) * value or 1))
+        return Sensitivity(value, value, adjoint.gradient(partial))
+
+
+class AtProbe(Mechanical):
+    worst = 0
+
+    def offered(self, spec: Spec) -> list[Self]:
+        return [replace(self, owner=probe.name) for probe in spec.probe if not self.lacks(spec)]
+
+    def value(self, at: Equilibrium) -> float:
+        found = at.model.probes[self.owner].mean(at.vertices, at.solution.displacement)
+        return float(found[:, self.axis].mean())
+
+    def sensitivity(self, adjoint: Adjoint, sharpness: float) -> Sensitivity:
+        means, value = adjoint.at.model.probes[self.owner], self.value(adjoint.at)
+        weights = np.tile(adjoint.at.along(self.axis), (means.count, 1)) / means.count
+        return Sensitivity(value, value, adjoint.gradient(adjoint.of_means(means, weights)))
+
+
+RESPONSES = (
+    Largest("max_displacement", "{length}", "largest displacement"),
+    *(
+        Largest(f"max_displacement_{axis}", "{length}", f"largest displacement in {axis}", axis=k)
+        for k, axis in enumerate("xyz")
+    ),
+    Compliance("compliance", "{force} {length}"),
+    ShapeError("shape_error", "{length}"),
+    *(AtProbe(f"u{axis}", "{length}", f"displacement in {axis}", axis=k) for k, axis in enumerate("xyz")),
+)

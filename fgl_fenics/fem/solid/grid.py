@@ -1,0 +1,156 @@
+"""The elements of a united shape: each connected lump of material in each box of a regular grid.
+
+Struts that only pass through one box are thus not tied by it. An element still closes the part of a crotch that lies
+in it, which stiffens the joint. To make up for that, two pieces count as joined only below a slit of some depth.
+"""
+
+import numpy as np
+
+from fgl_fenics.fem.solid.distances import Fill, Partition, keys_of, near_solid, near_strut, places_of, ramp
+from fgl_fenics.fem.solid.hexahedron import NODES, samples
+from meshing.arrays import Floats, Ints, Mask, Numbers
+from meshing.lattice import pieces
+from meshing.spatial.union import Union
+
+_SLIVER = 5e-4  # of a box, below which a lump is left out
+_PER_RADIUS, _SAMPLES = 6, (5, 14)  # samples across the thinnest radius, and the range of their count along an edge
+_DEEPEST = 0.6  # of a slit, in radii
+
+
+def _pairs(first: Ints, second: Ints) -> Ints:
+    """(n, 2): each one once, but for those with a -1."""
+    keys = (first.astype(np.int64) << 32 | second)[(first >= 0) & (second >= 0)]
+    return np.column_stack(np.divmod(np.unique(keys), 1 << 32))
+
+
+class Grid:
+    def __init__(self, shape: Union, origin: Floats, edges: Floats, slit: float, extent: Ints | None = None) -> None:
+        """`edges` (3,) are a box's, and `slit` is a share of them. Struts are cut off outside any `extent` in boxes."""
+        self.origin, self.edges = origin, edges
+        self.count = int(np.clip(np.ceil(_PER_RADIUS * edges.max() / shape.struts[..., 3].min()), *_SAMPLES))
+        self._spacing = float(edges.mean()) / self.count
+        self._solids = [near_solid(solid, origin, edges, self.count) for solid in shape.solids]
+        owner, deep = self._sample(shape, slit, extent)
+        self._meets = [[self._meeting(owner, deep, axis, side) for side in range(2)] for axis in range(3)]
+        if extent is not None:
+            owner[((places_of(self._keys) < 0) | (places_of(self._keys) >= extent)).any(axis=1)] = -1
+        self._element: Numbers = self._joined(owner, deep)  # of each sample, or -1
+        self._keep(self._sums(self._fill) > _SLIVER * self.count**3)
+        whole = pieces(np.vstack([self._links(axis, 0) for axis in range(3)]), int(self._element.max()) + 1)
+        self._keep(np.bincount(whole, self._sums(deep))[whole] > 0)
+        self._box = _pairs(*np.broadcast_arrays(self._element, np.arange(len(owner))[:, None, None, None]))[:, 1]
+        self.places = places_of(self._keys[self._box])  # (elements, 3), in edges from the origin
+
+    def _sample(self, shape: Union, slit: float, extent: Ints | None) -> tuple[Numbers, Mask]:
+        """The piece that each sample lies deepest in, or -1, and whether it lies below the slits."""
+        struts = shape.struts - [*self.origin, 0]
+        parts = self._solids + [near_strut(strut, self.edges, self.count, extent) for strut in struts]
+        self._keys = np.unique(np.concatenate([own for own, _ in parts]))
+        least = np.full((len(self._keys), self.count**3), self._spacing / 2, dtype=np.float32)
+        owner = np.full(least.shape, -1, dtype=np.int32)
+        for number, (own, distances) in enumerate(parts):
+            boxes = np.searchsorted(self._keys, own)
+            nearer = distances < least[boxes] - 1e-3 * self._spacing
+            least[boxes], owner[boxes] = (
+                np.where(nearer, distances, least[boxes]),
+                np.where(nearer, number, owner[boxes]),
+            )
+        self._fill, radii = ramp(least, self._spacing), struts[..., 3].min(axis=1)
+        radii = np.append(np.full(len(self._solids), radii.min()), radii)
+        depths = np.minimum(slit * self.edges.mean(), _DEEPEST * radii).clip(0, (radii - self._spacing).clip(0))
+        cubes = (-1, self.count, self.count, self.count)
+        return owner.reshape(cubes), (least < -depths.astype(np.float32)[owner]).reshape(cubes)
+
+    def _meeting(self, owner: Ints, deep: Mask, axis: int, side: int) -> Mask:
+        """Whether the samples on each box's lower face (0) or its upper one (1) are joined to those beyond it."""
+        beyond = self._boxes(places_of(self._keys) + (2 * side - 1) * np.eye(3, dtype=np.int64)[axis])
+        near, far = (np.s_[:,] * (axis + 1) + (k,) for k in (-side, side - 1))
+        joined = (owner[near] == owner[far][beyond]) | deep[near] | deep[far][beyond]
+        return np.asarray(joined & (beyond >= 0)[:, None, None] & (owner[far][beyond] >= 0))
+
+    def _joined(self, owner: Ints, deep: Mask) -> Ints:
+        """A number for each sample, which pieces share where they are joined within a box."""
+        there = np.flatnonzero(owner >= 0)
+        keys = there // self.count**3 << 32 | owner.ravel()[there]
+        starts = np.append(True, np.diff(keys) != 0)
+        kinds, kind = np.unique(keys[starts], return_inverse=True)
+        part, links = np.full(owner.shape, -1, dtype=np.int32), []
+        part.ravel()[there] = kind[np.cumsum(starts) - 1]
+        for axis in range(3):
+            a, b = (np.s_[:,] * (axis + 1) + (each,) for each in (np.s_[1:], np.s_[:-1]))
+            joined = (part[a] != part[b]) & (deep[a] | deep[b])
+            links.append(_pairs(part[a][joined], part[b][joined]))
+        return np.asarray(np.append(pieces(np.vstack(links), len(kinds)), -1).astype(np.int32)[part])
+
+    def _sums(self, values: Fill | Mask) -> Floats:
+        there = self._element >= 0
+        return np.bincount(self._element[there], values.reshape(there.shape)[there]).astype(float)
+
+    def _keep(self, kept: Mask) -> None:
+        numbers = np.append(np.where(kept, np.cumsum(kept) - 1, -1), -1).astype(np.int32)
+        self._element = numbers[self._element]
+
+    def _links(self, axis: int, period: int) -> Ints:
+        """Pairs of elements that meet, the first at its upper face."""
+        places = places_of(self._keys)
+        places[:, axis] = (places[:, axis] + 1) % period if period else places[:, axis] + 1
+        beyond = self._boxes(places)
+        meets = self._meets[axis][1] & (beyond >= 0)[:, None, None]
+        return _pairs(
+            np.moveaxis(self._element, axis + 1, 0)[-1][meets],
+            np.moveaxis(self._element, axis + 1, 0)[0][beyond][meets],
+        )
+
+    def fill(self, elements: Ints) -> Floats:
+        """(elements, samples)."""
+        boxes = self._box[elements]
+        own = self._element[boxes].reshape(-1, self.count**3) == elements[:, None]
+        return np.asarray(self._fill[boxes] * own, dtype=float)
+
+    def _boxes(self, places: Ints) -> Ints:
+        """-1 where there is none."""
+        keys = keys_of(places)
+        boxes = np.searchsorted(self._keys, keys).clip(0, len(self._keys) - 1)
+        return np.where(self._keys[boxes] == keys, boxes, -1)
+
+    def touches(self, axis: int, side: int) -> Mask:
+        """Whether each element's material reaches its box's lower face (0) or its upper one (1)."""
+        return np.isin(
+            np.arange(len(self._box)), np.moveaxis(self._element, axis + 1, 0)[-side][self._meets[axis][side]]
+        )
+
+    def nodes(self, periods: tuple[int, ...]) -> Ints:
+        """(elements, 20). Elements share a face where their material meets. An axis may have a period, in boxes."""
+        same = []
+        for axis, period in enumerate(periods):
+            faces = np.column_stack([np.flatnonzero(NODES[:, axis] == side) for side in (2, 0)])
+            same.append((20 * self._links(axis, period)[:, None] + faces).reshape(-1, 2))
+        return pieces(np.vstack(same), 20 * len(self._box)).reshape(-1, 20)
+
+    def find(self, points: Floats) -> tuple[Ints, Floats, Floats]:
+        """Each point's element, its place in that one's box, and the fill there."""
+        places, local = np.divmod((points - self.origin) / self.edges, 1)
+        boxes = self._boxes(places.astype(np.int64))
+        sample = (local * self.count).astype(np.int64).clip(0, self.count - 1) @ self.count ** np.arange(3)[::-1]
+        elements = self._element.reshape(self._fill.shape)[boxes, sample]
+        return elements, local, self._fill[boxes, sample] * ((boxes >= 0) & (elements >= 0)).astype(float)
+
+    def _shared(self, keys: Ints, distances: Fill) -> Partition:
+        """The material that lies in a region, from the distances to it in these boxes."""
+        elements = np.flatnonzero(np.isin(self._keys[self._box], keys))
+        own = np.minimum(
+            self.fill(elements), ramp(distances, self._spacing)[np.searchsorted(keys, self._keys[self._box[elements]])]
+        )
+        return elements[own.any(axis=1)], own[own.any(axis=1)]
+
+    def solid(self, number: int) -> Partition:
+        return self._shared(*self._solids[number])
+
+    def ball(self, centre: Floats, radius: float) -> Partition:
+        """The material in it. It is widened if it would hold too few samples."""
+        spacing, centre = self._spacing, centre - self.origin
+        radius = max(radius, 1.5 * spacing)
+        low, high = np.floor((centre + np.array([[-1], [1]]) * (radius + spacing)) / self.edges).astype(np.int64)
+        places = low + np.indices(high - low + 1).reshape(3, -1).T
+        offsets = (places[:, None] + samples(self.count)) * self.edges - centre
+        return self._shared(keys_of(places), np.linalg.norm(offsets, axis=-1) - radius)

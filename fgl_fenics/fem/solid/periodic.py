@@ -1,0 +1,104 @@
+"""An endless lattice of equal struts as a solid, under uniform strains. Mirrors in its cell cut the work."""
+
+from functools import partial
+from itertools import product
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from fgl_fenics.fem.solid.body import Body
+from fgl_fenics.fem.solid.grid import Grid
+from fgl_fenics.fem.solid.hexahedron import hooke
+from fgl_fenics.fem.solid.peaks import peaks
+from fgl_fenics.fem.sparse_factor import SparseFactor
+from meshing.arrays import Floats, Ints, Mask
+from meshing.spatial.cells import UnitCell
+from meshing.spatial.union import Union
+
+# Three stretches, and then the shears about each axis, in which the angle changes by 1.
+STRAINS = np.array([np.outer(*np.eye(3)[[i, j]]) for i, j in ((0, 0), (1, 1), (2, 2), (1, 2), (2, 0), (0, 1))])
+STRAINS = (STRAINS + STRAINS.transpose(0, 2, 1)) / 2
+_SLIT = 0.1  # shallow, since like crotches lie alike in this grid, and so their errors do not average out
+_GROUNDING = 1e-12  # against rigid motion
+_FINENESS = 3.5, 0.4  # a radius over an edge: the most and the least
+_BOXES = 800  # the struts' volume in boxes, past which the grid grows coarser
+
+
+def _same(cell: UnitCell, images: Floats) -> bool:
+    """Whether these struts make the same lattice as the cell's."""
+
+    def marks(ends: Floats) -> Floats:
+        chords, turns = (ends[:, 1] - ends[:, 0]) / cell.size, 2 * np.pi * ends.mean(axis=1) / cell.size
+        return np.hstack([np.cos(turns), np.sin(turns), (chords[:, None] * chords[..., None]).reshape(-1, 9)])
+
+    return bool(KDTree(marks(cell.ends)).query(marks(images))[0].max() < 2e-3)
+
+
+def _mirrors(cell: UnitCell) -> Mask:
+    return np.array([_same(cell, cell.ends * signs) for signs in 1 - 2 * np.eye(3)])
+
+
+def _is_cubic(cell: UnitCell) -> bool:
+    """Whether a third of a turn about its diagonal leaves it as it is."""
+    return bool(np.ptp(cell.size) < cell.tolerance) and _same(cell, np.roll(cell.ends, 1, axis=-1))
+
+
+class SolidCell:
+    """For a Young's modulus of 1. Along an axis with a mirror, half of the cell is solved."""
+
+    def __init__(self, cell: UnitCell, radius: float, nu: float) -> None:
+        self._cell, self._nu, self._mirrored = cell, nu, _mirrors(cell)
+        self._struts = np.pad(cell.periodic()[0], [(0, 0), (0, 0), (0, 1)], constant_values=radius)
+        self._size = cell.size / (1 + self._mirrored)
+        length = np.linalg.norm(np.diff(self._struts, axis=1), axis=2).sum() / 2 ** self._mirrored.sum()
+        fineness = np.clip(np.cbrt(_BOXES * radius / (np.pi * length)), *_FINENESS[::-1])
+        self._extent: Ints = np.ceil(self._size * fineness / radius).astype(np.int64)
+        ends = cell.tiled(np.array(list(product(range(-2, 3), repeat=3))))
+        ends = ends[((ends.max(axis=1) > -2 * radius) & (ends.min(axis=1) < self._size + 2 * radius)).all(axis=1)]
+        shape = Union(np.pad(np.unique(ends, axis=0), [(0, 0), (0, 0), (0, 1)], constant_values=radius))
+        grid = Grid(shape, np.zeros(3), self._size / self._extent, _SLIT, self._extent)
+        self._body = Body(grid, nu, tuple(self._extent * ~self._mirrored))
+        self.density = self._body.volume / self._size.prod()
+        self._fields, self.stiffness = np.zeros((6, self._body.nodes, 3)), np.zeros((6, 6))
+        self.cases = [0, 3] if _is_cubic(cell) else list(range(6))  # the pulls and shears that differ
+        self._solve()
+
+    def _parities(self, strain: int) -> Floats:
+        """-1 for each mirror that reverses this strain."""
+        return np.where(self._mirrored & (strain > 2) & (np.arange(3) != strain - 3), -1.0, 1.0)
+
+    def _solve(self) -> None:
+        body, parities = self._body, np.array([self._parities(k) for k in range(6)])
+        (matrix, scale), stresses = body.scaled_stiffness(), hooke(STRAINS, self._nu)
+        loads = np.array([body.forces(each).ravel() for each in stresses])
+        on_mirrors = np.zeros((body.nodes, 3), dtype=bool)
+        for axis, side in product(np.flatnonzero(self._mirrored).tolist(), range(2)):
+            on_mirrors[body.on_plane(axis, side * self._extent[axis]), axis] = True
+        matrix.setdiag(1 + _GROUNDING)
+        for parity in np.unique(parities[self.cases], axis=0):
+            alike = (parities == parity).all(axis=1)
+            free = np.flatnonzero(~(on_mirrors @ (np.eye(3, dtype=bool) ^ (parity < 0)[:, None])))
+            factor = SparseFactor(matrix[free][:, free])
+            for k in np.flatnonzero(alike):
+                field = self._fields[k].reshape(-1)
+                field[free] = -scale[free] * factor.solve((scale * loads[k])[free])[0]
+                energy = body.volume * np.einsum("sij,ij->s", STRAINS, stresses[k]) + loads @ field
+                self.stiffness[k] = alike * energy / self._size.prod()
+        for k in np.flatnonzero(~self.stiffness.any(axis=1)):
+            self.stiffness[k, k] = self.stiffness[3, 3]
+
+    def _gradients(self, strain: Floats, points: Floats) -> tuple[Floats, Floats]:
+        points = points % self._cell.size
+        signs = np.where(points > self._size, -1.0, 1.0)
+        points = np.where(signs < 0, self._cell.size - points, points)
+        total, parities = np.zeros((len(points), 3, 3)), np.array([self._parities(k) for k in range(6)])
+        for parity in np.unique(parities[strain != 0], axis=0):
+            field = np.tensordot(strain * (parities == parity).all(axis=1), self._fields, 1)
+            own, fill = self._body.gradients(field, points)
+            total += own * np.where(signs < 0, parity, 1).prod(axis=1)[:, None, None]
+        total *= signs[:, None] * signs[..., None]
+        return total + np.tensordot(strain, STRAINS, 1) * (fill > 0)[:, None, None], fill
+
+    def peak(self, strain: Floats) -> float:
+        """Under a sum of the `STRAINS` that it has solved."""
+        return float(peaks(self._struts, partial(self._gradients, strain), self._nu).max())

@@ -1,0 +1,1 @@
+"""Random fields, their conditioning and projection, and smooth spaces, on any points."""

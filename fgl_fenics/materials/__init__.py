@@ -1,0 +1,1 @@
+"""Material laws, each with named parameters."""

@@ -1,1 +1,0 @@
-"""From designs to their equilibria, responses and derivatives."""

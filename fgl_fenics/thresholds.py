@@ -1,0 +1,35 @@
+"""The sizes at which one algorithm takes over from another.
+
+Each was chosen for time or memory. Sizes past which input is refused are in `case/limits.py`.
+Read them as `thresholds.NAME`, so that a test can lower one and take the other route on a small case.
+"""
+
+# Ranks. Below these, sending the work costs more than the idle ranks would save.
+DISTRIBUTED_PLANE_UNKNOWNS = 400_000  # from here, all idle ranks assemble and factor a plane system in DOLFINx
+DISTRIBUTED_BEAM_ASSEMBLY = 2_000  # elements, from which all idle ranks assemble beams
+DISTRIBUTED_BEAM_FACTOR = 30_000  # elements, from which they may factor the beams' matrix too
+DISTRIBUTED_SOLID_UNKNOWNS = 400_000  # from here, all idle ranks factor the matrix of a solid
+
+# Random fields.
+DENSE_FIELD_NODES = 2_500  # up to here, a field's projection and modes are dense matrices
+BANDED_FACTOR_VALUES = 20_000_000  # a projection on scattered points is solved directly if its band has so many values,
+BANDED_FACTOR_VALUES_PER_POINT = 400  # plus so many for each point; and iteratively otherwise
+
+# Optimisers.
+FULL_COVARIANCE_VARIABLES = 400  # above this, CMA-ES keeps only the diagonal of its covariance
+SLSQP_WORK = 1e8  # modes² times linear constraints. Above it, SLSQP's steps cost more than the solves: L-BFGS-B runs
+FULL_ROUND_ELEMENTS = 5_000  # above this, a costly round that only mends a near miss is cut short, at a loss of 2 %
+FEW_CORNERS_VARIABLES = 10_000  # from here, fewer corners of the bounds are tried to see whether a design can fold
+
+# A solve of so many elements takes a second or so, and the steps that only refine a result then take shortcuts.
+COSTLY_QUADRILATERALS = 100_000
+COSTLY_BEAMS = 1_000
+
+# Spatial lattices of struts.
+HALVED_BEAMS = 20_000  # up to here, the default stress mesh halves each beam element
+UNIFORM_RIVAL_BEAMS = 25_000  # above this, the best uniform lattice would take most of an analysis, and is not sought
+WHOLE_SOLID_UNKNOWNS = 320_000  # up to here, the shape as built is solved whole; above it, at its hottest joints
+TWELVE_SIDED_STRUTS = 5_000  # up to here, an exported strut has twelve sides, and above it eight
+
+# Reports.
+VIEWER_ELEMENTS = 300_000  # a larger mesh is shown as a picture alone, with no interactive view
