@@ -26,10 +26,14 @@ class _Rows:
     def solve(self, load: Floats) -> tuple[Floats, int]:
         return self._factor.solve(load), self._factor.negative_pivots()
 
+    def close(self) -> None:
+        """Collective. The team calls it when the factor is dropped, or when the job ends."""
+        self._alone = False
+        self._factor.close()
+
     def __del__(self) -> None:
-        """On several ranks this is collective, and is left to PETSc."""
         if self._alone:
-            self._factor.close()
+            self.close()
 
 
 class SparseFactor:

@@ -9,12 +9,12 @@ import socket
 import sys
 import time
 import traceback
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, ExitStack, contextmanager
 from contextvars import ContextVar
 from functools import partial
 from itertools import count
-from typing import Any
+from typing import Any, Protocol, runtime_checkable
 
 from fgl_fenics.errors import FglError, SetupError, explained
 from fgl_fenics.runtime.launch import check_launch, started_mpi
@@ -73,6 +73,11 @@ def _leave_to_root(error: BaseException) -> None:
     sys.excepthook = lambda kind, raised, trace: None if raised is error else usual(kind, raised, trace)
 
 
+@runtime_checkable
+class _Closable(Protocol):
+    def close(self) -> None: ...
+
+
 class Team:
     def __init__(self, comm: Any = None, interrupted: Callable[[], bool] = lambda: False) -> None:
         """On `comm`, or else on all ranks. `interrupted` tells whether this process has been asked to stop."""
@@ -120,7 +125,10 @@ class Team:
         self._local, self._others_interrupted = local, False
         try:
             with watched(self._comm), self._limits:
-                return self._serve() if self.rank else self._direct(job)
+                try:
+                    return self._serve() if self.rank else self._direct(job)
+                finally:
+                    self._release(sorted(self._members))
         finally:
             self._worker, self._members, self._limited = None, {}, False
 
@@ -198,10 +206,19 @@ class Team:
         """Inside a job: rank k runs another on share k, in a team of its own."""
         return self._exchange("alone", [(job, share) for share in shares])
 
+    def _release(self, numbers: Iterable[int]) -> None:
+        """Collective: close these distributed objects, in the same order on every rank.
+
+        Python's garbage collector cannot do that, as it runs on each rank at its own time. A distributed PETSc object
+        that is left to it keeps MPI from being finalised, and the launcher then kills the ranks that are still at work.
+        """
+        for number in numbers:
+            if isinstance(member := self._members.pop(number, None), _Closable):
+                member.close()
+
     def _act(self, order: tuple[list[int], int, Callable[..., Any], Sequence[Any]]) -> Any:
         dismissed, crew, function, arguments = order
-        for each in dismissed:
-            self._members.pop(each, None)
+        self._release(dismissed)
         if crew in self._members:
             return function(self._members[crew], *arguments)
         self._members[crew] = function(self._comm, *arguments)

@@ -34,6 +34,15 @@ def test_one_rank_and_three_give_the_same_design(fgl):
     assert record("all")["verified"]["responses"] == pytest.approx(record("one")["verified"]["responses"], rel=1e-6)
 
 
+def test_every_rank_outlives_a_distributed_factor():
+    """A rank that leaves without finalising MPI makes the launcher kill the slower ones, so not all would report."""
+    block(ONE, design=THICK)
+    Path("sharing.py").write_text(SHARING)
+    command = f'"{sys.executable}" sharing.py analyze case.toml --out out; echo "rank ended with $?"'
+    status, output = finish(start(MPIRUN, "-n", 2, "sh", "-c", command))
+    assert status == 0 and output.count("rank ended with 0") == 2, output
+
+
 def test_a_limit_on_stress_holds_as_built_and_is_verified(fgl):
     goal = {"objective": {"minimize": "mass"}, "constraint": [{"response": "max_von_mises", "max": 25}]}
     material = PLASTIC | {"density": 1200}
