@@ -17,7 +17,6 @@ from benchmarks import calculix
 from benchmarks.tables import show
 from fgl_fenics.jobs.export import export
 from fgl_fenics.results.record import Stored
-from fgl_fenics.verification.exact import Exact
 from fgl_fenics.verification.extrapolation import error_of
 
 ROOT, RELEASE = Path(__file__).parents[1], "5a38261"
@@ -28,7 +27,7 @@ def _part(name, folder):
     built, search = result.record["as_built"]["responses"], result.record["responses"]
     deck, _ = export(result, "inp", None, None, None, {}, True)
     (theirs,) = calculix.displacements(deck)
-    exact = Exact(result.study, result.design, result.study.spec.lattice.fillet)
+    exact = result.study.part.exact_shape(result.study.catalogue, result.design, result.study.spec.lattice.fillet)
     deflections = search["max_displacement"], built["max_displacement"], np.linalg.norm(theirs, axis=1).max()
     stresses = built["max_von_mises"], calculix.peak_stress(deck)
     buckling = result.record["buckling"]
@@ -59,17 +58,17 @@ def speed(folder):
     subprocess.run(f"git archive {RELEASE} | tar -x -C '{old}'", shell=True, cwd=ROOT, check=True)
     _released(old, "run", "cantilever", "--set", "optimizer.method=gradient", "--out", "out")
     result, names = Stored.open(old / "out"), ("max_displacement_y", "max_von_mises")
-    exact = Exact(result.study, result.design, 0.5)
+    exact = result.study.part.exact_shape(result.study.catalogue, result.design, 0.5)
     *_, truth = exact.levels(exact.refined(0.5), (2, 3, 4, 5))
     seconds, rows, values = _released(old, "verify", "out", "--fillet", 0.5), [], []
-    start, exact = time.perf_counter(), Exact(result.study, result.design, 0.5)
+    start, exact = time.perf_counter(), result.study.part.exact_shape(result.study.catalogue, result.design, 0.5)
     for level in exact.levels(exact.refined(), (2, 3, 4)):
         taken, cells = time.perf_counter() - start, []
         values.append([level.responses[name] for name in names])
         for name, series in zip(names, zip(*values, strict=True), strict=True):
             stated = f"{error_of(series) / series[-1]:.2%}" if len(series) > 1 else "-"
             cells += [f"{series[-1]:.4f}", stated, f"{abs(series[-1] / truth.responses[name] - 1):.2%}"]
-        rows.append((str(level.degree), *cells, f"{taken:.1f}", f"{seconds / taken:.0f}"))
+        rows.append((str(level.size["degree"]), *cells, f"{taken:.1f}", f"{seconds / taken:.0f}"))
     columns = ("Deflection", "Stated error", "True error", "Peak stress", "Stated error", "True error")
     show(f"Speed, where the release takes {seconds:.0f} s", ("Degree", *columns, "Seconds", "Speed-up"), rows)
 

@@ -45,7 +45,7 @@ def peak_stress(deck):
 
 def extruded_buckling(path, model, case=0):
     """The lowest factor of quadratic triangles that are extruded to two layers of wedges. Supports hold the depth."""
-    mesh, points, depth = model.mesh, model.points, model.spec.lattice.depth
+    mesh, points, depth = model.mesh, model.discretisation.points, model.spec.lattice.depth
     problem, loads = model.load_cases[case].problem, model.load_cases[case].loads
     ids = 1 + np.arange(5 * len(points)).reshape(5, -1)  # by level
     exists = np.ones(ids.shape, dtype=bool)

@@ -12,7 +12,7 @@ from benchmarks.tables import show
 from fgl_fenics.fem.beams.joints import joint_terms
 from fgl_fenics.fem.solid.coupling import unknowns
 from fgl_fenics.fem.sparse_factor import SparseFactor
-from fgl_fenics.verification.united import FINENESS
+from fgl_fenics.parts.struts.solid_shape import FINENESS
 from meshing.spatial.union import Union, across
 from tests.spatial.references import NU, TABLE, Block, cell_errors, cube
 

@@ -14,10 +14,10 @@ from benchmarks.searching import search
 from benchmarks.tables import show
 from fgl_fenics.analysis.model import Model
 from fgl_fenics.analysis.solver import Solver
-from fgl_fenics.export.meshes import write_inp
 from fgl_fenics.fem.hybrid.fast.build import widths
 from fgl_fenics.fem.hybrid.reference import Discretisation
 from fgl_fenics.optimizers.scores import Stage
+from fgl_fenics.parts.plane.exports import write_inp
 from fgl_fenics.study.study import load_study
 
 GENERATIONS, DESIGNS, ROUNDS = 10, 96, 7
@@ -37,7 +37,7 @@ class Routes:
 
     def straightforward(self, design):
         vertices, forces = self._inputs(design)
-        with closing(Discretisation(self.case.problem, self.model.remesh(vertices))) as system:
+        with closing(Discretisation(self.case.problem, self.model.discretisation.remesh(vertices))) as system:
             system.equilibrate(forces)
             return system.displacement()
 

@@ -1,1 +1,1 @@
-"""A case as a finite-element model: supports and loads on a mesh, responses, and their derivatives."""
+"""From a part and a design to equilibria, responses and their sensitivities."""

@@ -6,8 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 import shapely
 
+from fgl_fenics.fem.problem import Solution
 from meshing.arrays import Floats, Ints, cross
 from meshing.mesh import Mesh
+
+FURTHEST = 1.2  # times the full travel: the latest contact that is foreseen
 
 
 @dataclass(frozen=True)
@@ -78,3 +81,19 @@ class Surfaces:
             ):
                 return Touch(k, *found)
         return None
+
+
+def touch_on_path(surfaces: Surfaces, nodes: Floats, solution: Solution) -> tuple[Touch | None, float]:
+    """The first contact along the states that lead to a solution, and the share of the load at which it comes.
+
+    If the full load is reached with none, the last move is carried on up to `FURTHEST`, which is also the share that
+    is given if there is still none.
+    """
+    states = (*solution.before, solution)
+    loads = np.array([0.0, *(state.load for state in states)])
+    path = [np.zeros_like(nodes), *(state.displacement for state in states)]
+    further_moves = (FURTHEST - 1) / (1 - loads[-2]) if loads[-1] == 1 else 0.0
+    touch = surfaces.first_touch(nodes, path, further_moves)
+    if touch is None:
+        return None, FURTHEST
+    return touch, float(loads[touch.after] + touch.share * np.diff(loads)[touch.after])

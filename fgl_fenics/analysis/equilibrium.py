@@ -9,6 +9,7 @@ from typing import Self
 import numpy as np
 
 from fgl_fenics.analysis.model import LoadCase, Model
+from fgl_fenics.analysis.procedures.procedure import FirstTouch
 from fgl_fenics.fem.buckling import Buckling, buckle
 from fgl_fenics.fem.problem import Pencil, Solution, von_mises
 from fgl_fenics.fem.stepping import Failure
@@ -104,10 +105,12 @@ class Equilibrium:
 
     @property
     def _tolerance(self) -> float:
-        """Of an eigenvector. A search compares designs, and needs more digits than the exact shape does."""
-        if self.model.is_costly and self.model.points is None:  # thousands of struts buckle at nearly one load
-            return 3e-3
-        return 1e-9 if self.model.points is None else 1e-4
+        return self.model.discretisation.mode_tolerance
+
+    def first_touch(self) -> FirstTouch | None:
+        """When and where two surfaces first meet on the way here, if they do."""
+        thinnest = self.values[0].min()
+        return self.case.procedure.first_touch(self.model.surfaces, self.nodes, self.solution, thinnest)
 
     @cached_property
     def buckling(self) -> Buckling:

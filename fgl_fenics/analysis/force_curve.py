@@ -1,32 +1,30 @@
-"""The force on a moved support over its travel, and how far it gets before surfaces touch."""
+"""The force on a moved support over its travel, and how far the support gets before surfaces touch."""
 
-import math
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from fgl_fenics.analysis.contact import Touch
+from fgl_fenics.analysis.contact import Touch, touch_on_path
 from fgl_fenics.analysis.equilibrium import Equilibrium
 from fgl_fenics.case.load_cases import stroke
 from fgl_fenics.case.schema import Spec
+from fgl_fenics.fem.problem import Travel
 from meshing.arrays import Floats, Ints
 
-FURTHEST = 1.2  # times the full travel: the latest contact that is foreseen
-
-_MOST_STEPS = 40
+_ROUNDING = 1e-9  # a travel that misses an end of the target by this share still lies on it
 
 
 def target_at(spec: Spec, travel: Floats) -> Floats:
-    """NaN outside the target."""
+    """The force that the case's target wants at each travel; NaN outside the target."""
     assert spec.curve and spec.curve.target
     points, forces = np.transpose(spec.curve.target)
-    inside = (travel >= points[0] * (1 - 1e-9)) & (travel <= points[-1] * (1 + 1e-9))
+    inside = (travel >= points[0] * (1 - _ROUNDING)) & (travel <= points[-1] * (1 + _ROUNDING))
     return np.where(inside, np.interp(travel, points, forces), np.nan)
 
 
 def wanted_forces(spec: Spec) -> Floats:
-    """At the end of each step."""
+    """The target's force at the end of each step."""
     moved = stroke(spec)
     assert spec.curve and moved
     return target_at(spec, moved.distance * np.arange(1, spec.curve.steps + 1) / spec.curve.steps)
@@ -34,63 +32,62 @@ def wanted_forces(spec: Spec) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class ForceCurve:
-    """An equilibrium's way from rest. Its arrays have an entry for the origin, and one for each state of the path."""
+    """The way from rest to an equilibrium. Its arrays have an entry for the origin, and one for each state on it."""
 
     at: Equilibrium
+    support: Travel
+
+    @classmethod
+    def if_any(cls, at: Equilibrium) -> "ForceCurve | None":
+        """The curve that leads to an equilibrium, if its load case moves the support of the case's [curve]."""
+        support = at.case.procedure.control
+        return None if support is None else cls(at, support)
+
+    @classmethod
+    def of(cls, at: Equilibrium) -> "ForceCurve":
+        """The same, for the load case that is known to have one."""
+        curve = cls.if_any(at)
+        assert curve
+        return curve
 
     @cached_property
     def loads(self) -> Floats:
-        return np.array([0.0, *(each.solution.load for each in self.at.path)])
+        """The share of the full travel."""
+        return np.array([0.0, *(state.solution.load for state in self.at.path)])
 
     @property
     def travel(self) -> Floats:
-        assert self.at.case.problem.travel
-        return self.loads * self.at.case.problem.travel.distance
+        return self.loads * self.support.distance
 
     @property
     def steps(self) -> Ints:
-        """The entries that end a step."""
-        assert self.at.case.problem.travel
-        return np.flatnonzero(np.isin(self.loads, self.at.case.problem.travel.loads))
+        """The entries that end a step. Any other is a peak between two steps."""
+        return np.flatnonzero(np.isin(self.loads, self.support.loads))
 
     @cached_property
     def factors(self) -> Floats:
-        """From the reaction per unit depth to the force."""
-        known = np.ones(1) if self.at.model.force_factors is None else self.at.model.force_factors
-        return np.asarray(self.at.depth * np.interp(self.loads, np.arange(1, len(known) + 1) / len(known), known))
+        """The factors from the reaction per unit depth to the force, with a search's correction."""
+        corrections = self.at.model.force_factors
+        if corrections is None:
+            corrections = np.ones(1)
+        step_ends = np.arange(1, len(corrections) + 1) / len(corrections)
+        return np.asarray(self.at.depth * np.interp(self.loads, step_ends, corrections))
 
     @cached_property
     def force(self) -> Floats:
-        travel = self.at.case.problem.travel
-        assert travel
-        return self.factors * [0.0, *((travel.heading * each.reactions).sum() for each in self.at.path)]
+        reactions = [(self.support.heading * state.reactions).sum() for state in self.at.path]
+        return self.factors * [0.0, *reactions]
 
     @cached_property
+    def _contact(self) -> tuple[Touch | None, float]:
+        return touch_on_path(self.at.model.surfaces, self.at.nodes, self.at.solution)
+
+    @property
     def touch(self) -> Touch | None:
-        at, loads = self.at, self.loads
-        path = [np.zeros_like(at.nodes), *(each.solution.displacement for each in at.path)]
-        whole = at.case.problem.travel and loads[-1] == 1
-        return at.model.surfaces.first_touch(at.nodes, path, (FURTHEST - 1) / (1 - loads[-2]) if whole else 0.0)
+        """The first contact, which may be foreseen past the end."""
+        return self._contact[0]
 
     @property
     def free_share(self) -> float:
-        """Of the load, up to the first touch. Past 1 it is foreseen from the last move."""
-        if not (touch := self.touch):
-            return FURTHEST
-        return float(self.loads[touch.after] + touch.share * np.diff(self.loads)[touch.after])
-
-
-def first_touch(at: Equilibrium) -> tuple[float, Floats] | None:
-    """The share of the load at which two surfaces meet, and the place on the unloaded part.
-
-    Without a curve, the way is taken as straight, in moves so short that no surface passes through a strut unseen.
-    """
-    if at.case.problem.travel:
-        curve = ForceCurve(at)
-        touch, share = curve.touch, curve.free_share
-    else:
-        u = at.solution.displacement
-        steps = min(math.ceil(np.linalg.norm(np.ptp(u, axis=0)) / at.values[0].min()), _MOST_STEPS) or 1
-        touch = at.model.surfaces.first_touch(at.nodes, [k / steps * u for k in range(steps + 1)])
-        share = (touch.after + touch.share) / steps if touch else math.inf
-    return (share, at.nodes[touch.nodes[0]]) if touch and share <= at.solution.load else None
+        """The share of the travel up to the first contact. Past 1, it is foreseen from the last move."""
+        return self._contact[1]

@@ -1,23 +1,23 @@
 """Supports, loads, springs and masses, on the nodes of a mesh."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
+from fgl_fenics.analysis.discretisation import Discretisation
 from fgl_fenics.case.load_cases import applies
 from fgl_fenics.case.places import Where
-from fgl_fenics.case.schema import Load
+from fgl_fenics.case.schema import Load, Spec
 from fgl_fenics.design.means import Corners
-from fgl_fenics.design.sites import Held
-from fgl_fenics.parts.part import Part
+from fgl_fenics.design.sites import Held, padded
 from meshing.arrays import Floats
-from meshing.mesh import Mesh
 
 
-def held_nodes(part: Part, mesh: Mesh, load_case: str) -> dict[int, Held]:
+def held_nodes(spec: Spec, discretisation: Discretisation[Any], load_case: str) -> dict[int, Held]:
     """Those of each support in a load case, by its number in the case file."""
-    supports = {k: s for k, s in enumerate(part.spec.support) if applies(s.load_case, load_case)}
-    return dict(zip(supports, part.sites.held_nodes(mesh, list(supports.values())), strict=True))
+    supports = {k: s for k, s in enumerate(spec.support) if applies(s.load_case, load_case)}
+    return dict(zip(supports, discretisation.held_nodes(list(supports.values())), strict=True))
 
 
 def force_shares(held: Mapping[int, Held], shape: tuple[int, ...], support: int) -> Floats:
@@ -32,10 +32,10 @@ def force_shares(held: Mapping[int, Held], shape: tuple[int, ...], support: int)
 class Attached:
     """A spring's stiffness or a point mass, along each axis and per unit depth. It is shared as a force is."""
 
-    def __init__(self, part: Part, mesh: Mesh, where: Where, total: tuple[float, ...]) -> None:
-        self._means, shares = part.sites.spread(mesh, [Load(where=where, force=(1,) * len(total))])
-        self._amounts = shares * part.spec.padded(total) / part.spec.lattice.depth
-        self._shape, self.nodes = (mesh.nodes, part.spec.components), self._means.nodes
+    def __init__(self, spec: Spec, discretisation: Discretisation[Any], where: Where, total: tuple[float, ...]) -> None:
+        self._means, shares = discretisation.spread([Load(where=where, force=(1,) * len(total))])
+        self._amounts = shares * padded(total, discretisation.sites.components) / spec.lattice.depth
+        self._shape, self.nodes = (discretisation.mesh.nodes, discretisation.sites.components), self._means.nodes
 
     def shares(self, vertices: Floats) -> Floats:
         """On `nodes`, for one design or several."""
@@ -55,12 +55,16 @@ class Attached:
 class Inertia:
     """The masses at the nodes, per unit depth, in the unit that turns an acceleration into a force."""
 
-    def __init__(self, part: Part, mesh: Mesh) -> None:
-        spec, self._count = part.spec, mesh.nodes
+    def __init__(self, spec: Spec, discretisation: Discretisation[Any]) -> None:
+        mesh = discretisation.mesh
+        self._count = mesh.nodes
         self._density = spec.unit.density(spec.material.density or 0.0) * spec.unit.inertia
-        self._body, self._moving = Corners(mesh, mesh.massive), np.array(spec.padded([1.0] * spec.dimension))
+        self._body, self._moving = (
+            Corners(mesh, mesh.massive),
+            np.array(padded([1.0] * spec.dimension, discretisation.sites.components)),
+        )
         masses = [(each.where, each.mass * spec.unit.inertia) for each in spec.mass]
-        self._points = [Attached(part, mesh, where, (mass,) * spec.dimension) for where, mass in masses]
+        self._points = [Attached(spec, discretisation, where, (mass,) * spec.dimension) for where, mass in masses]
 
     def own(self, vertices: Floats) -> Floats:
         """(nodes, 1): the part's."""
@@ -80,21 +84,21 @@ class Inertia:
 class Loads:
     """Forces and springs per unit depth. They depend on the design, as they are spread over its areas."""
 
-    def __init__(self, part: Part, mesh: Mesh, load_case: str) -> None:
-        spec = part.spec
+    def __init__(self, spec: Spec, discretisation: Discretisation[Any], load_case: str) -> None:
+        mesh = discretisation.mesh
         loads = [load for load in spec.load if applies(load.load_case, load_case)]
         self.temperature_change = sum(load.temperature_change or 0.0 for load in loads)
         gravity = np.sum([(0.0,) * spec.dimension, *(load.gravity for load in loads if load.gravity)], axis=0)
         weights = [(each.where, tuple(spec.unit.weight(each.mass, g) for g in gravity)) for each in spec.mass]
         loads += [Load.model_construct(where=where, force=force) for where, force in weights if any(force)]
-        self.means, forces = part.sites.spread(mesh, loads)
+        self.means, forces = discretisation.spread(loads)
         self._forces = forces / spec.lattice.depth
         self.weight = spec.unit.weight(spec.unit.density(spec.material.density or 0.0), 1.0) * np.array(
-            spec.padded(gravity)
+            padded(gravity, discretisation.sites.components)
         )
         self._body = Corners(mesh, mesh.massive) if self.weight.any() else None
         self.springs = {
-            index: Attached(part, mesh, spring.where, spring.stiffness)
+            index: Attached(spec, discretisation, spring.where, spring.stiffness)
             for index, spring in enumerate(spec.spring)
             if applies(spring.load_case, load_case)
         }

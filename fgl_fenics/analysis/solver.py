@@ -3,8 +3,8 @@
 from collections.abc import Iterable, Iterator
 from contextlib import AbstractContextManager
 from dataclasses import replace
-from functools import cached_property, partial
-from typing import TYPE_CHECKING, Any, cast
+from functools import partial
+from typing import cast
 
 from fgl_fenics.analysis.adjoint import Adjoint
 from fgl_fenics.analysis.equilibrium import Unsolved
@@ -13,32 +13,19 @@ from fgl_fenics.analysis.responses.catalogue import Catalogue, Functions
 from fgl_fenics.analysis.responses.response import Derived, Geometric, Mechanical, Sensitivity
 from fgl_fenics.analysis.solved import Analysis, Solved, checked
 from fgl_fenics.case.expression import ExpressionError
-from fgl_fenics.fem.hybrid.fast.build import widths
-from fgl_fenics.fem.hybrid.fast.engine import FastEngine, State
-from fgl_fenics.fem.hybrid.fast.sensitivities import FastSensitivities
+from fgl_fenics.fem.hybrid.fast.engine import State
 from fgl_fenics.fem.problem import Engine, Pencil, Solution, Start
 from fgl_fenics.fem.stepping import Failure
 from meshing.arrays import Floats
-from meshing.spatial.beam_mesh import BeamMesh
-
-if TYPE_CHECKING:
-    from fgl_fenics.fem.beams.structure import Structure
 
 type Starts = dict[str, Start]  # by load case
 
-_LANE_ELEMENTS = 2_000_000  # elements times lanes that a rank holds at once: some 1.5 GB
 _BATCH_ELEMENTS = 1_000_000  # elements times designs whose solutions are kept at once: some 70 MB
 
 
 def lanes(model: Model) -> int:
     """How many designs to solve at once."""
-    if not model.has_lanes:
-        return 1
-    return widest(len(model.mesh.cells))
-
-
-def widest(elements: int) -> int:
-    return next(width for width in widths() if width * elements <= _LANE_ELEMENTS or width == 1)
+    return model.discretisation.lanes
 
 
 class Solver:
@@ -49,6 +36,7 @@ class Solver:
         self._controlled = controlled
         self.model, self._engine, self._width = model, engine, width
         self.catalogue = Catalogue(model.spec, functions)
+        self._make_engine = model.discretisation.engines(engine)
         self._engines: dict[tuple[str, bool], Engine] = {}
 
     def engine(self, case: LoadCase, linear: bool = False) -> Engine:
@@ -56,32 +44,13 @@ class Solver:
         if (case.name, linear) not in self._engines:
             problem = replace(case.problem, hourglass_control=True) if linear or self._controlled else case.problem
             problem = problem.linearised() if linear else problem
-            engine: Engine
-            if not self.model.has_lanes:
-                from fgl_fenics.fem.beams.engine import BeamEngine
-
-                engine = BeamEngine(problem, self._beams)
-            elif self._engine == "fast":
-                engine = FastEngine(problem, self.model.plan, 1 if linear else self._width)
-            else:
-                from fgl_fenics.fem.hybrid.reference import ReferenceEngine
-
-                engine = ReferenceEngine(problem, self.model.remesh)
-            self._engines[case.name, linear] = engine
+            self._engines[case.name, linear] = self._make_engine(problem, 1 if linear else self._width)
         return self._engines[case.name, linear]
 
     def rest(self) -> None:
         """Give up the engines' memory until the next solve."""
         while self._engines:
-            if isinstance(engine := self._engines.popitem()[1], FastEngine):
-                engine.retire()
-
-    @cached_property
-    def _beams(self) -> "Structure":
-        from fgl_fenics.fem.beams.structure import Structure
-
-        assert isinstance(self.model.mesh, BeamMesh)
-        return Structure(self.model.mesh, self.model.load_cases[0].problem.stiffening, spread=self._engine != "fast")
+            self._engines.popitem()[1].release()
 
     def linear(self, at: Solved) -> Solved:
         """The same design and load case, in the linear problem. Raises Unsolved."""
@@ -111,7 +80,7 @@ class Solver:
     ) -> Iterator[Analysis | Unsolved]:
         """For designs of a valid shape, in order. Solves from a design that is `near` serve only to rank them."""
         vertices = self.model.vertices(designs) if vertices is None else vertices
-        states = sum(case.problem.travel.steps if case.problem.travel else 1 for case in self.model.load_cases)
+        states = sum(len(case.procedure.loads) for case in self.model.load_cases)
         room = _BATCH_ELEMENTS // (len(self.model.mesh.cells) * states)
         size = self._width * max(room // self._width, 1) if self._engine == "fast" else 1
         for start in range(0, len(designs), size):
@@ -145,11 +114,9 @@ class Solver:
         return outcome
 
     def _adjoint(self, at: Solved, linear: bool = False) -> Adjoint:
-        engine: Any = self.engine(at.case, linear)
+        engine = self.engine(at.case, linear)
         at = self.linear(at) if linear else at
-        return Adjoint(
-            at, FastSensitivities(engine) if self.model.has_lanes else engine, partial(self._adjoint, at, True)
-        )
+        return Adjoint(at, engine.sensitivities(), partial(self._adjoint, at, True))
 
     def adjoints(self, at: Solved, names: Iterable[str], sharpness: float) -> dict[str, Sensitivity]:
         """All that these single values need from one load case, which a fast solver of one lane solved last."""

@@ -11,7 +11,6 @@ from fgl_fenics.analysis.model import Model
 from fgl_fenics.analysis.solver import Solver
 from fgl_fenics.api.case import Case, PathName, design_of, study_of
 from fgl_fenics.errors import InputError, SolveError
-from fgl_fenics.verification.evidence import check_shape
 from meshing.arrays import Floats
 
 _EXACT = 1e7  # a sharpness at which each stand-in is its maximum, and values that tie share the derivative
@@ -53,10 +52,10 @@ class Evaluator:
         asked = [*filter(None, [study.goal.name]), *(each.response for each in spec.constraint)]
         names = asked if responses is None else [responses] if isinstance(responses, str) else responses
         wanted = {name: self._members(name) for name in names}
-        if gradients and spec.analysis.engine != "fast" and spec.dimension == 2:
+        if gradients and any(study.part.gradient_faults(spec)):
             raise InputError('Gradients come from the fast engine. Set analysis.engine = "fast".')
         values = design_of(study, design)
-        check_shape(study, values)
+        study.part.require_valid_shape(values)
         singles = list(dict.fromkeys(each for members, _ in wanted.values() for each in members))
         try:
             analysis = self._solver.solve_one(values)

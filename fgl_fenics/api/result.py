@@ -78,7 +78,7 @@ class Result:
 
     def to_pyvista(self) -> Any:
         """fields.vtu, as an UnstructuredGrid."""
-        from fgl_fenics.results.fields import read_grid
+        from fgl_fenics.results.field_files import read_grid
 
         return read_grid(self.path / "fields.vtu")
 

@@ -1,6 +1,5 @@
 """The tables and keys of a case file."""
 
-from collections.abc import Iterable
 from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
@@ -296,20 +295,6 @@ class Spec(Table):
     @property
     def axes(self) -> str:
         return "xyz"[: self.dimension]
-
-    @property
-    def components(self) -> int:
-        """The unknowns of a node. A beam's has three turns too."""
-        return 2 if self.dimension == 2 else 6
-
-    def padded(self, vector: Iterable[float]) -> tuple[float, ...]:
-        """With a zero for each turn."""
-        return (*vector, 0.0, 0.0, 0.0)[: self.components]
-
-    @property
-    def is_definite(self) -> bool:
-        """Whether it describes the very shape that is printed, which is then solved as built."""
-        return bool(self.lattice.fillet) or self.dimension == 3
 
     @property
     def unit(self) -> Units:

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from fgl_fenics.errors import InputError
-from fgl_fenics.export import FORMATS
+from fgl_fenics.export.formats import SUFFIXES
 
 
 class _Parser(argparse.ArgumentParser):
@@ -159,7 +159,10 @@ def make_parser() -> argparse.ArgumentParser:
     _add_result(export)
     _add_set(export)
     export.add_argument(
-        "--format", type=str.lower, choices=FORMATS, help="default: from the name of FILE; beams is a 3MF beam lattice"
+        "--format",
+        type=str.lower,
+        choices=tuple(SUFFIXES),
+        help="default: from the name of FILE; beams is a 3MF beam lattice",
     )
     export.add_argument(
         "--depth",

@@ -66,7 +66,7 @@ def _run(args: Namespace, team: Team) -> int:
 
 
 def _size(study: Study) -> str:
-    part, about = study.part, "about " * bool(study.spec.lattice.wall)
+    part, about = study.part, "" if study.part.counts_elements_exactly else "about "
     return f"{len(part.lattice.nodes):,} design nodes, {about}{part.elements(study.spec.mesh):,} elements"
 
 

@@ -48,7 +48,7 @@ def _mpi() -> str:
 
 
 def _gmsh() -> str:
-    from fgl_fenics.analysis.model import using_gmsh
+    from fgl_fenics.design.mesher_errors import using_gmsh
     from meshing.gmsh_model import gmsh_model
 
     with using_gmsh(), gmsh_model() as gmsh:

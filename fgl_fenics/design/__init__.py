@@ -1,1 +1,1 @@
-"""Design fields, their smooth space, and the map from a design to its geometry and back."""
+"""What every kind of part is designed with: its design variables, and the sites of its supports and loads."""

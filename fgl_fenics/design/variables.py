@@ -22,8 +22,21 @@ from meshing.symmetry import mirrors_of
 THICKNESS = 0  # its row in a design
 WARP = ("warp_x", "warp_y", "warp_z")
 
+_STAND_IN_SLENDERNESS = 20  # a cell's size over a thickness that is sure to fit it
 _ROOMY = 0.8  # the share of a node's room that a design takes when it has to be made valid
 _RETREATS = (0.2, 0.4, 0.6, 0.8, 0.9, 1.0)  # shares of the way to a safe design, of which the first valid one is kept
+
+
+def thickness_range(spec: Spec) -> tuple[float, float]:
+    """The least and the largest thickness that a case allows, with its fixed values.
+
+    If the thickness is missing or faulty, this gives a stand-in, so that the rest of the case can still be checked.
+    """
+    field = spec.design.get("thickness")
+    values = [*field.range, *(fixed.value for fixed in field.fixed)] if field else [0.0]
+    if min(values) <= 0:
+        values = [min(spec.lattice.size) / _STAND_IN_SLENDERNESS]
+    return min(values), max(values)
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,4 +1,4 @@
-"""A spatial part as a 3MF package in mm: triangles, and any struts as a beam lattice."""
+"""A part as a 3MF package in mm: triangles, and any struts as a beam lattice."""
 
 from collections.abc import Iterator
 from io import TextIOWrapper

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from scipy.sparse import csr_array, eye_array, kron
@@ -157,6 +157,12 @@ class Engine(Protocol):
 
     def pencil(self, vertices: Floats, forces: Floats) -> AbstractContextManager[Pencil | Failure]:
         """For one design of a linear problem."""
+
+    def sensitivities(self) -> "Sensitivities[Any]":
+        """The derivatives at the one design that it solved last."""
+
+    def release(self) -> None:
+        """Give up its memory."""
 
 
 @dataclass(frozen=True)

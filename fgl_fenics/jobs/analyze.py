@@ -21,13 +21,12 @@ def analyze(study: Study, design: Floats | None, out: Path | None, overwrite: bo
     design = part.variables.restrained(given)
     if (design != given).any():
         effort.warnings.append("The warp would move the outline, or a joint that is held or loaded. It is zero there.")
-    if study.spec.lattice.wall:
-        given, design = design, part.variables.with_valid_shapes(design[None])[0]
-        if (design != given).any():
-            effort.warnings.append(
-                "As given, the design would close a void or leave it under min_void. It is thinned or less warped, by "
-                f"up to {np.abs(given - design).max():.3g} {study.spec.unit.length}, as design.csv shows."
-            )
+    given, design = design, part.admissible(design)
+    if (design != given).any():
+        effort.warnings.append(
+            "As given, the design would close a void or leave it under min_void. It is thinned or less warped, by "
+            f"up to {np.abs(given - design).max():.3g} {study.spec.unit.length}, as design.csv shows."
+        )
     with claim(out or numbered(study.name), overwrite=overwrite) as folder:
         model = Model.on(study.part, study.spec.mesh)
         return conclude(study, model, design, effort, folder)

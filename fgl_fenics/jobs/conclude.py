@@ -4,10 +4,11 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from importlib import import_module
 
-from fgl_fenics import thresholds
 from fgl_fenics.analysis.model import Model
 from fgl_fenics.analysis.solver import Solver, lanes
 from fgl_fenics.errors import SetupError, SolveError
+from fgl_fenics.evidence.built_shape import AsBuilt
+from fgl_fenics.evidence.evidence import Evidence
 from fgl_fenics.results import writing
 from fgl_fenics.results.folder import FAILURE, Folder
 from fgl_fenics.results.record import Json, Stored
@@ -15,12 +16,11 @@ from fgl_fenics.results.summary import summarise
 from fgl_fenics.runtime.system import working_compiler
 from fgl_fenics.search.baseline import best_uniform
 from fgl_fenics.search.correction import Correction, corrected
-from fgl_fenics.search.solid import solid_responses
+from fgl_fenics.search.solid_rival import solid_responses
 from fgl_fenics.search.state import Record, Row
 from fgl_fenics.study.study import Study
-from fgl_fenics.verification.as_built import AsBuilt
 from fgl_fenics.verification.checks import warnings
-from fgl_fenics.verification.evidence import Evidence, examine, last_stable
+from fgl_fenics.verification.examination import examine, last_stable
 from meshing.arrays import Floats
 
 
@@ -47,9 +47,9 @@ class Effort:
         }
 
 
-def _uniform(evidence: Evidence) -> Json | None:
+def _uniform(study: Study, evidence: Evidence) -> Json | None:
     """The design to beat. It is judged on the search mesh, with the correction that this design gives as built."""
-    study, model, goal = evidence.study, evidence.search.model, evidence.study.goal
+    model, goal = evidence.search.model, study.goal
     if evidence.built and evidence.built.level:
         correction = corrected(study, evidence.search.analysis, evidence.built, Correction.none(study, model))
         model, goal = correction.model(model), correction.goal(study)
@@ -73,7 +73,7 @@ def check_ready(study: Study, model: Model) -> None:
         working_compiler()
     except SetupError:
         with suppress(SolveError):
-            warnings(examine(study, model, study.variables.uniform()))
+            warnings(study.part, examine(study, model, study.variables.uniform()))
 
 
 def conclude(
@@ -89,11 +89,11 @@ def conclude(
         found = f"The search found no design that can be solved; the nearest is in {folder.path}. "
         shown = f"\n{folder.path / FAILURE} shows its last stable state."
         raise SolveError(f"{found * bool(effort.record)}{error}{shown * bool(last)}") from None
-    sought = bool(effort.record) or model.has_lanes or len(model.mesh.cells) <= thresholds.UNIFORM_RIVAL_BEAMS
+    sought = bool(effort.record) or model.discretisation.affords_uniform_rival
     others = {
-        "uniform": _uniform(evidence) if sought else None,
+        "uniform": _uniform(study, evidence) if sought else None,
         "uniform_sought": sought,
         "solid": solid_responses(study),
     }
-    record = summarise(evidence, effort.facts(study) | others, effort.warnings, effort.rounds)
-    return writing.write_result(folder, evidence, record, history)
+    record = summarise(study, evidence, effort.facts(study) | others, effort.warnings, effort.rounds)
+    return writing.write_result(folder, study, evidence, record, history)

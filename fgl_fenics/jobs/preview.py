@@ -4,7 +4,6 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
@@ -13,39 +12,19 @@ from fgl_fenics.analysis.model import Model
 from fgl_fenics.analysis.responses.geometry import GEOMETRIC
 from fgl_fenics.analysis.responses.labels import amount
 from fgl_fenics.analysis.solved import Undefined
-from fgl_fenics.analysis.solver import Solver, widest
+from fgl_fenics.analysis.solver import Solver
 from fgl_fenics.case.load_cases import load_cases
 from fgl_fenics.design.design_file import design_csv
 from fgl_fenics.errors import InputError
-from fgl_fenics.parts.part import Part
+from fgl_fenics.parts.factory import kind_of
 from fgl_fenics.results import pictures
 from fgl_fenics.results.folder import claim, numbered
 from fgl_fenics.results.setup_picture import refused_picture, setup_picture
 from fgl_fenics.results.wording import Table, duration
-from fgl_fenics.study.description import describe, outline_text
+from fgl_fenics.study.description import describe
 from fgl_fenics.study.study import Reading, Study
 
 _BASE_BYTES = 150e6
-
-
-class _Costs(NamedTuple):
-    """On one core."""
-
-    timed: bool  # or else the mesh is so large that it is estimated
-    solve: float  # seconds for one load case
-    search_bytes: float  # for each design that is solved at once
-    final_seconds: float
-    final_solves: int  # that the result takes besides
-    final_bytes: float
-
-
-def _costs(part: Part) -> _Costs:
-    """From the paper's cases, and in space from octet blocks."""
-    elements, fine = part.elements(part.spec.mesh), part.elements(part.spec.stress_mesh)
-    if part.spec.dimension == 2:
-        return _Costs(elements <= 60_000, 1.5e-6 * elements, 650 * elements, 2e-4 * fine + 5, 0, 10_000 * fine)
-    solve = 1.9e-4 * elements * (elements / 25_000) ** 0.25
-    return _Costs(elements <= 15_000, solve, 25_000 * elements, 15 + 1e-3 * fine, 20, 150e6 + 25_000 * fine)
 
 
 def sample(
@@ -106,18 +85,18 @@ def _try_uniform(study: Study, width: int) -> tuple[float, str]:
 
 def _estimates(study: Study) -> Iterator[str]:
     part, settings = study.part, study.spec.optimizer
-    elements, costs = part.elements(study.spec.mesh), _costs(part)
-    width = widest(elements) if study.spec.analysis.engine == "fast" and study.spec.dimension == 2 else 1
-    seconds, how = costs.solve * len(load_cases(study.spec)), "estimated"
+    costs = part.costs
+    width = costs.lanes
+    seconds, how = costs.solve_seconds * len(load_cases(study.spec)), "estimated"
     if part.variables.defect(part.variables.uniform()[None])[0]:
         yield "Warning: the uniform design has no valid shape: its struts overlap. A search will find thinner ones."
-    elif costs.timed:
+    elif costs.can_be_timed:
         (seconds, text), how = _try_uniform(study, width), "timed on it"
         yield text
     genetic = settings.population * settings.generations * (settings.method != "gradient")
     gradient = settings.starts * settings.max_solves * (settings.method in ("gradient", "hybrid"))
     total = seconds * (genetic + 2 * width * gradient + costs.final_solves) + costs.final_seconds
-    rounds = ", and up to four times that with its rounds as built," * study.spec.is_definite
+    rounds = ", and up to four times that with its rounds as built," * study.part.is_definite
     yield (
         f"Time: about {duration(total)} on one rank{rounds or ','} for up to {genetic + gradient:,} solves of "
         f"{seconds * 1e3:.3g} ms ({how})."
@@ -140,7 +119,7 @@ def _draw(name: str, out: Path | None, overwrite: bool, draw: Callable[[Path], N
 def check(study: Study, out: Path | None, overwrite: bool) -> Iterator[str]:
     """Describe and draw the set-up, and estimate the cost of a run."""
     part = study.part
-    yield from [outline_text(study.spec.lattice.outline, study.spec.unit.length)] if study.spec.lattice.outline else []
+    yield from part.describe_outline(study.spec)
     yield from describe(part)
     path = _draw(study.name, out, overwrite, lambda path: setup_picture(path, part, part.variables.uniform()))
     yield f"Picture of the supports, loads and probes: {path}"
@@ -150,11 +129,9 @@ def check(study: Study, out: Path | None, overwrite: bool) -> Iterator[str]:
 def check_refused(reading: Reading, out: Path | None, overwrite: bool) -> Iterator[str]:
     """Describe and draw as much as could be read."""
     if reading.spec and (reading.spec.lattice.outline or reading.part):
-        table, unit = reading.spec.lattice, reading.spec.unit.length
+        spec = reading.spec
         yield from reading.notes
-        yield from [outline_text(table.outline, unit)] if table.outline else []
+        yield from kind_of(spec).describe_outline(spec)
         with suppress(InputError):  # the case's own faults matter more than a folder that is taken
-            path = _draw(
-                reading.path.stem, out, overwrite, lambda path: refused_picture(path, table, reading.part, unit)
-            )
+            path = _draw(reading.path.stem, out, overwrite, lambda path: refused_picture(path, spec, reading.part))
             yield f"Picture of what was read: {path}"

@@ -8,9 +8,8 @@ import numpy as np
 from fgl_fenics.case import places
 from fgl_fenics.case.document import read_document
 from fgl_fenics.case.schema import PLACED
-from fgl_fenics.design.geometry import drawn_rings
+from fgl_fenics.design.outline import drawn_rings
 from fgl_fenics.errors import InputError
-from fgl_fenics.parts.part import Part
 from fgl_fenics.results.folder import CHECKPOINT, PREVIOUS, RECORD, Folder
 from fgl_fenics.results.record import Stored, stored_study
 from fgl_fenics.search import checkpoint
@@ -52,9 +51,9 @@ def as_begun(folder: Folder, study: Study) -> Study:
             and _same_outline(table.drawing, before.drawing)
         ):
             spec = spec.model_copy(update={"lattice": table.model_copy(update={"outline": before.outline})})
-        now, then = (checkpoint.identity(each) for each in (replace(study, part=Part(spec, study.part.body)), begun))
+        now, then = (checkpoint.identity(each) for each in (replace(study, part=study.part.with_spec(spec)), begun))
         same = all(now.get(name) == then.get(name) for name in ("lattice", "design", *PLACED))
-        return replace(study, part=Part(spec, (begun if same else study).part.body))
+        return replace(study, part=(begun if same else study).part.with_spec(spec))
     return study
 
 

@@ -1,1 +1,4 @@
-"""The kinds of part, behind one protocol."""
+"""The kinds of part.
+
+Other packages know only the protocol in `part.py`, and `factory.py`, which picks a kind.
+"""

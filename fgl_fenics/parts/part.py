@@ -1,114 +1,256 @@
-"""The lattice that a case describes, and its design fields on that lattice."""
+"""The protocol of a part. Each kind of part is one class that implements it, and no other code asks which it has."""
 
-from dataclasses import dataclass
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Mapping
 from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
 
-import numpy as np
-
-from fgl_fenics.case import schema
-from fgl_fenics.case.schema import Spec
-from fgl_fenics.design.frame_sites import FrameSites
-from fgl_fenics.design.geometry import drawn_rings
-from fgl_fenics.design.joint_sites import JointSites
+from fgl_fenics.analysis.discretisation import Discretisation
+from fgl_fenics.analysis.equilibrium import Equilibrium
+from fgl_fenics.analysis.responses.catalogue import Catalogue
+from fgl_fenics.analysis.solved import Analysis
+from fgl_fenics.analysis.solver import Solver
+from fgl_fenics.case.faults import Fault
+from fgl_fenics.case.schema import MeshSize, Spec
+from fgl_fenics.design.body import Body
 from fgl_fenics.design.sites import Sites
 from fgl_fenics.design.variables import DesignVariables
-from meshing.arrays import Floats
+from fgl_fenics.errors import SolveError
+from fgl_fenics.evidence.built_shape import BuiltShape, Convergence
+from fgl_fenics.evidence.evidence import Evidence, Finding
+from fgl_fenics.export.request import ExportRequest
+from meshing.arrays import Floats, Mask
 from meshing.lattice import Lattice
-from meshing.mesh import Mesh
-from meshing.plane.bare import Bare
-from meshing.plane.body import Body
-from meshing.spatial.frame import Frame
+
+if TYPE_CHECKING:  # a rank that only searches never loads Matplotlib
+    from matplotlib.axes import Axes
+    from matplotlib.colorizer import ColorizingArtist
+
+    from fgl_fenics.pictures.fields import FieldPoints
 
 
-@dataclass(frozen=True, eq=False)
-class Part:
-    """A design is an array (fields, design nodes): thickness, any field of the cell's own, and any warp by axis."""
+class Costs(NamedTuple):
+    """What a run of a part takes on one core, for the estimates of `fgl check`."""
 
-    spec: Spec
-    body: Body | Frame
+    can_be_timed: bool  # whether a solve is so quick that it is better timed than estimated
+    lanes: int  # designs that are solved at once
+    solve_seconds: float  # for one design and one load case
+    search_bytes: float  # for each design that is solved at once
+    final_seconds: float  # from the search's end to the result
+    final_solves: int  # on the search mesh, which the result takes besides
+    final_bytes: float
 
-    @property
-    def plane(self) -> Body:
-        assert not isinstance(self.body, Frame)
-        return self.body
 
-    @property
-    def frame(self) -> Frame:
-        assert isinstance(self.body, Frame)
-        return self.body
+class Part(ABC):
+    """A case's geometry, with all that depends on its kind. It is plain data, and can be sent to other ranks.
+
+    A method that is not abstract has the answer that suits most kinds.
+    """
+
+    noun: ClassVar[str]  # as in "has no meaning for a plane part"
+    site_noun: ClassVar[str] = "joints"  # what its supports hold
+    shape_fault: ClassVar[str] = "its struts overlap or a void closes"  # what makes a design invalid
+    counts_elements_exactly: ClassVar[bool] = True  # whether `elements` is exact, or an estimate
+    modes_in_plane: ClassVar[bool] = False  # whether its elements leave out the modes out of a plane
+    export_formats: ClassVar[tuple[str, ...]]  # keys of `export.formats.SUFFIXES`
+
+    def __init__(self, spec: Spec, body: Body) -> None:
+        self.spec = spec
+        self.body = body
+
+    # Making one.
+
+    @classmethod
+    @abstractmethod
+    def build(cls, spec: Spec, notes: list[str]) -> Self:
+        """Lay out the cells of a case. It adds to `notes` what the user should know, and may raise a GeometryError."""
+
+    @classmethod
+    def from_stored_cells(cls, spec: Spec, cells: Mapping[str, Any]) -> Self:
+        """The part whose `stored_cells` these were. If they are damaged, it raises what indexing them raises."""
+        return cls.build(spec, [])
+
+    def stored_cells(self) -> dict[str, Any] | None:
+        """The contents of lattice.json, if the cells come from a mesher: another version may lay them otherwise."""
+        return None
+
+    @abstractmethod
+    def spec_with_defaults(self) -> Spec:
+        """Its case, with the defaults that depend on the kind and on the cell filled in."""
+
+    def with_spec(self, spec: Spec) -> Self:
+        """The same cells under another case, which must not differ in what they were made from."""
+        return type(self)(spec, self.body)
+
+    def case_document(self) -> dict[str, Any]:
+        """Its case as plain tables, with only the keys that this kind accepts."""
+        return self.spec.model_dump(mode="json", exclude_none=True)
+
+    # Its design.
 
     @property
     def lattice(self) -> Lattice:
+        """Its joints, struts and design nodes."""
         return self.body.lattice
 
-    @cached_property
+    @property
+    @abstractmethod
     def sites(self) -> Sites:
-        if isinstance(self.body, Frame):
-            return FrameSites(self.spec, self.body)
-        if isinstance(self.body, Bare):
-            return JointSites(self.spec, self.body)
-        from fgl_fenics.design.outline_sites import OutlineSites
-        from meshing.plane.walled import Walled
-
-        assert isinstance(self.body, Walled)
-        return OutlineSites(self.spec, self.body)
+        """What a `where` selects on it."""
 
     @cached_property
     def variables(self) -> DesignVariables:
-        walled = bool(self.spec.lattice.wall)
-        return DesignVariables(self.spec, self.body, self.sites, not walled and self.spec.dimension == 2, walled)
+        """Its design fields."""
+        return DesignVariables(self.spec, self.body, self.sites, on_grid=False, bounded_by_room=False)
 
     @property
     def is_plain_lattice(self) -> bool:
         """Whether it is a lattice of the paper's kind: plane, on a grid, with no wall and no fillets."""
-        return not (self.spec.lattice.wall or self.spec.is_definite)
+        return False
+
+    def admissible(self, design: Floats) -> Floats:
+        """A user's design as it is analysed. A kind whose bounds cannot keep the shape valid may thin it."""
+        return design
+
+    def require_valid_shape(self, design: Floats) -> None:
+        """Raise a SolveError if the design is no real shape."""
+        if not self.variables.is_valid(design):
+            raise SolveError(
+                f"The design has no valid shape: {self.shape_fault}. Make them thinner, or cell_size larger."
+            )
+
+    @abstractmethod
+    def measure(self, vertices: Floats) -> Floats:
+        """The material's volume per unit depth, for one design or several. A spatial part has a depth of 1."""
+
+    @abstractmethod
+    def measure_gradient(self, vertices: Floats) -> Floats:
+        """The gradient of `measure` by one design's vertices."""
 
     @property
+    @abstractmethod
+    def filled_measure(self) -> float:
+        """The `measure` that it would have with no voids."""
+
+    # Its meshes.
+
+    @abstractmethod
+    def elements(self, size: MeshSize) -> int:
+        """The number of elements in a mesh of this size, without making it."""
+
+    @abstractmethod
+    def discretise(self, size: MeshSize) -> Discretisation[Any]:
+        """Mesh it."""
+
+    @property
+    @abstractmethod
+    def costs(self) -> Costs: ...
+
+    # Its case, as it is read.
+
+    @classmethod
+    def gradient_faults(cls, spec: Spec) -> Iterator[Fault]:
+        """What keeps a case from having gradients."""
+        yield from ()
+
+    @abstractmethod
+    def faults(self) -> Iterator[Fault]:
+        """The faults of its case that only this kind can have, such as a mesh that is too large."""
+
+    def cautions(self) -> Iterator[str]:
+        """What is legal in its case, but probably a slip."""
+        yield from ()
+
+    @abstractmethod
+    def free_rotation(self, held: Mask, clamped: bool, tolerance: float) -> str | None:
+        """In words, a rigid rotation that is left free if these components of the sites' points are `held`.
+
+        `clamped` tells whether some support also keeps its points from turning.
+        """
+
+    @classmethod
+    @abstractmethod
+    def describe_outline(cls, spec: Spec) -> Iterator[str]:
+        """The size of the drawing or solid that a case gives, if it gives one."""
+
+    @abstractmethod
+    def describe(self) -> Iterator[str]:
+        """How the cells fill it, in sentences."""
+
+    # Its verdict.
+
+    @property
+    @abstractmethod
     def is_definite(self) -> bool:
         """Whether the case describes the very shape that is printed, which is then solved as built."""
-        return self.spec.is_definite
 
-    def divisions(self, mesh: schema.MeshSize) -> tuple[int, int]:
-        """Of a mesh whose defaults have been filled in."""
-        assert mesh.along
-        return mesh.along, mesh.across or 1
+    @abstractmethod
+    def built_shape(
+        self, catalogue: Catalogue, solver: Solver, search: Analysis, known: Mapping[str, float], rounded: bool = True
+    ) -> BuiltShape:
+        """The shape of a design that `solver` has solved on the search mesh. Making it solves nothing yet.
 
-    def elements(self, mesh: schema.MeshSize) -> int:
-        return self.body.elements(*self.divisions(mesh))
+        `known` has the responses that were written in Python. Unless it is `rounded`, the shape has no fillets.
+        """
 
-    def mesh(self, size: schema.MeshSize) -> Mesh:
-        return self.body.mesh(*self.divisions(size), self.sites.fittings)
+    @abstractmethod
+    def convergence(
+        self, catalogue: Catalogue, design: Floats, fillet: float | None, levels: int, notify: Callable[[int], None]
+    ) -> Convergence:
+        """Solve a design as built at so many levels. `notify` is told the unknowns of each before it is solved."""
 
-    @cached_property
-    def targets(self) -> Floats:
-        """The displacements that are wanted at the sites' points, NaN where any will do. A later target prevails."""
-        wanted = np.full((len(self.sites.points), self.spec.components), np.nan)
-        for target in self.spec.target:
-            for axis, value in enumerate((target.ux, target.uy, target.uz)):
-                if value is not None:
-                    wanted[self.sites.pick(target.where), axis] = value
-        return wanted
+    @abstractmethod
+    def findings(self, evidence: Evidence) -> Iterator[Finding]:
+        """The warnings of the checks that only this kind needs."""
 
-    @cached_property
-    def solid_area(self) -> float:
-        """That which no design changes."""
-        return sum(solid.area for solid in self.plane.solids)
+    def collapse_advice(self) -> str:
+        """Further sentences for a user whose design cannot carry its load, each after a space."""
+        return ""
 
-    def measure(self, vertices: Floats) -> Floats:
-        """The material's area or, in space, its volume."""
-        body = self.body
-        return body.measure(vertices) if isinstance(body, Frame) else body.patches.area(vertices) + self.solid_area
+    def strain_advice(self) -> str:
+        """The same for one whose design is strained beyond a linear material's range."""
+        return ""
 
-    def measure_gradient(self, vertices: Floats) -> Floats:
-        body = self.body
-        return body.measure_gradient(vertices) if isinstance(body, Frame) else body.patches.area_gradient(vertices)
+    def solid_rival(self) -> Spec | None:
+        """A case for the same part with no voids, if that has a meaning and is quick to solve."""
+        return None
 
-    @cached_property
-    def filled_area(self) -> float:
-        """Of the outline less its holes, or of the box around a block of cells. In space, it is a volume."""
-        if surface := self.spec.lattice.surface:
-            return surface.volume
-        if outline := self.spec.lattice.drawing:
-            outer, *holes = (abs(ring.area) for ring in drawn_rings(outline))
-            return max(outer - sum(holes), 1e-9 * outer)
-        return float(np.ptp(self.body.bounds, axis=0).clip(self.body.validity.floor).prod())
+    def result_facts(self, design: Floats) -> dict[str, Any]:
+        """The entries of result.json that only this kind has."""
+        return {}
+
+    # Its pictures.
+
+    @abstractmethod
+    def draw_plain(self, axes: "Axes", design: Floats) -> None:
+        """Draw a design in grey."""
+
+    @abstractmethod
+    def draw_field(self, axes: "Axes", design: Floats, row: int, **colours: Any) -> "ColorizingArtist":
+        """Draw a design, coloured by one of its fields. `colours` are Matplotlib's `cmap` and `clim`."""
+
+    def draw_lost_outline(self, axes: "Axes") -> None:  # noqa: B027
+        """Draw the outline that the case gave, if the part does not follow it."""
+
+    @classmethod
+    @abstractmethod
+    def draw_refused(cls, axes: "Axes", spec: Spec, part: Self | None) -> None:
+        """Draw what is known of a faulty case. There is no `part` if its cells could not be laid."""
+
+    @abstractmethod
+    def support_marker_size(self, count: int) -> float:
+        """The size in points of the markers of a support that holds so many sites."""
+
+    @abstractmethod
+    def field_points(self, solved: Equilibrium) -> "FieldPoints":
+        """The points and cells on which a solved design's fields are stored and shown."""
+
+    # Its exports.
+
+    def check_export_options(self, format: str, depth: float | None, fillet: float | None) -> None:  # noqa: B027
+        """Raise an InputError if --depth or --fillet has no meaning for it in this format."""
+
+    @abstractmethod
+    def export(self, path: Path, request: ExportRequest) -> list[str]:
+        """Write a design in one of the `export_formats`. Gives what its user should know."""

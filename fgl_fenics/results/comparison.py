@@ -48,10 +48,10 @@ class _Measures(NamedTuple):
 
 def _stress(run: Run | None) -> Floats | None:
     """On the stress mesh."""
-    from fgl_fenics.results.fields import Fields
+    from fgl_fenics.results.field_files import read_fields
 
     if run and run.result and run.result.record["verified"]:
-        return Fields.read(run.result.path / "fields.vtu").nodal_stress()
+        return read_fields(run.result.path / "fields.vtu").nodal_stress()
     return None
 
 
@@ -133,7 +133,7 @@ def write(folder: Path, study: Study, runs: Sequence[Run]) -> tuple[Table, list[
     table, warnings = _write_tables(folder, study, runs), list(shared_warnings({run.name: run.result for run in runs}))
     notes = [
         "Each entry is the median over the feasible runs, with its range. Peak von Mises stresses are "
-        + ("as built." if study.spec.is_definite else "the stress mesh's: they only compare designs."),
+        + ("as built." if study.part.is_definite else "the stress mesh's: they only compare designs."),
         f"Hot nodes are above the {_PERCENTILE}th percentile of the stress in the conventional design "
         "(l = 0) of the same seed.",
     ]

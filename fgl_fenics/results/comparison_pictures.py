@@ -6,9 +6,11 @@ from pathlib import Path
 import numpy as np
 
 from fgl_fenics.case.units import Units
-from fgl_fenics.results import drawing
-from fgl_fenics.results.drawing import panel_size, panels, picture
-from fgl_fenics.results.fields import Fields
+from fgl_fenics.pictures import drawing
+from fgl_fenics.pictures.drawing import panel_size, panels, picture
+from fgl_fenics.pictures.fields import Fields
+from fgl_fenics.results import design_drawing
+from fgl_fenics.results.field_files import read_fields
 from fgl_fenics.results.record import Stored
 from fgl_fenics.study.study import Study
 from meshing.arrays import Floats
@@ -24,9 +26,9 @@ def _designs(path: Path, study: Study, designs: Mapping[str, Floats]) -> None:
         for row, k in enumerate(shown):
             own = grid[row * len(designs) : (row + 1) * len(designs)]
             for axes, (label, design) in zip(own, designs.items(), strict=True):
-                drawn = drawing.draw_design(axes, part, design, k)
+                drawn = design_drawing.draw_design(axes, part, design, k)
                 axes.set_title(label)
-            figure.colorbar(drawn, ax=own, label=drawing.field_label(part, k))
+            figure.colorbar(drawn, ax=own, label=design_drawing.field_label(part, k))
 
 
 def _deformed(path: Path, solved: Mapping[str, Fields], unit: Units) -> None:
@@ -35,7 +37,7 @@ def _deformed(path: Path, solved: Mapping[str, Fields], unit: Units) -> None:
     with picture(path, 1, 1) as figure:
         grid = panels(figure, len(solved), panel_size(first.points, 5, 4), _MARGIN)
         for axes, (label, fields) in zip(grid, solved.items(), strict=True):
-            drawn = drawing.draw_movement(axes, fields, factor, peak)
+            drawn = fields.draw_movement(axes, factor, peak)
             axes.set_title(label)
         figure.colorbar(drawn, ax=grid, label=f"displacement ({unit.length}), drawn x {factor:g}")
 
@@ -45,14 +47,14 @@ def _stress(path: Path, solved: Mapping[str, Fields], peak: float, unit: Units) 
         grid = panels(figure, len(solved), panel_size(next(iter(solved.values())).points, 5, 4), _MARGIN)
         for axes, (label, fields) in zip(grid, solved.items(), strict=True):
             stress = fields.worst_von_mises()
-            drawn = drawing.draw_stress(axes, fields, fields.points, stress, peak)
+            drawn = fields.draw(axes, fields.points, stress, peak, drawing.STRESS_COLOURS)
             axes.set_title(f"{label}: {stress.max():.3g} {unit.stress}")
         figure.colorbar(drawn, ax=grid, label=f"von Mises ({unit.stress})")
 
 
 def draw(folder: Path, study: Study, groups: Mapping[str, Sequence[Stored]]) -> None:
     """Each group is a length scale's runs. Only the histories show more than the first of them."""
-    solved = {label: Fields.read(runs[0].path / "fields.vtu") for label, runs in groups.items()}
+    solved = {label: read_fields(runs[0].path / "fields.vtu") for label, runs in groups.items()}
     peak = max(float(fields.worst_von_mises().max()) for fields in solved.values())
     _designs(folder / "designs.png", study, {label: runs[0].design for label, runs in groups.items()})
     _deformed(folder / "deformed.png", solved, study.spec.unit)

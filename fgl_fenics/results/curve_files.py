@@ -8,21 +8,24 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from fgl_fenics.analysis.equilibrium import Equilibrium
-from fgl_fenics.analysis.force_curve import ForceCurve, first_touch, target_at
-from fgl_fenics.results import drawing
-from fgl_fenics.results.fields import Fields, write_series
+from fgl_fenics.analysis.force_curve import ForceCurve, target_at
+from fgl_fenics.evidence.curve_comparison import CurveComparison
+from fgl_fenics.parts.part import Part
+from fgl_fenics.pictures import drawing
+from fgl_fenics.pictures.fields import Fields
+from fgl_fenics.results.field_files import curve_frames, fields_of, write_series
 from fgl_fenics.results.record import write_table
-from fgl_fenics.verification.curve_comparison import Curves
 
 
 def _contact(curve: ForceCurve) -> float:
-    touch, travel = first_touch(curve.at), curve.at.case.problem.travel
-    return touch[0] * travel.distance if touch and travel else math.inf
+    """The travel at which surfaces first touch; infinite if they do not."""
+    touch = curve.at.first_touch()
+    return touch.load * curve.support.distance if touch else math.inf
 
 
 def _draw(axes: Axes, curve: ForceCurve, label: str) -> None:
-    spec, contact, travel = curve.at.model.spec, _contact(curve), curve.at.case.problem.travel
-    assert spec.curve and travel
+    spec, contact, travel = curve.at.model.spec, _contact(curve), curve.support
+    assert spec.curve
     if spec.curve.target:
         axes.plot(*np.transpose(spec.curve.target), "--", color=drawing.GREEN, label="target")
     axes.plot(curve.travel, curve.force, ".-", color=drawing.BLUE, label=label)
@@ -34,7 +37,7 @@ def _draw(axes: Axes, curve: ForceCurve, label: str) -> None:
     axes.legend()
 
 
-def write_curve(folder: Path, curves: Curves, fields: Fields) -> None:
+def write_curve(folder: Path, part: Part, curves: CurveComparison, fields: Fields) -> None:
     """`fields` are those of the finest mesh."""
     shown, spec = curves.shown, curves.shown.at.model.spec
     columns: dict[str, Any] = {"travel": shown.travel.round(12), "force": shown.force}
@@ -55,24 +58,24 @@ def write_curve(folder: Path, curves: Curves, fields: Fields) -> None:
     (folder / "curve").mkdir()
     finest = curves.built or curves.fine
     frames = {travel: f"curve/{k:04d}.vtu" for k, travel in enumerate(finest.travel.round(12).tolist())}
-    for name, state in zip(frames.values(), [None, *finest.at.path], strict=True):
-        fields.in_state(state).write(folder / name)
+    for name, frame in zip(frames.values(), curve_frames(part, finest.at, fields), strict=True):
+        frame.write(folder / name)
     write_series(folder / "curve.pvd", frames)
 
 
-def failure_picture(path: Path, last: Equilibrium) -> None:
+def failure_picture(path: Path, part: Part, last: Equilibrium) -> None:
     """The last stable state, beside the curve up to it if there is one."""
-    fields, travel, unit = Fields.of([last]), last.case.problem.travel, last.model.spec.unit
+    fields, curve, unit = fields_of(part, [last]), ForceCurve.if_any(last), last.model.spec.unit
     width, height = drawing.panel_size(fields.points)
-    with drawing.picture(path, width + 1 + 6 * bool(travel), max(height + 0.5, 4 * bool(travel))) as figure:
-        axes, *beside = figure.subplots(1, 1 + bool(travel), squeeze=False)[0]
+    with drawing.picture(path, width + 1 + 6 * bool(curve), max(height + 0.5, 4 * bool(curve))) as figure:
+        axes, *beside = figure.subplots(1, 1 + bool(curve), squeeze=False)[0]
         factor = fields.magnification()
         moved, stress = fields.points + factor * fields.displacement(), fields.von_mises()
-        drawn = drawing.draw_stress(axes, fields, moved, stress, float(stress.max()) or 1.0)
+        drawn = fields.draw(axes, moved, stress, float(stress.max()) or 1.0, drawing.STRESS_COLOURS)
         figure.colorbar(drawn, label=f"von Mises ({unit.stress})")
         drawing.label_plane(axes, unit.length)
-        what = "travel" if travel else f"load in {last.load_case}" if last.load_case else "load"
+        what = "travel" if curve else f"load in {last.load_case}" if last.load_case else "load"
         scale = "true scale" if factor == 1 else f"displacements x {factor:g}"
         axes.set_title(f"Last stable state, at {last.solution.load:.0%} of the {what}: {scale}")
-        for other in beside:
-            _draw(other, ForceCurve(last), "search mesh")
+        if curve:
+            _draw(beside[0], curve, "search mesh")

@@ -9,9 +9,10 @@ import numpy as np
 
 from fgl_fenics.case.units import Units
 from fgl_fenics.parts.part import Part
-from fgl_fenics.results import drawing
-from fgl_fenics.results.drawing import BLUE, RED, panel_size, panels, picture
-from fgl_fenics.results.fields import Fields
+from fgl_fenics.pictures import drawing
+from fgl_fenics.pictures.drawing import BLUE, RED, panel_size, panels, picture
+from fgl_fenics.pictures.fields import Fields
+from fgl_fenics.results import design_drawing
 from meshing.arrays import Floats
 
 
@@ -19,7 +20,9 @@ def design_picture(path: Path, part: Part, design: Floats) -> None:
     shown = [k for k, row in enumerate(design) if k == 0 or np.ptp(row) > 0]
     with picture(path, 1, 1) as figure:
         for axes, k in zip(panels(figure, len(shown), panel_size(part.body.bounds), (1.0, 0.1)), shown, strict=True):
-            figure.colorbar(drawing.draw_design(axes, part, design, k), label=drawing.field_label(part, k))
+            figure.colorbar(
+                design_drawing.draw_design(axes, part, design, k), label=design_drawing.field_label(part, k)
+            )
             drawing.label_plane(axes, part.spec.unit.length)
 
 
@@ -31,7 +34,7 @@ def deformed_picture(path: Path, fields: Fields, peaks: Sequence[float], unit: U
         for axes, name, peak in zip(grid, names, peaks, strict=True):
             factor, beyond = fields.magnification(name), fields.von_mises(name).max() > 1.001 * peak
             moved = fields.points + factor * fields.displacement(name)
-            drawn = drawing.draw_stress(axes, fields, moved, fields.von_mises(name), peak)
+            drawn = fields.draw(axes, moved, fields.von_mises(name), peak, drawing.STRESS_COLOURS)
             figure.colorbar(drawn, label=f"von Mises ({unit.stress})", extend="max" if beyond else "neither")
             scale = "true scale" if factor == 1 else f"displacements x {factor:g}"
             axes.set_title(f"{name or 'Deformed'}, {scale}")
@@ -76,9 +79,10 @@ def gallery_picture(path: Path, part: Part, rows: Mapping[str, Floats]) -> None:
         for k, blocks in zip(shown, grid, strict=True):
             for (label, designs), block in zip(rows.items(), blocks, strict=True):
                 drawn = [
-                    drawing.draw_design(axes, part, design, k) for axes, design in zip(block, designs, strict=False)
+                    design_drawing.draw_design(axes, part, design, k)
+                    for axes, design in zip(block, designs, strict=False)
                 ]
                 block[0].set_title(label)
-            figure.colorbar(drawn[0], ax=blocks.ravel().tolist(), label=drawing.field_label(part, k))
+            figure.colorbar(drawn[0], ax=blocks.ravel().tolist(), label=design_drawing.field_label(part, k))
         for axes in grid.flat:
             axes.set_axis_off()

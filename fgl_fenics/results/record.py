@@ -14,9 +14,8 @@ from typing import Any
 
 from fgl_fenics.analysis.responses.catalogue import Functions
 from fgl_fenics.design.design_file import read_design
-from fgl_fenics.design.geometry import make_body
-from fgl_fenics.design.lattice_file import read_lattice
 from fgl_fenics.errors import InputError
+from fgl_fenics.parts.factory import make_part, read_part
 from fgl_fenics.results.folder import CHECKPOINT, LATTICE, RECORD
 from fgl_fenics.study.study import Study, read_case
 from meshing.arrays import Floats
@@ -77,7 +76,7 @@ def _elsewhere(_: object) -> float:
 
 
 def stored_study(folder: Path, overrides: Mapping[str, Any], functions: Functions) -> Study:
-    make = partial(read_lattice, folder / LATTICE) if (folder / LATTICE).exists() else make_body
+    make = partial(read_part, folder / LATTICE) if (folder / LATTICE).exists() else make_part
     return read_case(folder / "case.toml", overrides, functions, make).study()
 
 

@@ -11,45 +11,30 @@ from matplotlib import colormaps
 from matplotlib.colors import to_hex
 
 from fgl_fenics import thresholds
+from fgl_fenics.pictures.drawing import STRESS_COLOURS
+from fgl_fenics.pictures.fields import Fields
+from fgl_fenics.pictures.packing import packed
 from fgl_fenics.results import wording
-from fgl_fenics.results.drawing import STRESS_COLOURS
-from fgl_fenics.results.fields import Fields
 from fgl_fenics.results.record import Json
-from fgl_fenics.results.scene import TILT, TURN
 
 TEMPLATES = Path(__file__).with_name("templates")
-
-
-def _packed(values: Any, dtype: str) -> str:
-    return base64.b64encode(np.ascontiguousarray(values, dtype=dtype).tobytes()).decode()
-
-
-def _shapes(fields: Fields) -> Json:
-    if fields.dimension == 2:
-        return {"quads": _packed(fields.cells[:, [0, 1, 2, -1]], "<u4")}
-    return {
-        "lines": _packed(fields.cells, "<u4"),
-        "faces": _packed(fields.faces, "<u4"),
-        "radii": _packed(fields.data["thickness"] / 2, "<f4"),
-        "angles": [TURN, TILT],
-    }
 
 
 def _viewer_data(fields: Fields, record: Json) -> Json:
     return {
         "units": asdict(wording.labels_of(record).units),
-        "points": _packed(fields.points, "<f4"),
-        **_shapes(fields),
+        "points": packed(fields.points, "<f4"),
+        **fields.viewer_shapes(),
         "colours": [to_hex(colour) for colour in colormaps[STRESS_COLOURS](np.linspace(0, 1, 64))],
         "cases": [
             {
                 "name": name,
                 "peak": peak,
-                "displacement": _packed(fields.displacement(name), "<f4"),
-                "stress": _packed(fields.von_mises(name), "<f4"),
+                "displacement": packed(fields.displacement(name), "<f4"),
+                "stress": packed(fields.von_mises(name), "<f4"),
                 "magnification": fields.magnification(name),
             }
-            for name, peak in zip(fields.load_cases, fields.peaks(record), strict=True)
+            for name, peak in zip(fields.load_cases, fields.peaks(wording.built_responses(record)), strict=True)
         ],
     }
 
@@ -68,14 +53,13 @@ def render(template: str, folder: Path, **context: Any) -> str:
 
 
 def result_report(folder: Path, record: Json, fields: Fields, verifications: list[Json]) -> str:
-    viewer = (
-        _viewer_data(fields, record) if len(fields.cells) + len(fields.faces) <= thresholds.VIEWER_ELEMENTS else None
-    )
+    viewer = _viewer_data(fields, record) if sum(map(len, fields.blocks)) <= thresholds.VIEWER_ELEMENTS else None
     case = (folder / "case.toml").read_text(encoding="utf-8")
     context = {
         "title": record["title"],
         "versions": record["versions"],
         "case": case,
+        "viewer_script": fields.viewer_script,
         "labels": wording.labels_of(record),
     }
     return render("result.html", folder, record=record, viewer=viewer, verifications=verifications, **context)

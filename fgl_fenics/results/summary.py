@@ -5,13 +5,13 @@ from collections.abc import Mapping
 
 from fgl_fenics.analysis.equilibrium import Unsolved
 from fgl_fenics.analysis.responses.goal import Goal, Limit
-from fgl_fenics.results.overhang import overhang
+from fgl_fenics.evidence.built_shape import AsBuilt
+from fgl_fenics.evidence.curve_comparison import CurveComparison
+from fgl_fenics.evidence.evidence import Evidence, Measured
 from fgl_fenics.results.record import FORMAT, Json, versions
 from fgl_fenics.study.cautions import cautions
+from fgl_fenics.study.study import Study
 from fgl_fenics.verification import checks
-from fgl_fenics.verification.as_built import AsBuilt
-from fgl_fenics.verification.curve_comparison import Curves
-from fgl_fenics.verification.evidence import Evidence, Measured
 
 
 def limit_json(limit: Limit) -> Json:
@@ -33,23 +33,20 @@ def _verdict(goal: Goal, measured: Measured) -> Json:
 
 
 def _as_built(evidence: Evidence, built: AsBuilt, rounds: int) -> Json:
-    goal, level = evidence.study.goal, built.level
+    goal, level = evidence.goal, built.level
     return {
         "objective": goal.objective(built.responses) if goal.name and level else None,
         "feasible": not built.violation,
         "responses": built.responses,
         "errors": built.errors,
         "rounds": rounds,
-        "fillet": evidence.study.spec.lattice.fillet,
-    } | (
-        {"elements": level and level.size, "degree": level and level.degree}
-        if built.exact
-        else {"unknowns": level and level.size, "beams_alone": list(built.beams_alone)}
-    )
+        "fillet": evidence.spec.lattice.fillet,
+        **built.shape.facts(level, built.model_only),
+    }
 
 
 def _stability(evidence: Evidence) -> Json:
-    inside, outside = evidence.stability
+    inside, outside = evidence.buckling, evidence.out_of_plane.buckling
     known = outside and not math.isnan(outside.value)
     return {
         "in_plane": None if inside is None or math.isnan(inside.value) else inside.value,
@@ -58,7 +55,7 @@ def _stability(evidence: Evidence) -> Json:
     }
 
 
-def _curve(curves: Curves) -> Json:
+def _curve(curves: CurveComparison) -> Json:
     contact = curves.contact
     return {
         "travel": float(curves.shown.travel[-1]),
@@ -68,11 +65,11 @@ def _curve(curves: Curves) -> Json:
     }
 
 
-def summarise(evidence: Evidence, facts: Json, warnings: list[str], rounds: int) -> Json:
+def summarise(study: Study, evidence: Evidence, facts: Json, warnings: list[str], rounds: int) -> Json:
     """With the `facts` and `warnings` of how the design came about."""
-    study, goal, built = evidence.study, evidence.study.goal, evidence.built
+    goal, built = study.goal, evidence.built
     fine = None if isinstance(evidence.fine, Unsolved) else evidence.fine
-    across = evidence.frequency_out_of_plane
+    across = evidence.out_of_plane.frequency
     none_found = f"In {rounds} rounds, no design was found whose limits hold as built. This one comes nearest."
     return {
         "format": FORMAT,
@@ -87,7 +84,7 @@ def summarise(evidence: Evidence, facts: Json, warnings: list[str], rounds: int)
         "buckling": _stability(evidence),
         "frequency_out_of_plane": None if across is None or math.isnan(across.value) else across.value,
         "curve": evidence.curves and _curve(evidence.curves),
-        **({"overhang": overhang(study.part, evidence.design)} if study.spec.dimension == 3 else {}),
+        **study.part.result_facts(evidence.design),
         "constraints": [
             limit_json(limit)
             | {
@@ -100,7 +97,7 @@ def summarise(evidence: Evidence, facts: Json, warnings: list[str], rounds: int)
         "warnings": [
             *warnings,
             *[none_found] * bool(built and built.violation and rounds and facts["finished"]),
-            *checks.warnings(evidence),
+            *checks.warnings(study.part, evidence),
             *cautions(study),
         ],
         **facts,

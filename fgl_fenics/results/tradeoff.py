@@ -37,8 +37,8 @@ class Point:
 
 
 def _draw(folder: Path, study: Study, response: str, points: Sequence[Point]) -> None:
-    from fgl_fenics.results import drawing
-    from fgl_fenics.results.drawing import BLUE, GREY, RED, panel_size, panels, picture
+    from fgl_fenics.pictures.drawing import BLUE, GREY, RED, panel_size, panels, picture
+    from fgl_fenics.results import design_drawing
 
     with picture(folder / "tradeoff.png", 6.4, 4) as figure:
         axes = figure.add_subplot()
@@ -55,9 +55,9 @@ def _draw(folder: Path, study: Study, response: str, points: Sequence[Point]) ->
         with picture(folder / "designs.png", 1, 1) as figure:
             grid = panels(figure, len(solved), panel_size(study.part.body.bounds, 5, 4), (0.2, 0.2))
             for axes, (point, result) in zip(grid, solved, strict=True):
-                drawn = drawing.draw_design(axes, result.study.part, result.design)
+                drawn = design_drawing.draw_design(axes, result.study.part, result.design)
                 axes.set_title(study.labels.amount(point.bound, response))
-            figure.colorbar(drawn, ax=grid, label=drawing.field_label(study.part, 0))
+            figure.colorbar(drawn, ax=grid, label=design_drawing.field_label(study.part, 0))
 
 
 def write(folder: Path, study: Study, response: str, points: Sequence[Point]) -> tuple[Table, list[str], list[str]]:
@@ -74,7 +74,7 @@ def write(folder: Path, study: Study, response: str, points: Sequence[Point]) ->
         ("Limit", study.labels.axis(response), study.labels.axis(objective), "Best uniform", "Feasible", "Folder"),
         shown,
     )
-    how = "as built" if study.spec.is_definite else "those of the search mesh"
+    how = "as built" if study.part.is_definite else "those of the search mesh"
     notes = [
         f"{study.labels.words(objective)} against {study.labels.words(response).lower()}. The designs' values "
         f"are {how}."

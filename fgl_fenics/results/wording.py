@@ -16,7 +16,7 @@ class Table(NamedTuple):
 
 def labels_of(record: Mapping[str, Any]) -> Labels:
     """Format 1 is in mm."""
-    return Labels(SYSTEMS[record.get("units", "mm")], record["python_responses"], record.get("dimension", 2))
+    return Labels(SYSTEMS[record.get("units", "mm")], record["python_responses"], record.get("dimension", 2) == 2)
 
 
 def change(before: float | None, after: float | None) -> str:
@@ -48,6 +48,11 @@ def best_values(record: Mapping[str, Any]) -> Mapping[str, Any]:
     """The values that a headline gives. Format 1 has none as built."""
     built = record.get("as_built")
     return built if built and built["responses"] else record
+
+
+def built_responses(record: Mapping[str, Any]) -> Mapping[str, float]:
+    """The responses as built; none if the shape was not solved."""
+    return dict((record.get("as_built") or {}).get("responses", {}))
 
 
 def headline(record: Mapping[str, Any]) -> list[Card]:
@@ -133,7 +138,7 @@ def modes(record: Mapping[str, Any]) -> str:
     """Empty for format 1."""
     found, parts = record.get("buckling") or {}, []
     for key, where in (
-        ("in_plane", " in the plane" * (labels_of(record).dimension == 2)),
+        ("in_plane", " in the plane" * labels_of(record).modes_in_plane),
         ("out_of_plane", " out of it"),
     ):
         if (factor := found.get(key)) is not None:

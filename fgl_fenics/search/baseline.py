@@ -4,17 +4,17 @@ from itertools import product
 
 import numpy as np
 
+from fgl_fenics.analysis.discretisation import ModelledPart
 from fgl_fenics.analysis.responses.goal import Goal
 from fgl_fenics.analysis.solver import Solver
 from fgl_fenics.optimizers.scores import best_first, feasible
-from fgl_fenics.parts.part import Part
 from fgl_fenics.search.scoring import score_designs, screen
 from meshing.arrays import Floats
 
 _PRECISION = 2e-4  # of a field's range
 
 
-def _allowed(part: Part, goal: Goal, low: float, high: float) -> tuple[float, float]:
+def _allowed(part: ModelledPart, goal: Goal, low: float, high: float) -> tuple[float, float]:
     """The part of a range of thickness that keeps the limits which need no solve, by bisection."""
 
     def keeps(thickness: float) -> bool:

@@ -3,26 +3,23 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.spatial import KDTree
 
-from fgl_fenics.analysis.force_curve import FURTHEST
+from fgl_fenics.analysis.contact import FURTHEST
 from fgl_fenics.analysis.model import Model
 from fgl_fenics.analysis.responses.curve_shape import CONTACT, OfForces
 from fgl_fenics.analysis.responses.geometry import Volume
 from fgl_fenics.analysis.responses.goal import Goal, Limit
 from fgl_fenics.analysis.responses.stress import Peak
-from fgl_fenics.analysis.solved import Analysis, Solved
+from fgl_fenics.analysis.solved import Analysis
 from fgl_fenics.case.load_cases import qualified
+from fgl_fenics.evidence.built_shape import AsBuilt
+from fgl_fenics.evidence.curve_comparison import curve_of
 from fgl_fenics.study.study import Study
-from fgl_fenics.verification.as_built import AsBuilt
-from fgl_fenics.verification.curve_comparison import curve_of
-from fgl_fenics.verification.singular import counted_stress
 from meshing.arrays import Floats
 
 _MARGIN, _VOLUME_MARGIN = 0.012, 0.001  # that a search aims to keep from a limit
 _STRESS_MARGINS = (0.012, 0.018, 0.022, 0.024, 0.024, 0.045, 0.08)
 _BUCKLING_MARGIN = 1.1  # near 1, a part that has not yet buckled already bends far
-_QUIET = 0.15  # of the peak: below it, a ratio of two stresses says little
 
 
 def _rounded(values: Floats) -> Floats:
@@ -50,29 +47,12 @@ class Correction:
         return replace(model, stress_factors=self.stress_factors, force_factors=self.force_factors)
 
 
-def _stress_factors(search: Solved, built: Solved) -> Floats:
-    """One for each corner of a void and each short stretch of the outline: the ratio of the two peaks around it."""
-    part = search.model.part
-    if built.model.mesh is search.model.mesh:  # it has a factor for each joint already
-        return np.divide(
-            built.von_mises, search.von_mises, out=np.ones(len(search.nodes)), where=search.von_mises > 0
-        ).clip(0.4, 4)
-    corners = search.vertices[part.plane.patches.boundary[:, 0]]
-    anchors = np.unique(np.vstack([corners, part.sites.points]) if part.plane.rings else corners, axis=0)
-    used, zone = np.unique(KDTree(anchors).query(search.nodes)[1], return_inverse=True)
-    coarse, fine = np.zeros((2, len(used)))
-    np.maximum.at(coarse, zone, search.von_mises)
-    np.maximum.at(fine, KDTree(anchors[used]).query(built.nodes)[1], counted_stress(built))
-    if not coarse.max() > 0:
-        return np.ones(len(zone))
-    quiet = (coarse < _QUIET * coarse.max()) & (fine < 2 * _QUIET * fine.max())
-    ratios = fine / np.maximum(coarse, 1e-3 * coarse.max())
-    return np.asarray(np.where(quiet, ratios.clip(1, 2.5), ratios)[zone])
-
-
-def _force_factors(search: Analysis, built: Analysis) -> Floats:
-    """One for each step. Where the force is near zero, it is that of the whole curve."""
-    coarse, fine = (curve.force[curve.steps] for curve in map(curve_of, (search, built)))
+def _force_factors(search: Analysis, built: Analysis) -> Floats | None:
+    """One for each step of a curve, if there is one. Where the force is near zero, it is that of the whole curve."""
+    search_curve, built_curve = curve_of(search), curve_of(built)
+    if search_curve is None or built_curve is None:
+        return None
+    coarse, fine = search_curve.force[search_curve.steps], built_curve.force[built_curve.steps]
     slight = (0.05 * np.abs(coarse).max()) ** 2 or 1.0
     whole = (fine @ coarse + slight) / (coarse @ coarse + slight)
     return _rounded(((fine * coarse + slight * whole) / (coarse**2 + slight)).clip(whole / 2, 2 * whole))
@@ -109,7 +89,7 @@ def corrected(study: Study, search: Analysis, built: AsBuilt, before: Correction
     added = {limit.response: limit for limit in before.limits[len(study.goal.limits) :]}
     if built.failure or not built.level:
         for case in search.cases:  # the exact shape gives way sooner than the search mesh shows
-            if built.failure and case.load_case == built.failure.load_case and not case.case.problem.travel:
+            if built.failure and case.load_case == built.failure.load_case and not case.case.procedure.follows_buckling:
                 name, reached = qualified(case.load_case, "buckling_factor"), max(built.failure.failure.reached, 0.5)
                 added[name] = Limit(name, case.response("buckling_factor") * _BUCKLING_MARGIN / reached, -1)
         return replace(before, limits=(*before.limits[: len(study.goal.limits)], *added.values()))
@@ -126,7 +106,9 @@ def corrected(study: Study, search: Analysis, built: AsBuilt, before: Correction
             found.append(aim)
         elif limit.excess(built.responses[name]):
             added[name] = _translated(limit, _BUCKLING_MARGIN, coarse, built.responses[name])
-    factors = np.array([_stress_factors(*pair) for pair in zip(search.cases, built.level.analysis.cases, strict=True)])
+    factors = np.array(
+        [built.shape.stress_factors(*pair) for pair in zip(search.cases, built.level.analysis.cases, strict=True)]
+    )
     factors += min(done / 3, 0.8) * np.maximum(before.stress_factors - factors, 0)
-    forces = _force_factors(search, built.level.analysis) if study.spec.curve else None
+    forces = _force_factors(search, built.level.analysis)
     return Correction((*found, *added.values()), _rounded(factors), forces)

@@ -2,15 +2,15 @@
 
 import numpy as np
 
+from fgl_fenics.analysis.discretisation import ModelledPart
 from fgl_fenics.analysis.responses.geometry import GEOMETRIC
 from fgl_fenics.analysis.responses.goal import Goal, Limit
-from fgl_fenics.parts.part import Part
 from meshing.arrays import Floats
 
 _STEPS = 4
 
 
-def _meeting(part: Part, limit: Limit, designs: Floats) -> Floats:
+def _meeting(part: ModelledPart, limit: Limit, designs: Floats) -> Floats:
     """Those that break it are drawn towards the thinnest or the thickest, by false position."""
     space, aim = part.variables.space, limit.bound - limit.sign * 1e-6 * limit.scale
 
@@ -33,7 +33,7 @@ def _meeting(part: Part, limit: Limit, designs: Floats) -> Floats:
     return designs
 
 
-def repaired(part: Part, goal: Goal, designs: Floats) -> Floats:
+def repaired(part: ModelledPart, goal: Goal, designs: Floats) -> Floats:
     """With a valid shape, and within the limits on their material, as far as can be."""
     designs = part.variables.space.mend(designs) if part.variables.space.mend else designs
     for limit in goal.limits:

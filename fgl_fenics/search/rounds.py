@@ -12,13 +12,14 @@ from fgl_fenics.analysis.responses.curve_shape import CONTACT
 from fgl_fenics.analysis.responses.goal import Limit
 from fgl_fenics.analysis.solved import Analysis
 from fgl_fenics.analysis.solver import Solver
+from fgl_fenics.evidence.built_shape import AsBuilt
 from fgl_fenics.optimizers.scores import Stage, feasible
 from fgl_fenics.runtime.ranks import Team, unaided
 from fgl_fenics.search.correction import Correction, corrected
 from fgl_fenics.search.search import Search
 from fgl_fenics.search.state import Round, SearchState
 from fgl_fenics.study.study import Study
-from fgl_fenics.verification.as_built import AsBuilt, as_built
+from fgl_fenics.verification.as_built import as_built
 from meshing.arrays import Floats
 
 _MOST = 8

@@ -2,24 +2,24 @@
 
 import numpy as np
 
+from fgl_fenics.analysis.discretisation import ModelledPart
 from fgl_fenics.analysis.equilibrium import Unsolved
 from fgl_fenics.analysis.responses.geometry import GEOMETRIC
 from fgl_fenics.analysis.responses.goal import Goal
 from fgl_fenics.analysis.solved import Analysis
 from fgl_fenics.analysis.solver import Solver, Starts
 from fgl_fenics.optimizers.scores import Stage, score
-from fgl_fenics.parts.part import Part
 from meshing.arrays import Floats
 
 
-def _geometry(part: Part, goal: Goal, designs: Floats, vertices: Floats | None) -> list[dict[str, float]]:
+def _geometry(part: ModelledPart, goal: Goal, designs: Floats, vertices: Floats | None) -> list[dict[str, float]]:
     """Each design's responses that need no solve."""
     names = goal.geometric
     values = {name: GEOMETRIC[name].values(part, designs, vertices).tolist() for name in names}
     return [{name: values[name][k] for name in names} for k in range(len(designs))]
 
 
-def screen(part: Part, goal: Goal, designs: Floats) -> Floats:
+def screen(part: ModelledPart, goal: Goal, designs: Floats) -> Floats:
     """Each design's violation of the constraints that need no solve."""
     return np.array([goal.violation(each) for each in _geometry(part, goal, designs, None)], dtype=float)
 

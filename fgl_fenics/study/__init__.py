@@ -1,1 +1,1 @@
-"""A case joined to its geometry, with the checks that need both."""
+"""A case joined to its part, with the checks that need both."""

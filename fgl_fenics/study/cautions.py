@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from fgl_fenics.design.unit_slips import looks_like_metres
 from fgl_fenics.parts.part import Part
 from fgl_fenics.study.curve_checks import curve_cautions
-from fgl_fenics.study.place_cautions import place_cautions
 from fgl_fenics.study.study import Study
 
 _STIFFEST = 1.3e6  # MPa: diamond
@@ -16,7 +16,7 @@ def cautions(study: Study) -> Iterator[str]:
     yield from study.notes
     yield from () if study.spec.units else _unit_cautions(study.part)
     yield from _value_cautions(study.part)
-    yield from place_cautions(study.part) if study.spec.dimension == 2 else ()
+    yield from study.part.cautions()
     yield from curve_cautions(study.spec)
 
 
@@ -27,13 +27,11 @@ def _unit_cautions(part: Part) -> Iterator[str]:
             f"material.youngs_modulus = {material.youngs_modulus:g} is stiffer than diamond, and looks "
             f"like Pa. It is read as MPa: did you mean {material.youngs_modulus / 1e6:g}? Or give units."
         )
-    if max(lattice.size) < 0.2:
+    if looks_like_metres(part.spec):
         yield (
             f"lattice.cell_size = {lattice.size[0]:g} looks like metres. All sizes are read as mm, unless you "
             "give units."
         )
-    elif lattice.dimension == 2 and lattice.depth < part.variables.fields[0].range[0] / 10:
-        yield f"lattice.depth = {lattice.depth:g} is far below the thickness, and looks like metres. It is read as mm."
 
 
 def _value_cautions(part: Part) -> Iterator[str]:

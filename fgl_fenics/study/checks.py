@@ -16,10 +16,9 @@ from fgl_fenics.case.text import key, look_up
 from fgl_fenics.design.select import SelectionError
 from fgl_fenics.design.variables import WARP
 from fgl_fenics.errors import suggest
-from fgl_fenics.fields.kernel import grid_lines
+from fgl_fenics.parts.factory import kind_of
 from fgl_fenics.parts.part import Part
 from fgl_fenics.study.curve_checks import curve_faults
-from fgl_fenics.study.frame_checks import frame_faults
 from fgl_fenics.study.loading_checks import loading_faults
 from meshing.arrays import Floats
 
@@ -67,10 +66,7 @@ def spec_faults(catalogue: Catalogue) -> Iterator[Fault]:
     if optimizer.elites >= optimizer.population:
         yield Fault("optimizer.elites", "leaves no room for children. Make it smaller than the population.")
     if optimizer.method in ("gradient", "hybrid"):
-        if spec.analysis.engine != "fast" and spec.dimension == 2:
-            yield Fault(
-                "analysis.engine", 'gradients come from the fast engine. Use engine = "fast", or method = "ga".'
-            )
+        yield from kind_of(spec).gradient_faults(spec)
         for where, name in named:
             if catalogue.is_own(catalogue.find(name) or ""):
                 yield Fault(where, f'"{name}" comes from Python and has no gradient. Use method = "ga" or "cma-es".')
@@ -96,34 +92,15 @@ def _range_faults(where: str, field: DesignField) -> Iterator[Fault]:
             yield Fault(f"{where}.fixed[{index}].value", f"is outside the bounds. Keep it from {low:g} to {high:g}.")
 
 
-def layout_faults(part: Part, catalogue: Catalogue, design_is_sound: bool) -> Iterator[Fault]:
+def part_faults(part: Part, catalogue: Catalogue, design_is_sound: bool) -> Iterator[Fault]:
     """Those that need the lattice."""
-    sizes = [*(_plane_size_faults if part.spec.dimension == 2 else frame_faults)(part), *_size_faults(part)]
+    sizes = [*part.faults(), *_size_faults(part)]
     yield from sizes
     yield from loading_faults(part)
     fields = list(_field_faults(part))
     yield from fields
     if design_is_sound and not fields and not sizes:
         yield from list(_mirror_faults(part)) or _reach_faults(part, catalogue)
-
-
-def _plane_size_faults(part: Part) -> Iterator[Fault]:
-    spec = part.spec
-    for name, mesh in (("mesh", spec.mesh), ("stress_mesh", spec.stress_mesh)):
-        if (spec.lattice.wall or part.plane.patches.split) and part.divisions(mesh)[1] % 2:
-            why = "with a wall" if spec.lattice.wall else "for this cell, whose joints do not all have four struts"
-            yield Fault(f"{name}.across", f"must be even {why}.")
-        elif (count := part.elements(mesh)) > limits.ELEMENTS:
-            yield Fault(name, f"has {count:,} elements, and the limit is {limits.ELEMENTS:,}. Lower along or across.")
-        elif spec.curve and spec.curve.steps > (most := limits.CURVE_STATES // count):
-            yield Fault("curve.steps", f"are too many for the {count:,} elements of [{name}]. The limit is {most:,}.")
-    lines = max(len(grid_lines(axis)[0]) for axis in part.lattice.nodes.T)
-    if lines > limits.GRID_LINES and not spec.lattice.wall:
-        yield Fault(
-            "lattice",
-            f"has design nodes at {lines:,} places along one axis, and the limit is {limits.GRID_LINES:,}. "
-            "Use fewer cells.",
-        )
 
 
 def _size_faults(part: Part) -> Iterator[Fault]:

@@ -9,9 +9,8 @@ from fgl_fenics.case.load_cases import applies, load_cases
 from fgl_fenics.case.schema import PLACED
 from fgl_fenics.case.text import key
 from fgl_fenics.design.select import SelectionError
-from fgl_fenics.design.sites import place
+from fgl_fenics.design.sites import padded, place
 from fgl_fenics.parts.part import Part
-from meshing.arrays import Floats, Mask
 
 
 def loading_faults(part: Part) -> Iterator[Fault]:
@@ -40,7 +39,7 @@ def loading_faults(part: Part) -> Iterator[Fault]:
 
 def _load_case_faults(part: Part, name: str, check_loads: bool) -> Iterator[Fault]:
     sites, suffix = part.sites, f' in load case "{name}"' if name else ""
-    shape = len(sites.points), part.spec.components
+    shape = len(sites.points), sites.components
     values, holder, grounded = np.full(shape, np.nan), np.zeros(shape, dtype=int), np.zeros(shape, dtype=bool)
     clamped = False
     for index, support in enumerate(part.spec.support):
@@ -62,10 +61,12 @@ def _load_case_faults(part: Part, name: str, check_loads: bool) -> Iterator[Faul
 
     kept = np.isfinite(values)
     for spring in (each for each in part.spec.spring if applies(each.load_case, name)):
-        kept[sites.pick(spring.where)] |= np.array(part.spec.padded(spring.stiffness)) > 0
+        kept[sites.pick(spring.where)] |= np.array(padded(spring.stiffness, sites.components)) > 0
 
     free = [f"slide in {axis}" for k, axis in enumerate(part.spec.axes) if not kept[:, k].any()]
-    if free := free + _free_turns(sites.points, kept, clamped, 1e-6 * part.lattice.shortest):
+    if rotation := part.free_rotation(kept, clamped, 1e-6 * part.lattice.shortest):
+        free.append(rotation)
+    if free:
         yield Fault(
             "support",
             f"the lattice is free to {' and to '.join(free)}{suffix}. Hold it with a [[support]].",
@@ -80,26 +81,6 @@ def _load_case_faults(part: Part, name: str, check_loads: bool) -> Iterator[Faul
     acting = np.nan_to_num(values).any() or any(load.temperature_change or any(load.gravity or ()) for load in loads)
     forces = [each for each in map(sites.forces, loads) if each.any()]
     if not acting and not any(each[~grounded].any() for each in forces):
-        text = (
-            f"every force acts on held {'places' if part.spec.lattice.wall else 'joints'}"
-            if forces
-            else "there is no load"
-        )
+        text = f"every force acts on held {part.site_noun}" if forces else "there is no load"
         remedy = "Move the force or the support." if forces else "Add a [[load]], or a support that moves."
         yield Fault("load", f"{text}{suffix}. {remedy}", rests_on=("support",))
-
-
-def _free_turns(points: Floats, held: Mask, clamped: bool, tolerance: float) -> list[str]:
-    """Those that some slide could undo at every place that is held."""
-    dimension, arms = points.shape[1], np.pad(points, [(0, 0), (0, 3 - points.shape[1])])
-    rows = [np.eye(3)[held[:, 3:].any(axis=0)] if dimension == 3 else np.eye(3)[: 2 + clamped], np.zeros((3, 3))]
-    for axis in (axis for axis in range(dimension) if held[:, axis].any()):
-        rows.append(np.cross(arms[held[:, axis]] - arms[held[:, axis]].mean(axis=0), np.eye(3)[axis]))
-    _, sizes, turns = np.linalg.svd(np.vstack(rows), full_matrices=False)
-    if sizes[-1] >= min(tolerance, 0.5):
-        return []
-    if dimension == 3:
-        return [f"rotate about a line along {place(turns[-1] * np.sign(turns[-1, np.abs(turns[-1]).argmax()]))}"]
-    if not held.any(axis=0).all():
-        return ["rotate"]
-    return [f"rotate about ({points[held[:, 1], 0][0]:g}, {points[held[:, 0], 1][0]:g})"]

@@ -12,27 +12,24 @@ import numpy as np
 import tomli_w
 from pydantic import ValidationError
 
-from fgl_fenics import thresholds
 from fgl_fenics.analysis.responses.catalogue import Catalogue, Functions
 from fgl_fenics.analysis.responses.goal import Goal
 from fgl_fenics.analysis.responses.labels import Labels
-from fgl_fenics.case.dimensions import dimension_faults, without_plane_keys
+from fgl_fenics.case.dimensions import dimension_faults
 from fgl_fenics.case.document import Document, beside, inline_files, override, read_document, respell
 from fgl_fenics.case.faults import Fault, refusal, translate
-from fgl_fenics.case.schema import FORMAT, DesignField, MeshSize, Spec
+from fgl_fenics.case.schema import FORMAT, Spec
 from fgl_fenics.case.shipped import find_case
 from fgl_fenics.design.design_file import read_design
-from fgl_fenics.design.geometry import make_body, thickness_range
 from fgl_fenics.design.variables import DesignVariables
 from fgl_fenics.errors import SetupError
+from fgl_fenics.parts.factory import make_part
 from fgl_fenics.parts.part import Part
 from fgl_fenics.study import checks
 from meshing.arrays import Floats
-from meshing.errors import FitError, GeometryError, GmshError
-from meshing.plane.body import Body
-from meshing.spatial.frame import Frame
+from meshing.errors import GeometryError, GmshError
 
-type MakeBody = Callable[[Spec, list[str]], Body | Frame]
+type MakePart = Callable[[Spec, list[str]], Part]  # it adds to the list what the user should know
 
 # Sound tables to put in the place of faulty ones, so that the rest can still be checked.
 _STAND_INS: Document = {
@@ -73,7 +70,7 @@ class Study:
 
     @property
     def labels(self) -> Labels:
-        return Labels(self.spec.unit, self.functions, self.spec.dimension)
+        return Labels(self.spec.unit, self.functions, self.part.modes_in_plane)
 
     def varied(self, length_scale: float | None, seed: int) -> "Study":
         """With this seed and, if one is given, this length scale in every field that varies."""
@@ -86,21 +83,17 @@ class Study:
             "design": self.spec.design | design,
             "optimizer": self.spec.optimizer.model_copy(update={"seed": seed}),
         }
-        return replace(self, part=Part(self.spec.model_copy(update=changes), self.part.body))
+        return replace(self, part=self.part.with_spec(self.spec.model_copy(update=changes)))
 
     def limited(self, index: int, side: str, bound: float) -> "Study":
         """With another "min", "max" or "equal" in one constraint."""
         constraints = list(self.spec.constraint)
         constraints[index] = constraints[index].model_copy(update={side: bound})
-        return replace(self, part=Part(self.spec.model_copy(update={"constraint": tuple(constraints)}), self.part.body))
+        return replace(self, part=self.part.with_spec(self.spec.model_copy(update={"constraint": tuple(constraints)})))
 
     def document(self) -> Document:
         """With defaults filled in. A result folder keeps the initial design beside it."""
-        document = self.spec.model_dump(mode="json", exclude_none=True)
-        if self.spec.dimension == 3:
-            without_plane_keys(document)
-        if self.spec.lattice.surface:
-            document["lattice"]["outline"]["units"] = self.spec.unit.length
+        document = self.part.case_document()
         if self.initial is not None:
             document["optimizer"]["initial"] = "initial.csv"
         return {name: value for name, value in document.items() if value != []}
@@ -109,35 +102,6 @@ class Study:
         """With each list of numbers on one line."""
         text = tomli_w.dumps(self.document())
         return re.sub(r"\[\n((?: +[-+.\de]+,\n)+) *\]", lambda match: f"[{' '.join(match[1].split())[:-1]}]", text)
-
-
-def _with_defaults(spec: Spec, body: Body | Frame) -> Spec:
-    """Those that depend on the cell and the wall."""
-    if isinstance(body, Frame):
-        along = spec.mesh.along or 1
-        halved = spec.stress_mesh.along or along * (2 if body.elements(along) <= thresholds.HALVED_BEAMS else 1)
-        meshes = {"mesh": MeshSize(along=along), "stress_mesh": MeshSize(along=halved)}
-        return spec.model_copy(update={"format": FORMAT, **meshes})
-    table, design = spec.lattice, dict(spec.design)
-    along, across = (
-        spec.mesh.along or (10 if spec.curve else 4 if table.wall else 7),
-        spec.mesh.across or 1 + bool(table.wall or body.patches.split),
-    )
-    finer = (2 * along, min(2 * across, 100)) if table.wall else (2 * along + 1, across)
-    stress_mesh = MeshSize(
-        along=spec.stress_mesh.along or min(finer[0], 1000), across=spec.stress_mesh.across or finer[1]
-    )
-    if motion := body.lattice.motion:
-        design.setdefault(motion.field, DesignField(value=motion.rest))
-    if table.wall:
-        thinnest, _ = thickness_range(spec)
-        fillet = thinnest / 2 if table.fillet is None else table.fillet
-        table = table.model_copy(update={"fillet": fillet, "min_void": table.min_void or thinnest})
-    curve = spec.curve and spec.curve.model_copy(
-        update={"imperfection": spec.curve.imperfection or min(table.size) / 500}
-    )
-    meshes = {"mesh": MeshSize(along=along, across=across), "stress_mesh": stress_mesh}
-    return spec.model_copy(update={"format": FORMAT, "lattice": table, "design": design, "curve": curve, **meshes})
 
 
 def _validate(document: Document, faults: list[Fault]) -> tuple[Spec, set[str]]:
@@ -174,7 +138,7 @@ class Reading:
         return Study(self.path.stem, str(self.path), part, self.functions, initial, self.notes)
 
 
-def _read(document: Document, path: Path, functions: Functions, make: MakeBody, notes: list[str]) -> Reading:
+def _read(document: Document, path: Path, functions: Functions, make: MakePart, notes: list[str]) -> Reading:
     version = document.get("format", FORMAT)
     if isinstance(version, int) and version > FORMAT:
         return Reading(path, functions, [Fault("format", f"{version} is from a newer fgl-fenics. Upgrade to read it.")])
@@ -187,15 +151,12 @@ def _read(document: Document, path: Path, functions: Functions, make: MakeBody, 
     if "lattice" not in replaced:
         try:
             with np.errstate(all="ignore"):
-                body = make(spec, notes)
-                part = Part(_with_defaults(spec, body), body)
+                part = make(spec, notes)
+                part = part.with_spec(part.spec_with_defaults().model_copy(update={"format": FORMAT}))
                 sound = "design" not in replaced | {fault.section for fault in later}
-                later += checks.layout_faults(part, catalogue, sound)
+                later += checks.part_faults(part, catalogue, sound)
         except GeometryError as error:
-            remedy = " Or give a wall, which keeps the outline whole." * bool(
-                spec.lattice.drawing and not spec.lattice.wall
-            )
-            later.append(Fault("lattice", f"{error}{remedy * isinstance(error, FitError)}"))
+            later.append(Fault("lattice", str(error)))
         except GmshError as error:
             raise SetupError(str(error)) from None
     faults += [fault for fault in later if not replaced & {fault.section, *fault.rests_on}]
@@ -206,7 +167,7 @@ def read_case(
     source: str | Path | Mapping[str, Any],
     overrides: Mapping[str, Any] | None = None,
     functions: Functions | None = None,
-    make: MakeBody = make_body,
+    make: MakePart = make_part,
 ) -> Reading:
     notes: list[str] = []
     path = Path("case") if isinstance(source, Mapping) else find_case(source)

@@ -1,1 +1,1 @@
-"""How far a result can be trusted: the solve of its exact shape, and the checks that every design gets."""
+"""How far a result can be trusted: the solves of a design, the verdict as built, and the shared checks."""

@@ -1,103 +1,80 @@
-"""The verdict on a part as it is printed: its responses, their errors, and whether its limits hold."""
+"""The verdict on a part as it is printed: its responses, their errors, and the limits that it must keep.
 
-import math
-from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+The part solves its shape at rising levels. The finest gives each value, and the changes between levels its error.
+"""
+
+from collections.abc import Mapping, Sequence
 
 from fgl_fenics.analysis.equilibrium import Unsolved
 from fgl_fenics.analysis.responses.geometry import Volume
 from fgl_fenics.analysis.responses.goal import Limit
 from fgl_fenics.analysis.solved import Analysis
 from fgl_fenics.analysis.solver import Solver
-from fgl_fenics.case import limits
 from fgl_fenics.case.load_cases import qualified
+from fgl_fenics.evidence.built_shape import STRESS_APART, AsBuilt, BuiltShape, TooLarge
 from fgl_fenics.study.study import Study
-from fgl_fenics.verification.exact import APART, Exact, TooLarge
 from fgl_fenics.verification.extrapolation import error_of
-from fgl_fenics.verification.level import Level
-from fgl_fenics.verification.united import JOINTS, United
 
-_STRESS_ERROR = 0.01  # the least that is claimed
-_NEAR_BUCKLING = 1.5  # on the search mesh: above this, the exact shape cannot be near 1
-
-
-@dataclass(frozen=True, eq=False)
-class AsBuilt:
-    exact: Exact | None  # of a plane part
-    level: Level | None  # the finest; None if the part cannot carry its load
-    responses: dict[str, float] = field(default_factory=dict)  # with the search mesh's for those from Python
-    errors: dict[str, float] = field(default_factory=dict)
-    limits: tuple[Limit, ...] = ()  # the case's, and one on buckling if it has none
-    failure: Unsolved | None = None
-    beams_alone: tuple[str, ...] = ()  # of a spatial part: the responses that owe nothing to a solid
-
-    @property
-    def violation(self) -> float:
-        if self.failure:
-            return math.inf
-        return sum(limit.excess(self.responses[limit.response]) for limit in self.limits)
+_LEAST_STRESS_ERROR = 0.01  # of the peak: another peak, which was not refined, may be as high
+_NEAR_BUCKLING = 1.5  # on the search mesh: above this factor, the shape as built cannot be near 1
+_BUCKLING_ERROR = 4  # the change in the factor from the search mesh, over the error that is claimed for it
 
 
-def limits_buckling(study: Study) -> bool:
-    return any(limit.response.endswith("buckling_factor") for limit in study.goal.limits)
-
-
-def _plane_levels(study: Study, exact: Exact, rough: bool) -> Iterator[Level]:
-    stressed = any(study.catalogue.rests_on(name, "max_von_mises") for name in study.goal.needs)
-    plain = rough or (study.spec.curve and not stressed)  # a curve takes some hundred solves
-    triangles = exact.coarse if plain else exact.refined()
-    lowest = 3 if study.spec.curve else 2  # quadratic triangles are too stiff to buckle the right way
-    return exact.levels(triangles, range(lowest, 4 if rough or triangles.unknowns(4) > limits.UNKNOWNS else 5))
-
-
-def _verdict(study: Study, exact: Exact | None, search: Analysis, levels: Iterator[Level]) -> AsBuilt:
-    values = []
-    for level in levels:
-        values.append(level.responses)
-    responses, catalogue = dict(level.responses), study.catalogue
-    solved = [name for name in responses if all(name in each for each in values) and not catalogue.is_own(name)]
-    errors = {name: error_of([each[name] for each in values]) for name in solved if APART not in name and values[1:]}
-    for name in (name for name in errors if catalogue.rests_on(name, "max_von_mises")):  # another peak may be as high
-        errors[name] = max(errors[name], _STRESS_ERROR * abs(responses[name]))
-    held = list(study.goal.limits)
-    for coarse, fine in zip(search.cases, level.analysis.cases, strict=True):
-        name = qualified(coarse.load_case, "buckling_factor")
-        if limits_buckling(study) or coarse.case.problem.travel:  # a curve is meant to buckle
+def _errors(study: Study, levels: Sequence[Mapping[str, float]]) -> dict[str, float]:
+    """The error of each response that every level has solved for. One level tells none."""
+    if len(levels) < 2:
+        return {}
+    catalogue, errors = study.catalogue, {}
+    for name, value in levels[-1].items():
+        if STRESS_APART in name or catalogue.is_own(name) or not all(name in level for level in levels):
             continue
+        errors[name] = error_of([level[name] for level in levels])
+        if catalogue.rests_on(name, "max_von_mises"):
+            errors[name] = max(errors[name], _LEAST_STRESS_ERROR * abs(value))
+    return errors
+
+
+def _verdict(study: Study, shape: BuiltShape, search: Analysis, rough: bool) -> AsBuilt:
+    values = []
+    for finest in shape.levels(rough):  # only the last is kept, as each holds its whole solution
+        values.append(finest.responses)
+    responses = dict(finest.responses)
+    errors = _errors(study, values)
+
+    # A part must not buckle under its load, even if its case says nothing of that.
+    limits = list(study.goal.limits)
+    limits_buckling = any(limit.response.endswith("buckling_factor") for limit in limits)
+    for coarse, fine in zip(search.cases, finest.analysis.cases, strict=True):
+        if limits_buckling or coarse.case.procedure.follows_buckling:
+            continue
+        name = qualified(coarse.load_case, "buckling_factor")
         if name in responses or coarse.response("buckling_factor") < _NEAR_BUCKLING:
             responses[name] = fine.response("buckling_factor")
-            errors.setdefault(name, abs(responses[name] - coarse.response("buckling_factor")) / 4)
-            held.append(Limit(name, 1.0, -1))
-    return AsBuilt(exact, level, responses, errors, tuple(held))
+            errors.setdefault(name, abs(responses[name] - coarse.response("buckling_factor")) / _BUCKLING_ERROR)
+            limits.append(Limit(name, 1.0, -1))
 
-
-def _spatial(study: Study, united: United, search: Analysis, rough: bool) -> AsBuilt:
-    whole = united.is_whole()
-    built = _verdict(study, None, search, united.levels(range(2 - rough), whole, JOINTS // (1 + rough)))
-    alone, (volume, error) = [name for name in united.beams_alone(whole) if name in built.responses], united.volume
-    errors = {name: value for name, value in built.errors.items() if name not in alone}
-    errors |= {
-        name: built.responses[name] * error / volume
-        for name in errors
-        if isinstance(study.catalogue.geometric(name), Volume)
-    }
-    return replace(built, errors=errors, beams_alone=tuple(alone))
+    model_only = tuple(name for name in finest.model_only if name in responses)
+    errors = {name: error for name, error in errors.items() if name not in model_only}
+    if estimate := shape.volume_error():
+        volume, volume_error = estimate
+        for name in errors:
+            if isinstance(study.catalogue.geometric(name), Volume):
+                errors[name] = responses[name] * volume_error / volume
+    return AsBuilt(shape, finest, responses, errors, tuple(limits), model_only=model_only)
 
 
 def as_built(study: Study, search: Analysis, rough: bool = False, solver: Solver | None = None) -> AsBuilt | None:
-    """For a design that is solved on the search mesh. None if it is too large.
+    """Judge a design that is solved on the search mesh. None if its shape is too large to solve.
 
-    A `rough` one is quicker. The `solver` that solved it may hold what a spatial one needs.
+    A `rough` verdict is quicker, and only aims a search. The `solver` that gave `search` may save a factorisation.
     """
-    own = search.responses(member for name in study.functions for member in study.catalogue.members[name])
-    exact = Exact(study, search.cases[0].values, study.spec.lattice.fillet, own) if study.spec.dimension == 2 else None
+    catalogue = study.catalogue
+    from_python = search.responses(member for name in study.functions for member in catalogue.members[name])
+    solver = solver or Solver(search.cases[0].model, {}, "fast")
+    shape = study.part.built_shape(catalogue, solver, search, from_python)
     try:
-        if exact is None:
-            return _spatial(
-                study, United(study, solver or Solver(search.cases[0].model, {}, "fast"), search, own), search, rough
-            )
-        return _verdict(study, exact, search, _plane_levels(study, exact, rough))
+        return _verdict(study, shape, search, rough)
     except TooLarge:
         return None
     except Unsolved as error:
-        return AsBuilt(exact, None, failure=error)
+        return AsBuilt(shape, None, failure=error)

@@ -1,7 +1,8 @@
-"""The checks that every winner and every analysed design gets. Each gives its warnings."""
+"""The checks that every kind of part gets. Each is a function from the evidence on a design to its warnings."""
 
 import math
 from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
 
@@ -9,186 +10,187 @@ from fgl_fenics.analysis.equilibrium import Unsolved
 from fgl_fenics.analysis.responses.geometry import GEOMETRIC
 from fgl_fenics.analysis.responses.labels import amount
 from fgl_fenics.case import limits
-from fgl_fenics.design.sites import place
-from fgl_fenics.verification import plane_checks as plane
-from fgl_fenics.verification.evidence import Evidence, in_load_case
+from fgl_fenics.evidence.evidence import Evidence, Finding, Gravity, in_load_case
+from fgl_fenics.parts.part import Part
 from fgl_fenics.verification.load_path import STEPS, load_path_doubt
 
-_SLENDER = 8
-_LARGE_STRAIN = 0.05
-_LARGE_CHANGE = 0.15  # between the meshes, in a response other than the peak stress
-_LARGE_ERROR = 0.05  # as built
 _CONCENTRATION = 3.0  # the most that the printed part's peak stress is above a sharp mesh's
+_LARGE_CHANGE = 0.15  # between the two meshes, in a response other than the peak stress
+_LARGE_ERROR = 0.05  # as built
+_SMALL_DISPLACEMENT = 0.2  # of the largest: a smaller one is judged against this, so that one near zero raises no alarm
+_LARGE_STRAIN = 0.05  # for a linear material
+_LARGE_DISPLACEMENT = 0.05  # of the part's size, for a linear analysis
+_ROUNDING = 1e-9
 
 
-def _limits(e: Evidence) -> Iterator[str]:
-    coarse, fine = e.search.responses, e.finer_mesh.responses
-    for limit in e.study.goal.limits[: -1 if e.curves else None]:  # a curve's own is for `_contact`
-        name, text = limit.response, e.study.labels.limit(limit.response, limit.sign, limit.bound)
-        value, how = (e.values[name], "as built ") if e.built and e.built.level else (coarse[name], "")
-        if limit.excess(value):
+def broken_limits(evidence: Evidence) -> Iterator[str]:
+    """Each limit is judged as built if it can be, and else on the search mesh."""
+    labels, is_built = evidence.labels, evidence.built_level is not None
+    values = evidence.values if is_built else evidence.search.responses
+    limits = evidence.goal.limits
+    if evidence.curves:  # its last limit is against contact, which has a check of its own
+        limits = limits[:-1]
+    for limit in limits:
+        name = limit.response
+        text = labels.limit(name, limit.sign, limit.bound)
+        if limit.excess(values[name]):
             yield (
-                f"The constraint {text} is broken: {how}the design has "
-                f"{e.study.labels.amount(value, name, limit.bound)}. "
+                f"The constraint {text} is broken: {'as built ' if is_built else ''}the design has "
+                f"{labels.amount(values[name], name, limit.bound)}. "
                 "If a longer search cannot meet it, relax it or widen the bounds."
             )
-        elif not how and limit.excess(fine[name]):
+        elif not is_built and limit.excess(finer := evidence.finer_mesh.responses[name]):
             yield (
                 f"The constraint {text} holds on the search mesh, but is broken on the finer stress mesh "
-                f"({e.study.labels.amount(fine[name], name, limit.bound)}). Give lattice.fillet, for limits "
-                "that hold as built."
+                f"({labels.amount(finer, name, limit.bound)}). Give lattice.fillet, for limits that hold as built."
             )
 
 
-def _finer_solves(e: Evidence) -> Iterator[str]:
-    if isinstance(e.fine, Unsolved) and not (e.built and e.built.level):
+def failed_solves(evidence: Evidence) -> Iterator[str]:
+    """The stress mesh or the shape as built could not be solved."""
+    if isinstance(evidence.fine, Unsolved) and not evidence.built_level:
         yield (
-            f"The design fails on the finer stress mesh: {e.fine}. "
+            f"The design fails on the finer stress mesh: {evidence.fine}. "
             "Do not trust it; the fields shown are the search mesh's."
         )
-    if e.built and e.built.failure:
-        yield f"As built, the part cannot carry its load: {e.built.failure}. Thicken its struts, or lower the load."
-    if e.study.spec.lattice.fillet and not e.built:
+    if evidence.built and (failure := evidence.built.failure):
+        yield f"As built, the part cannot carry its load: {failure}. Thicken its struts, or lower the load."
+    if evidence.spec.lattice.fillet and not evidence.built:
         yield (
             f"The part is not verified as built: its exact shape needs over {limits.UNKNOWNS:,} unknowns. "
             "Its limits are judged on the search mesh alone."
         )
 
 
-def _mesh_change(e: Evidence) -> Iterator[str]:
-    """A displacement is judged against the largest one, so that a probe near zero raises no alarm."""
-    coarse, built = e.search.responses, e.built and e.built.level and e.built
-    changed = []
-    for name in dict.fromkeys([*e.study.goal.needs, "max_displacement"]):
-        quantity, value = name.rpartition(".")[2], e.values[name]
-        if quantity == "travel_to_contact":
-            continue
-        scale = max(abs(value), 0.2 * e.values["max_displacement"] * (quantity in ("ux", "uy", "uz", "shape_error")))
-        scale = max(scale, quantity == "curve_error")  # it is a share already
-        if built and built.errors.get(name, 0) > _LARGE_ERROR * scale:
-            yield (
-                f"As built, {name} is {e.study.labels.amount(value, name)}, give or take "
-                f"{built.errors[name]:.2g}. A support at a "
-                "point or a sharp corner can cause that; `fgl verify --levels 5` shows whether it settles."
-            )
-        elif (
-            not built
-            and not e.study.catalogue.rests_on(name, *GEOMETRIC, "max_von_mises")
-            and abs(coarse[name] - value) > _LARGE_CHANGE * scale
-        ):
-            changed.append(
-                f"{name} goes from {e.study.labels.amount(coarse[name], name)} to {e.study.labels.amount(value, name)}"
-            )
-    if changed:
-        yield f"The search mesh cannot be trusted: on the stress mesh {', and '.join(changed)}. Refine [mesh]."
-
-
-def _buckling(e: Evidence) -> Iterator[str]:
-    if e.stability.in_plane is None:
+def buckling(evidence: Evidence) -> Iterator[str]:
+    if evidence.buckling is None:
         return
-    factor, load_case, _ = e.stability.in_plane
-    flat, case = e.study.spec.dimension == 2, in_load_case(load_case)
+    factor, load_case, _ = evidence.buckling
+    in_plane = evidence.labels.modes_in_plane
     if math.isnan(factor):
-        yield f"Buckling{' in the plane' * flat} could not be checked{case}: its eigenvalues do not converge."
+        subject = "Buckling in the plane" if in_plane else "Buckling"
+        yield f"{subject} could not be checked{in_load_case(load_case)}: its eigenvalues do not converge."
     elif factor < 1:
+        verb = "buckles in its plane" if in_plane else "buckles"
         yield (
-            f"The part buckles{' in its plane' * flat} before it carries its load{case}: the buckling factor is "
+            f"The part {verb} before it carries its load{in_load_case(load_case)}: the buckling factor is "
             f"{amount(factor, beside=1)}. Thicken its struts, or add a constraint on buckling_factor."
         )
 
 
-def _strength(e: Evidence) -> Iterator[str]:
-    strength, peak, exact = e.study.spec.material.strength, e.values["max_von_mises"], e.built and e.built.level
-    if not strength or strength >= peak * (1 if exact else _CONCENTRATION):
+def strength(evidence: Evidence) -> Iterator[str]:
+    """A peak stress above the material's strength, or one that may be so once the part is printed."""
+    allowed, peak = evidence.spec.material.strength, evidence.values["max_von_mises"]
+    printed_peak = peak if evidence.built_level else _CONCENTRATION * peak
+    if not allowed or allowed >= printed_peak:
         return
-    shown, limit = (
-        e.study.labels.amount(each, "max_von_mises", other) for each, other in ((peak, strength), (strength, peak))
-    )
-    if peak > strength:
+    shown_peak = evidence.labels.amount(peak, "max_von_mises", beside=allowed)
+    shown_strength = evidence.labels.amount(allowed, "max_von_mises", beside=peak)
+    if peak > allowed:
         yield (
-            f"The part yields or breaks: its peak stress of {shown} is above the strength of {limit}. "
+            f"The part yields or breaks: its peak stress of {shown_peak} is above the strength of {shown_strength}. "
             "Lower the load, or add a constraint on safety_factor."
         )
     else:
         yield (
-            f"The printed part's peak stress is two to three times this mesh's {shown}, and may pass the strength of "
-            f"{limit}. Give lattice.fillet, for the safety_factor as built."
+            f"The printed part's peak stress is two to three times this mesh's {shown_peak}, and may pass the "
+            f"strength of {shown_strength}. Give lattice.fillet, for the safety_factor as built."
         )
 
 
-def _undefined(e: Evidence) -> Iterator[str]:
-    for name in (name for name in e.study.catalogue.reported(e.study.goal.needs) if name not in e.search.responses):
-        try:
-            e.search.analysis.responses([name])
-        except Unsolved as error:
-            yield f"The response {error}"
-
-
-def _load_path(e: Evidence) -> Iterator[str]:
-    if doubt := load_path_doubt(e.search.analysis):
+def load_path(evidence: Evidence) -> Iterator[str]:
+    """An equilibrium that a slowly rising load does not reach."""
+    if doubt := load_path_doubt(evidence.search.analysis):
         yield (
             f"In {STEPS} load steps {doubt}, so a slowly rising load does not lead to the values shown. "
             f"Set analysis.load_steps = {STEPS}."
         )
 
 
-def _range(e: Evidence) -> Iterator[str]:
-    """Of the design, and of the model."""
-    spec, space = e.study.spec, e.study.variables.space
-    if ((e.design < space.low - 1e-9) | (e.design > space.high + 1e-9)).any():
+def _scales(evidence: Evidence) -> Iterator[tuple[str, float]]:
+    """Each response whose accuracy matters, with the size that a change in it is judged against."""
+    for name in dict.fromkeys([*evidence.goal.needs, "max_displacement"]):
+        quantity, size = name.rpartition(".")[2], abs(evidence.values[name])
+        if quantity in ("ux", "uy", "uz", "shape_error"):
+            yield name, max(size, _SMALL_DISPLACEMENT * evidence.values["max_displacement"])
+        elif quantity == "curve_error":  # it is a share already
+            yield name, max(size, 1)
+        elif quantity != "travel_to_contact":
+            yield name, size
+
+
+def large_errors(evidence: Evidence) -> Iterator[str]:
+    """A value as built that has not settled."""
+    if not evidence.built or not evidence.built.level:
+        return
+    errors = evidence.built.errors
+    for name, scale in _scales(evidence):
+        if errors.get(name, 0) > _LARGE_ERROR * scale:
+            yield (
+                f"As built, {name} is {evidence.labels.amount(evidence.values[name], name)}, give or take "
+                f"{errors[name]:.2g}. A support at a point or a sharp corner can cause that; "
+                "`fgl verify --levels 5` shows whether it settles."
+            )
+
+
+def mesh_change(evidence: Evidence) -> Iterator[str]:
+    """With no solve as built: a value that the stress mesh changes much. The peak stress always does."""
+    if evidence.built_level:
+        return
+    labels, changes = evidence.labels, []
+    for name, scale in _scales(evidence):
+        if evidence.catalogue.rests_on(name, *GEOMETRIC, "max_von_mises"):
+            continue
+        coarse, fine = evidence.search.responses[name], evidence.values[name]
+        if abs(coarse - fine) > _LARGE_CHANGE * scale:
+            changes.append(f"{name} goes from {labels.amount(coarse, name)} to {labels.amount(fine, name)}")
+    if changes:
+        yield f"The search mesh cannot be trusted: on the stress mesh {', and '.join(changes)}. Refine [mesh]."
+
+
+def out_of_range(part: Part, evidence: Evidence) -> Iterator[str]:
+    """A design outside its bounds, and a material or an analysis that is used beyond its range."""
+    spec, space, design = part.spec, part.variables.space, evidence.design
+    if ((design < space.low - _ROUNDING) | (design > space.high + _ROUNDING)).any():
         yield "The design leaves the bounds or the fixed values of the case. It is analysed as given."
-    strain = e.values["max_von_mises"] / spec.material.youngs_modulus
+    strain = evidence.values["max_von_mises"] / spec.material.youngs_modulus
     if strain > _LARGE_STRAIN and not spec.material.neo_hookean:
         yield (
             f"The peak strain is about {strain:.0%}. The material model is elastic and meant for strains "
-            f"below {_LARGE_STRAIN:.0%}: check the loads, the sizes and the modulus."
-            + ' For a rubber, set material.model = "neo-hookean".'
-            * (spec.dimension == 2)
+            f"below {_LARGE_STRAIN:.0%}: check the loads, the sizes and the modulus.{part.strain_advice()}"
         )
-    size = np.linalg.norm(np.ptp(e.study.part.body.bounds, axis=0))
-    if not spec.analysis.nonlinear and e.values["max_displacement"] > 0.05 * size:
+    size = np.linalg.norm(np.ptp(part.body.bounds, axis=0))
+    if not spec.analysis.nonlinear and evidence.values["max_displacement"] > _LARGE_DISPLACEMENT * size:
         yield (
-            "The displacements exceed 5% of the part's size, too large for a linear analysis. "
+            f"The displacements exceed {_LARGE_DISPLACEMENT:.0%} of the part's size, too large for a linear analysis. "
             "Set analysis.nonlinear = true."
         )
 
 
-def _slender_solids(e: Evidence) -> Iterator[str]:
-    for solid in e.study.part.frame.graph.solids:
-        sizes = np.sqrt(12 * solid.spreads)
-        if (thickness := min(sizes[0], 3 * solid.volume / solid.area)) < sizes[-1] / _SLENDER:
-            yield (
-                f"The solid about {place(solid.centroid)} is rigid in the model, but is some "
-                f"{sizes[-1] / thickness:.0f} times as long as thick. Unless it is bolted flat, the real part is "
-                "softer. Make it thicker or shorter."
-            )
+def undefined_responses(evidence: Evidence) -> Iterator[str]:
+    """An expression that has no value for this design, and so is missing from the result."""
+    for name in evidence.catalogue.reported(evidence.goal.needs):
+        if name in evidence.search.responses:
+            continue
+        try:
+            evidence.search.analysis.responses([name])
+        except Unsolved as error:
+            yield f"The response {error}"
 
 
-_PLANE, _SPATIAL, _ALL = (2,), (3,), (2, 3)
-_CHECKS: dict[Callable[[Evidence], Iterator[str]], tuple[int, ...]] = {
-    _limits: _ALL,
-    _finer_solves: _ALL,
-    _buckling: _ALL,
-    plane.out_of_plane: _PLANE,
-    _strength: _ALL,
-    plane.vibration: _PLANE,
-    plane.contact: _PLANE,
-    plane.imperfection: _PLANE,
-    _load_path: _ALL,
-    plane.hourglass: _PLANE,
-    _mesh_change: _ALL,
-    plane.sharp_stress: _PLANE,
-    plane.singular_stress: _PLANE,
-    plane.deep_walls: _PLANE,
-    plane.halves: _PLANE,
-    _slender_solids: _SPATIAL,
-    _range: _ALL,
-    _undefined: _ALL,
-}
-
-
-def warnings(evidence: Evidence) -> list[str]:
-    """The gravest first."""
-    return [
-        text for check, kinds in _CHECKS.items() if evidence.study.spec.dimension in kinds for text in check(evidence)
+def warnings(part: Part, evidence: Evidence) -> list[str]:
+    """The warnings of these checks and of the part's own, with the gravest first."""
+    checks: list[tuple[Gravity, Callable[[Evidence], Iterator[str]]]] = [
+        (Gravity.COLLAPSE, broken_limits),
+        (Gravity.COLLAPSE, failed_solves),
+        (Gravity.COLLAPSE, buckling),
+        (Gravity.SERVICE, strength),
+        (Gravity.SOLUTION, load_path),
+        (Gravity.ACCURACY, large_errors),
+        (Gravity.ACCURACY, mesh_change),
+        (Gravity.RANGE, partial(out_of_range, part)),
+        (Gravity.RANGE, undefined_responses),
     ]
+    findings = [Finding(gravity, text) for gravity, check in checks for text in check(evidence)]
+    findings += part.findings(evidence)
+    return [finding.text for finding in sorted(findings, key=lambda finding: finding.gravity)]

@@ -1,4 +1,4 @@
-"""Whether a slowly rising load reaches a solution. Large steps can pass over a snap-through unawares."""
+"""Whether a slowly rising load reaches a solution. Large load steps can pass over a snap-through unawares."""
 
 import numpy as np
 
@@ -7,22 +7,20 @@ from fgl_fenics.analysis.solved import Analysis
 from fgl_fenics.analysis.solver import Solver
 
 STEPS = 50
-
-_EASY = 4  # iterations: a solve that needs no more is close to linear
+_SAME_SHAPE = 1e-3  # of the largest displacement
 
 
 def load_path_doubt(analysis: Analysis) -> str | None:
-    """What happens in small load steps, if that is something else."""
+    """What happens in `STEPS` small load steps, in words, if that is something else. An easy solve is not repeated."""
     model, design = analysis.cases[0].model, analysis.cases[0].values
-    spec = model.spec
-    easy = _EASY * (1 if model.has_lanes else 2)  # a beam's corrections shrink by pairs
-    hard = any(case.solution.iterations > easy and not case.case.problem.travel for case in analysis.cases)
-    if spec.analysis.load_steps >= STEPS or not hard:
+    static = [solved for solved in analysis.cases if not solved.case.procedure.follows_buckling]
+    was_hard = any(solved.solution.iterations > model.discretisation.easy_iterations for solved in static)
+    if model.spec.analysis.load_steps >= STEPS or not was_hard:
         return None
     (slow,) = Solver(model.varied("analysis", load_steps=STEPS), {}, "fast").solve(design[None])
     if isinstance(slow, Unsolved):
         return str(slow)
     for quick, stepped in zip(analysis.cases, slow.cases, strict=True):
-        if np.abs(quick.displacement - stepped.displacement).max() > 1e-3 * np.abs(stepped.displacement).max():
+        if np.abs(quick.displacement - stepped.displacement).max() > _SAME_SHAPE * np.abs(stepped.displacement).max():
             return "it ends in another shape"
     return None

@@ -6,7 +6,7 @@ import pytest
 
 import fgl_fenics
 from benchmarks import calculix
-from fgl_fenics.export.meshes import section_thickness
+from fgl_fenics.parts.plane.exports import section_thickness
 from fgl_fenics.verification.as_built import as_built
 from tests.helpers import ENGINES, plate, plate_case, samples, small, solver
 

@@ -187,9 +187,10 @@ def test_a_large_solve_is_spread_over_both_nodes():
         "import sys\n"
         "from fgl_fenics.cli.main import main\n"
         "from fgl_fenics import thresholds\n"
-        "from fgl_fenics.runtime.ranks import Crew\n"
+        "from fgl_fenics.fem import system\n"
+        "from fgl_fenics.runtime.ranks import DistributedObject\n"
         "thresholds.DISTRIBUTED_PLANE_UNKNOWNS = 0\n"
-        "system.Crew = lambda team, *rest: print('crew of', team.size) or Crew(team, *rest)\n"
+        "system.DistributedObject = lambda team, *rest: print('crew of', team.size) or DistributedObject(team, *rest)\n"
         "sys.exit(main())\n"
     )
     succeed(*inside(), "fgl", "analyze", "case.toml", "--out", "alone")

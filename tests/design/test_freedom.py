@@ -9,10 +9,9 @@ import shapely
 from fgl_fenics.design.design_file import design_csv, read_design
 from fgl_fenics.errors import InputError
 from fgl_fenics.fields.kernel import rbf_kernel
-from fgl_fenics.results.fields import Fields
+from fgl_fenics.results.field_files import read_fields
 from fgl_fenics.study.study import load_study
 from fgl_fenics.verification.as_built import as_built
-from fgl_fenics.verification.exact import Exact
 from meshing.arrays import cross, quad_areas
 from meshing.cells import built_in
 from meshing.lattice import RIM
@@ -47,7 +46,7 @@ def test_every_cell_gives_valid_symmetric_shapes_within_a_fixed_outline(cell, ex
         image = shapely.affinity.scale(shape, *factors, origin=tuple(middle))
         assert shape.symmetric_difference(image).area < 1e-4 * shape.area
 
-    mesh = part.mesh(study.spec.mesh)
+    mesh = part.discretise(study.spec.mesh).mesh
     corners = mesh.place(part.variables.vertices(designs[-1]))[mesh.cells]
     sides = np.roll(corners, -1, axis=1) - corners
     assert (cross(np.roll(sides, 1, axis=1), sides) > 0).all()
@@ -127,7 +126,7 @@ def test_more_freedom_is_stiffer_with_every_method(fgl, method):
     plate_case(lattice, design=FREE, **tables)
     assert fgl("run", "case.toml", "--out", "free")[0] == 0
     assert record("free")["objective"] < 0.999 * record("free")["uniform"]["objective"]
-    assert {"thickness", "warp_x", "warp_y"} < set(Fields.read(Path("free/fields.vtu")).data)
+    assert {"thickness", "warp_x", "warp_y"} < set(read_fields(Path("free/fields.vtu")).data)
     assert fgl("export", "free", "--format", "stl")[0] == 0
     if method == "gradient":
         plate_case(lattice, design={"thickness": THICKNESS | {"directional": False}}, **tables)
@@ -172,7 +171,7 @@ def test_the_pieces_of_a_free_lattice_make_up_its_shape(seed):
     free = {"thickness": {"bounds": [0.5, 4], "length_scale": 8, "directional": True}}
     free["warp"] = {"bounds": [-6, 6], "length_scale": 15}
     study = plate_case({"cell": "braced-square", "cells": [3, 3], "cell_size": 20, "wall": None}, design=free)
-    exact = Exact(study, samples(study, 1, seed)[0], 0.4)
+    exact = study.part.exact_shape(study.catalogue, samples(study, 1, seed)[0], 0.4)
     pieces = [piece.polygon(1e-4) for piece in exact.shape.pieces()]
     assert all(piece.is_valid for piece in pieces)
     assert sum(piece.area for piece in pieces) == pytest.approx(exact.shape.outline.area, rel=1e-4)

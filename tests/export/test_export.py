@@ -6,7 +6,7 @@ import pytest
 
 from benchmarks import calculix
 from fgl_fenics.design.design_file import design_csv
-from fgl_fenics.results.fields import Fields
+from fgl_fenics.results.field_files import read_fields
 from tests.export.readers import READERS, exported_area
 from tests.helpers import record, samples, small, write_small
 
@@ -56,7 +56,7 @@ DECKS = {
 def test_calculix_runs_the_deck_and_agrees(fgl, kind):
     analyze(fgl, DECKS[kind] | {"lattice.cells": [3, 2], "stress_mesh": {"along": 20, "across": 10}})
     assert fgl("export", OUT, "--format", "inp")[0] == 0
-    fields = Fields.read(OUT / "fields.vtu")
+    fields = read_fields(OUT / "fields.vtu")
     for name, theirs in zip(fields.load_cases, calculix.displacements(OUT / "design.inp"), strict=True):
         ours = fields.displacement(name)
         assert (np.abs(theirs - ours).max(axis=0) < 0.03 * np.abs(ours).max(axis=0)).all()

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 from scipy.optimize import brentq
 
-from fgl_fenics.verification.exact import Exact
 from tests.fem.bodies import Body, cook, patch
 from tests.helpers import ENGINES, plate, plate_case, small, solve
 
@@ -79,6 +78,6 @@ def test_a_solid_block_as_built_is_squeezed_as_theory_says(plane, nu):
         return cauchy(F := in_three_dimensions(np.diag([width, 0.8]), 20, nu, plane == "strain"), 20, nu), F
 
     sigma, F = stress(brentq(lambda width: stress(width)[0][0, 0], 1, 1.3))
-    exact = Exact(study, study.variables.uniform(), None)
+    exact = study.part.exact_shape(study.catalogue, study.variables.uniform(), None)
     (built,) = exact.solve(exact.coarse, 2).cases
     assert built.response("lid.fy") == pytest.approx(sigma[1, 1] * 80 * F[0, 0] * F[2, 2], rel=1e-4)

@@ -9,7 +9,7 @@ import pytest
 from benchmarks import calculix
 from fgl_fenics.case import limits
 from fgl_fenics.jobs.optimize import RunOptions, optimize
-from fgl_fenics.results.fields import Fields
+from fgl_fenics.results.field_files import read_fields
 from fgl_fenics.runtime.ranks import Team
 from fgl_fenics.study.study import load_study
 from meshing.cells import built_in
@@ -45,7 +45,7 @@ def test_the_shipped_bracket_holds_its_limits_with_little_to_spare(fgl):
     uses = [built["responses"][each["response"]] / each["bound"] for each in found["constraints"]]
     assert status == 0 and found["feasible"] and built["feasible"] and not found["warnings"], output
     assert 0.97 <= max(uses) <= 1 and found["objective"] < found["uniform"]["objective"]
-    assert Fields.read(OUT / "fields.vtu").von_mises().max() == pytest.approx(built["responses"]["max_von_mises"])
+    assert read_fields(OUT / "fields.vtu").von_mises().max() == pytest.approx(built["responses"]["max_von_mises"])
     assert "Peak stress, as built" in (OUT / "report.html").read_text()
 
 

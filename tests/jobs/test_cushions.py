@@ -6,7 +6,7 @@ import pytest
 
 from benchmarks import calculix
 from fgl_fenics.errors import InputError
-from fgl_fenics.results.fields import Fields
+from fgl_fenics.results.field_files import read_fields
 from tests.helpers import outcome, pad, plate_case, record
 
 HEXAGONS = {"cell": "hexagonal", "cells": [2, 1], "cell_size": [20, 15]}
@@ -29,7 +29,7 @@ def test_a_pad_passes_its_buckle_and_is_not_trusted_past_contact(fgl):
     ]
     assert np.trapezoid(curve["force"], curve["travel"]) == pytest.approx(found["responses"]["absorbed_energy"])
     assert Path("out/curve.pvd").read_text().count("<DataSet") == len(list(Path("out/curve").iterdir())) > 20
-    assert Fields.read(Path("out/curve/0005.vtu")).displacement()[:, 1].min() == pytest.approx(-1, rel=0.2)
+    assert read_fields(Path("out/curve/0005.vtu")).displacement()[:, 1].min() == pytest.approx(-1, rel=0.2)
     assert "Force over travel" in Path("out/report.html").read_text()
 
 
@@ -45,7 +45,7 @@ def test_a_design_that_fails_leaves_its_last_stable_state(fgl):
 
 @pytest.mark.skipif(not shutil.which("ccx"), reason="CalculiX is not installed (apt install calculix-ccx)")
 def test_calculix_finds_the_same_curve(fgl, monkeypatch):
-    monkeypatch.setattr("fgl_fenics.jobs.export._DECK_SCALE", 0.9)  # a tenth of the elements
+    monkeypatch.setattr("fgl_fenics.parts.plane.exports._DECK_SCALE", 0.9)  # a tenth of the elements
     study = pad({"cells": [1, 1], "fillet": 0.5}, 1.5, design={"thickness": {"value": 1}})
     assert fgl("analyze", "case.toml", "--out", "out")[0] == fgl("export", "out", "--format", "inp")[0] == 0
     curve = table()

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from fgl_fenics import open_result
-from fgl_fenics.results.fields import Fields
+from fgl_fenics.results.field_files import read_fields
 from tests.helpers import outcome, record, write_small
 
 RUN = ("run", "case.toml", "--out", "out")
@@ -24,7 +24,7 @@ def test_the_result_folder_and_the_summary(fgl):
     assert open_result(folder).history[-1]["best_objective"] == pytest.approx(found["objective"], rel=1e-6)
     assert (folder / "series.pvd").read_text().count("<DataSet") == 4
 
-    fields = Fields.read(folder / "fields.vtu")
+    fields = read_fields(folder / "fields.vtu")
     assert {name: np.size(values[0]) for name, values in fields.data.items()} == {
         "thickness": 1, "displacement": 3, "stress": 6, "von_mises": 1,
     }  # fmt: skip
@@ -144,6 +144,6 @@ def test_compare_picks_up_where_it_stopped(fgl):
     conventional, smooth = csv.DictReader(Path("out/compare.csv").read_text().splitlines())
     objectives = sorted(record(f"out/l15-seed{seed}")["objective"] for seed in range(2))
     assert [float(smooth[f"objective{part}"]) for part in ("_min", "_max", "")] == [*objectives, np.mean(objectives)]
-    nodes = len(Fields.read(Path("single/fields.vtu")).points)
+    nodes = len(read_fields(Path("single/fields.vtu")).points)
     assert float(conventional["nodes_above_percentile"]) == pytest.approx(0.005 * nodes, abs=1)
     assert Path("out/report.html").read_text().count("data:image/png") == 6

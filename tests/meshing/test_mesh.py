@@ -35,7 +35,7 @@ def patches_of(*args):
 def test_element_counts(case, counts):
     part = load_study(case).part
     sizes = part.spec.mesh, part.spec.stress_mesh
-    assert tuple(len(part.mesh(size).cells) for size in sizes) == counts
+    assert tuple(len(part.discretise(size).mesh.cells) for size in sizes) == counts
     assert tuple(map(part.elements, sizes)) == counts
 
 

@@ -6,10 +6,9 @@ import shapely
 import trimesh
 
 from fgl_fenics.analysis.responses.geometry import GEOMETRIC
-from fgl_fenics.design.lattice_file import lattice_json, read_lattice
 from fgl_fenics.errors import InputError
-from fgl_fenics.export.solids import write_triangles
-from fgl_fenics.parts.part import Part
+from fgl_fenics.parts.factory import lattice_json, read_part
+from fgl_fenics.parts.plane.extrusion import write_triangles
 from meshing.arrays import cross, quad_areas
 from meshing.cells import built_in
 from meshing.outlines.outline import Ring
@@ -59,7 +58,7 @@ def test_random_outlines_and_designs(seed, tmp_path):
     designs = np.array([*samples(study, 4, seed), part.variables.space.low, part.variables.space.high])
     assert not part.variables.defect(designs).any()
 
-    mesh = part.mesh(study.spec.mesh)
+    mesh = part.discretise(study.spec.mesh).mesh
     corners = mesh.place(part.variables.vertices(designs))[:, mesh.cells]
     sides = np.roll(corners, -1, axis=2) - corners
     assert (cross(np.roll(sides, 1, axis=2), sides) > 0).all()
@@ -105,9 +104,9 @@ def test_what_is_listed_stays_solid(tmp_path):
 @pytest.mark.parametrize("lattice", [plate(60, 40, (30, 20, 4)) | {"cell": "re-entrant"}, plate(30, 3)])
 def test_stored_cells_give_the_same_shapes(lattice, tmp_path):
     study = plate_case(lattice)
-    (tmp_path / "lattice.json").write_text(lattice_json(study.part.body))
-    body, (design,) = read_lattice(tmp_path / "lattice.json", study.spec, []), samples(study, 1)
-    assert np.array_equal(Part(study.spec, body).vertices(design), study.variables.vertices(design))
+    (tmp_path / "lattice.json").write_text(lattice_json(study.part))
+    stored, (design,) = read_part(tmp_path / "lattice.json", study.spec, []), samples(study, 1)
+    assert np.array_equal(stored.variables.vertices(design), study.variables.vertices(design))
 
 
 @pytest.mark.parametrize(

@@ -11,10 +11,10 @@ import trimesh
 
 from benchmarks import calculix
 from fgl_fenics import open_result
-from fgl_fenics.export.meshes import write_inp
-from fgl_fenics.export.spatial import write_solid
-from fgl_fenics.export.united import united
+from fgl_fenics.export.request import ExportRequest
 from fgl_fenics.jobs.analyze import analyze
+from fgl_fenics.parts.struts.exports import write_inp
+from fgl_fenics.parts.struts.triangles import united_surface
 from fgl_fenics.study.study import load_study
 from meshing.gmsh_model import gmsh_model
 from meshing.outlines.shell import Shell
@@ -31,12 +31,12 @@ def result(tmp_path_factory):
     """It is graded, and too dense."""
     study = load_study("block", TIPPED)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("fgl_fenics.verification.evidence.as_built", lambda *_, **__: None)
+        patch.setattr("fgl_fenics.verification.examination.as_built", lambda *_, **__: None)
         return analyze(study, samples(study, 1)[0], tmp_path_factory.mktemp("result"), False)
 
 
 def shape_of(part, design):
-    return Union(part.frame.struts(part.variables.vertices(design)), part.frame.graph.solids)
+    return Union(part.body.struts(part.variables.vertices(design)), part.body.graph.solids)
 
 
 def read(path):
@@ -68,14 +68,16 @@ def test_like_struts_that_graze_their_balls_stay_closed_in_an_stl(monkeypatch, s
     monkeypatch.setattr("fgl_fenics.thresholds.TWELVE_SIDED_STRUTS", 0 if sides == 8 else 100)
     part = load_study("block", TINY).part
     shape = shape_of(part, part.variables.uniform())
-    Path("part.stl").write_bytes(united(shape, None, 1.0).stl())
+    Path("part.stl").write_bytes(united_surface(shape, None, 1.0).stl())
     body = read("part.stl")[2]
     assert body.is_volume and body.body_count == 1 and body.volume == pytest.approx(shape.volume()[0], rel=0.01)
 
 
 def test_nothing_stands_outside_the_part():
     part, part = load_study("block", TINY).part, Shell.of(manifold3d.Manifold.cube([20, 10, 10]))
-    assert united(shape_of(part, part.variables.uniform()), part, 1.0).bounds == pytest.approx(part.bounds, abs=0.01)
+    assert united_surface(shape_of(part, part.variables.uniform()), part, 1.0).bounds == pytest.approx(
+        part.bounds, abs=0.01
+    )
 
 
 def test_the_beam_lattice_has_every_strut_and_the_solid(result):
@@ -90,8 +92,9 @@ def test_the_beam_lattice_has_every_strut_and_the_solid(result):
 
 @pytest.mark.parametrize("kind", ["3mf", "beams"])
 def test_a_case_in_inches_is_written_in_mm(kind):
-    part = load_study("block", TIPPED | {"units": "in"}).part
-    assert "written in mm" in write_solid(Path("part.3mf"), kind, part, part.variables.uniform())[-1]
+    study = load_study("block", TIPPED | {"units": "in"})
+    request = ExportRequest(kind, study.variables.uniform(), study.title, study.catalogue, depth=1.0, fillet=None)
+    assert "written in mm" in study.part.export(Path("part.3mf"), request)[-1]
     assert read("part.3mf")[2].bounds[1, 0] == pytest.approx(20 * 25.4)
 
 
@@ -117,7 +120,7 @@ def test_gmsh_reads_the_lines(fgl, result):
     ],
 )
 def test_refusals(fgl, result, monkeypatch, words, cause):
-    monkeypatch.setattr("fgl_fenics.export.united.MOST_STRUTS", 10)
+    monkeypatch.setattr("fgl_fenics.parts.struts.triangles.MOST_STRUTS", 10)
     status, output = fgl("export", result.path, *words)
     assert status == 2 and cause in output and not list(Path().iterdir())
 
@@ -156,7 +159,7 @@ def test_calculix_agrees_on_thin_struts(kind):
     thin = {"design.thickness.bounds": [0.08, 0.12], "load.0.force": [0, 0, -0.003], "constraint": []}
     study = load_study("block", TINY | thin | {"mesh.along": 2, "analysis.nonlinear": False} | DECKS[kind])
     design, own = samples(study, 1)[0], solver(study, "dolfinx")
-    write_inp(Path("deck.inp"), own.model, design, "*END STEP\n*STEP")
+    write_inp(Path("deck.inp"), study.part, own.model.discretisation, design, "*END STEP\n*STEP")
     output, cases = calculix.run(Path("deck.inp").absolute()), own.solve_one(design).cases
     for at, block in zip(cases, output.split("displacements (vx,vy,vz)")[1:], strict=True):
         theirs = np.loadtxt(block.splitlines()[1:])[: len(at.joints), 1:]

@@ -96,7 +96,7 @@ def test_free_designs_are_valid_symmetric_and_survive_their_file(tmp_path, symme
     )
     part, designs = study.part, samples(study, 3)
     assert not part.variables.defect(designs).any() and np.abs(designs[:, 1:]).max() > 0.5
-    struts, axis = part.frame.struts(part.variables.vertices(designs[0])), 1 if symmetry == "front-back" else 2
+    struts, axis = part.body.struts(part.variables.vertices(designs[0])), 1 if symmetry == "front-back" else 2
     assert struts[..., :3].min() == 0 and struts[..., :3].max() == 20
     images = struts.copy()
     images[..., axis] = 20 - images[..., axis]

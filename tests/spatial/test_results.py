@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 from matplotlib.image import imread
 
-from fgl_fenics.results.fields import Fields
-from fgl_fenics.results.overhang import overhang
-from fgl_fenics.results.raster import Raster
+from fgl_fenics.pictures.fields import Fields
+from fgl_fenics.pictures.raster import Raster
+from fgl_fenics.results.field_files import read_fields
 from fgl_fenics.results.wording import overhang as overhang_text
 from fgl_fenics.study.study import load_study
 from tests.helpers import solve
@@ -37,7 +37,7 @@ def result(tmp_path_factory):
     from fgl_fenics.jobs.analyze import analyze
 
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("fgl_fenics.verification.evidence.as_built", lambda *_, **__: None)
+        patch.setattr("fgl_fenics.verification.examination.as_built", lambda *_, **__: None)
         return analyze(load_study("block", TIPPED), None, tmp_path_factory.mktemp("result"), False)
 
 
@@ -52,7 +52,7 @@ def test_a_strut_has_its_true_width_and_hides_what_is_behind_it():
 
 
 def test_the_fields_lie_on_struts_and_solids(result):
-    fields, frame = Fields.read(result.path / "fields.vtu"), result.study.part.frame
+    fields, frame = read_fields(result.path / "fields.vtu"), result.study.part.body
     assert set(fields.data) == {"thickness", "overhang", "displacement", "von_mises"}
     lengths = np.linalg.norm(np.diff(fields.points[fields.cells], axis=1), axis=2)
     assert lengths.sum() == pytest.approx(frame.lattice.lengths.sum())
@@ -79,7 +79,7 @@ def test_a_warped_directional_design_keeps_each_struts_own_thickness():
     design = study.variables.space.sample(np.random.default_rng(0), 1)[0]
     fields = Fields.of([solve(study, design, "dolfinx")])
     ends = np.column_stack([fields.cells[::4, 0], fields.cells[3::4, 1]])
-    struts = study.part.frame.struts(study.variables.vertices(design))
+    struts = study.part.body.struts(study.variables.vertices(design))
     assert np.column_stack([fields.points, fields.data["thickness"] / 2])[ends] == pytest.approx(struts)
     assert np.abs(fields.data["warp_x"]).max() > 0.01
 
@@ -89,7 +89,7 @@ def test_overhang(direction, count):
     """One cell has four level struts each on its bed, in its middle and on its top. The rest are at 45°."""
     changes = {"lattice.cells": [1, 1, 1]} | ({"output.build_direction": direction} if direction else {})
     part = load_study("block", changes).part
-    found = overhang(part, part.variables.uniform())
+    found = part.result_facts(part.variables.uniform())["overhang"]
     assert (found["struts"], found["length_share"]) == (count, pytest.approx(count / 36))
     assert f"{count} of 36 struts" in overhang_text({"overhang": found})
 

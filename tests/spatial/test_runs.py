@@ -58,7 +58,7 @@ def test_a_limit_on_stress_holds_as_built_and_is_verified(fgl):
 def test_a_large_lattice_says_what_comes_from_beams_alone(fgl, monkeypatch):
     block(ONE, design=THICK)
     fgl("analyze", "case.toml", "--out", "whole")
-    monkeypatch.setattr("fgl_fenics.verification.united.United.is_whole", lambda _: False)
+    monkeypatch.setattr("fgl_fenics.parts.struts.solid_shape.SolidShape.is_whole", lambda _: False)
     _, output = fgl("analyze", "case.toml", "--out", "joints")
     whole, joints = (record(name)["as_built"] for name in ("whole", "joints"))
     assert "most stressed joints only" in output and "max_displacement" in joints["beams_alone"]

@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 
 from fgl_fenics.case.document import parse_setting
 from fgl_fenics.case.shipped import shipped_cases
-from fgl_fenics.design import geometry
 from fgl_fenics.errors import InputError
+from fgl_fenics.parts.plane import geometry
 from fgl_fenics.results.writing import write_inputs
 from fgl_fenics.search.checkpoint import identity
 from fgl_fenics.study.cautions import cautions

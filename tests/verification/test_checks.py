@@ -9,9 +9,8 @@ import pytest
 
 from fgl_fenics.analysis.responses.labels import Labels, amount
 from fgl_fenics.case.units import SYSTEMS
+from fgl_fenics.parts.plane.out_of_plane import plate_bound, plate_buckling
 from fgl_fenics.results.wording import change
-from fgl_fenics.verification.exact import Exact
-from fgl_fenics.verification.stability import _plate_bound
 from tests.helpers import plate, plate_case, record, solver
 
 BARE = {"cell": "braced-square", "cell_size": 10, "wall": None}
@@ -89,11 +88,13 @@ def test_the_plate_meets_euler_and_prandtl_and_stays_above_its_bound(depth):
     )
     design, bending = study.variables.uniform(), 2000 * 20 * depth**3 / 12
     torsion = 2000 / 2.6 * 20 * depth**3 / 3 * (1 - 0.63 * depth / 20)
-    pushed, tipped = (each.factors[0] for each in Exact(study, design, None).out_of_plane([0, 1]))
+    pushed, tipped = (
+        each.factors[0] for each in plate_buckling(study.part.exact_shape(study.catalogue, design, None), [0, 1])
+    )
     assert pushed == pytest.approx(np.pi**2 * bending / 4 / 400**2, rel=0.02)
     assert tipped == pytest.approx(4.013 * np.sqrt(bending * torsion) / 400**2, rel=0.06)
     solving = solver(study)
-    bounds = [_plate_bound(solving, case) for case in solving.solve_one(design).cases]
+    bounds = [plate_bound(solving, case) for case in solving.solve_one(design).cases]
     assert 0 < bounds[0] < pushed and 0 < bounds[1] < tipped
 
 

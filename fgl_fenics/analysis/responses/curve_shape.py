@@ -31,14 +31,13 @@ class OfForces(OfCurve, ABC):
         """With its derivative by each force."""
 
     def value(self, at: Equilibrium) -> float:
-        return self.smooth(ForceCurve(at), 1.0)[0]
+        return self.smooth(ForceCurve.of(at), 1.0)[0]
 
     def sensitivity(self, adjoint: Adjoint, sharpness: float) -> Sensitivity:
-        curve, travel = ForceCurve(adjoint.at), adjoint.at.case.problem.travel
-        assert travel
+        curve = ForceCurve.of(adjoint.at)
         smooth, weights = self.smooth(curve, sharpness)
         gradients = (
-            each.gradient(each.of_reactions(travel.heading * weight))
+            each.gradient(each.of_reactions(curve.support.heading * weight))
             for each, weight in zip(adjoint.path, (weights * curve.factors)[1:], strict=True)
             if weight
         )
@@ -55,7 +54,7 @@ class AbsorbedEnergy(OfForces):
 
 class PeakForce(OfForces):
     def value(self, at: Equilibrium) -> float:
-        return float(ForceCurve(at).force.max())
+        return float(ForceCurve.of(at).force.max())
 
     def smooth(self, curve: ForceCurve, sharpness: float) -> tuple[float, Floats]:
         return p_norm(curve.force.clip(0), _SHARPER * sharpness)
@@ -77,11 +76,11 @@ class TravelToContact(OfCurve):
     worst = -1
 
     def value(self, at: Equilibrium) -> float:
-        curve = ForceCurve(at)
+        curve = ForceCurve.of(at)
         return curve.free_share * float(curve.travel[-1])
 
     def sensitivity(self, adjoint: Adjoint, sharpness: float) -> Sensitivity:
-        curve, gradient = ForceCurve(adjoint.at), 0 * adjoint.at.values
+        curve, gradient = ForceCurve.of(adjoint.at), 0 * adjoint.at.values
         if touch := curve.touch:
             moved, path = np.zeros_like(adjoint.at.nodes), adjoint.path
             moved[touch.nodes] = touch.gradient * np.diff(curve.travel)[touch.after]

@@ -29,7 +29,7 @@ def amount(value: float | None, unit: str = "", beside: float | None = None) -> 
 class Labels:
     units: Units
     own: Collection[str] = ()  # the responses from Python, of which nothing is known
-    dimension: int = 2
+    modes_in_plane: bool = True  # whether buckling factors and frequencies leave out the modes out of a plane
 
     def _kind(self, name: str) -> Response:
         last = name.rpartition(".")[2]
@@ -41,7 +41,7 @@ class Labels:
 
     def plane(self, name: str) -> str:
         """What a response that knows nothing of the third dimension must say."""
-        return "in the plane" * (self._kind(name).words.endswith("in the plane") and self.dimension == 2)
+        return "in the plane" * (self._kind(name).words.endswith("in the plane") and self.modes_in_plane)
 
     def amount(self, value: float | None, name: str, beside: float | None = None) -> str:
         return amount(value, self.unit(name), beside)

@@ -8,9 +8,9 @@ from typing import ClassVar, Self
 import numpy as np
 
 from fgl_fenics.analysis.adjoint import Adjoint
+from fgl_fenics.analysis.discretisation import ModelledPart
 from fgl_fenics.analysis.equilibrium import Equilibrium
 from fgl_fenics.case.schema import Spec
-from fgl_fenics.parts.part import Part
 from meshing.arrays import Floats
 
 
@@ -60,11 +60,11 @@ class Geometric(Response, ABC):
     """It needs no solve."""
 
     @abstractmethod
-    def values(self, part: Part, designs: Floats, vertices: Floats | None = None) -> Floats:
+    def values(self, part: ModelledPart, designs: Floats, vertices: Floats | None = None) -> Floats:
         """For designs (n, fields, nodes), with their vertices if those are at hand."""
 
     @abstractmethod
-    def smooth(self, part: Part, design: Floats, sharpness: float) -> tuple[float, Floats]:
+    def smooth(self, part: ModelledPart, design: Floats, sharpness: float) -> tuple[float, Floats]:
         """The value, or a stand-in that nears it as the sharpness grows; and that one's derivative by the design."""
 
 

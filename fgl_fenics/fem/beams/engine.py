@@ -103,6 +103,12 @@ class BeamEngine:
             self._beams.factored = state
         return self._beams.solve(load)[0]
 
+    def sensitivities(self) -> "BeamEngine":
+        return self
+
+    def release(self) -> None:
+        self._last = None
+
     def end_forces(self, state: BeamState) -> Floats:
         """(struts, 2, 6): the force and the moment that each joint puts on its strut."""
         local = self._beams.at(state.vertices).local("energy state", self._constants(1.0), state=state.displacement)

@@ -72,6 +72,12 @@ class ReferenceEngine:
     def solve(self, vertices: Floats, forces: Floats, near: Start | None = None) -> list[Solution | Failure]:
         return [self._solve_one(*design) for design in zip(vertices, forces, strict=True)]
 
+    def sensitivities(self) -> Any:
+        raise TypeError("Gradients come from the fast engine.")
+
+    def release(self) -> None:
+        """It keeps nothing."""
+
     @contextmanager
     def pencil(self, vertices: Floats, forces: Floats) -> Iterator[Pencil | Failure]:
         with self._system(vertices) as system:

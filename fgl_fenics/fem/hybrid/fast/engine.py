@@ -101,7 +101,12 @@ class FastEngine:
         start = -memory.ctypes.data % 64 // 8
         return memory[start : start + count * self.width].reshape(count, self.width)
 
-    def retire(self) -> None:
+    def sensitivities(self) -> Any:
+        from fgl_fenics.fem.hybrid.fast.sensitivities import FastSensitivities
+
+        return FastSensitivities(self)
+
+    def release(self) -> None:
         """It solves no more, and gives up its memory. Its states keep working."""
         del self._system, self._work, self._unknowns, self._x, self._b, self._place
 

@@ -1,0 +1,56 @@
+"""A curve: a support moves in steps, and the part is followed through buckling and snaps."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from itertools import batched
+
+from fgl_fenics.analysis.contact import Surfaces, touch_on_path
+from fgl_fenics.analysis.procedures.procedure import FirstTouch
+from fgl_fenics.fem.problem import Solution, Travel
+from fgl_fenics.fem.stepping import Failure
+from meshing.arrays import Floats
+
+_LARGEST_INCREMENT = 0.02  # of the travel, in a deck: with longer ones, another solver can pass a buckle unawares
+
+
+def _numbers(*values: float) -> str:
+    return ", ".join(f"{value:.12g}" for value in values)
+
+
+@dataclass(frozen=True, eq=False)
+class Curve:
+    """See `Procedure`."""
+
+    control: Travel
+
+    follows_buckling = True
+    deck_output_times = "TIME POINTS=CURVE"
+
+    @property
+    def loads(self) -> Floats:
+        return self.control.loads
+
+    def first_touch(self, surfaces: Surfaces, nodes: Floats, solution: Solution, thinnest: float) -> FirstTouch | None:
+        touch, load = touch_on_path(surfaces, nodes, solution)
+        if touch is None or load > solution.load:
+            return None
+        return FirstTouch(load, nodes[touch.nodes[0]])
+
+    def linear_overload(self, solution: Solution, solve_linear: Callable[[], Solution | Failure]) -> float:
+        """A linear solution at the full travel has a far higher force than the part, which buckles."""
+        linear = solve_linear()
+        highest = max(abs(self.control.force(state)) for state in (*solution.before, solution))
+        if isinstance(linear, Failure) or not highest:
+            return 1.0
+        return abs(self.control.force(linear)) / highest
+
+    def imperfect(self, nodes: Floats) -> Floats:
+        return self.control.imperfection.applied(nodes)
+
+    def deck_preamble(self) -> list[str]:
+        return ["*TIME POINTS, NAME=CURVE", *(_numbers(*line) for line in batched(self.loads.tolist(), 4))]
+
+    def deck_step(self) -> list[str]:
+        largest = min(1 / self.control.steps, _LARGEST_INCREMENT)
+        first, period, smallest = largest / 4, 1, 1e-7
+        return ["*STEP, NLGEOM, INC=10000", "*STATIC", _numbers(first, period, smallest, largest)]

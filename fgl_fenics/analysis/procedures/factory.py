@@ -1,0 +1,30 @@
+"""Picks the procedure of each load case."""
+
+from fgl_fenics.analysis.discretisation import ModelledPart
+from fgl_fenics.analysis.loading import force_shares
+from fgl_fenics.analysis.procedures.curve import Curve
+from fgl_fenics.analysis.procedures.procedure import Procedure
+from fgl_fenics.analysis.procedures.static import Static
+from fgl_fenics.case.load_cases import stroke
+from fgl_fenics.design.sites import Held
+from fgl_fenics.fem.imperfection import Imperfection
+from fgl_fenics.fem.problem import Travel
+
+_WAVELENGTH = 1.3  # of the imperfection, in cells. It is no whole number, so that no two cells are distorted alike
+_SNAP_MOVES = 16  # a node crosses a cell in no fewer moves while the part snaps
+
+
+def make_procedure(part: ModelledPart, load_case: str, held: dict[int, Held], nodes: int) -> Procedure:
+    """A curve if the case's [curve] moves a support of this load case, and a static solve otherwise.
+
+    `held` has what each support of the load case holds, on a mesh with so many `nodes`.
+    """
+    spec = part.spec
+    moved = stroke(spec)
+    if not (spec.curve and moved and load_case in moved.load_cases):
+        return Static(spec.analysis.nonlinear)
+    shares = force_shares(held, (nodes, part.sites.components), moved.support)
+    heading = shares * moved.movement / moved.distance
+    cell = min(spec.lattice.size)
+    imperfection = Imperfection.of(spec.curve.imperfection or 0.0, _WAVELENGTH * cell, part.body.bounds)
+    return Curve(Travel(spec.curve.steps, moved.distance, heading, cell / _SNAP_MOVES, imperfection))

@@ -1,0 +1,51 @@
+"""The protocol of a procedure: the way in which one load case is applied."""
+
+from collections.abc import Callable
+from typing import NamedTuple, Protocol
+
+from fgl_fenics.analysis.contact import Surfaces
+from fgl_fenics.fem.problem import Solution, Travel
+from fgl_fenics.fem.stepping import Failure
+from meshing.arrays import Floats
+
+
+class FirstTouch(NamedTuple):
+    """When and where two surfaces first meet."""
+
+    load: float  # as a share of the full load
+    place: Floats  # on the unloaded part
+
+
+class Procedure(Protocol):
+    """A static solve or a curve."""
+
+    @property
+    def control(self) -> Travel | None:
+        """What steers the engine."""
+
+    @property
+    def loads(self) -> Floats:
+        """The shares of the full load whose equilibria are wanted."""
+
+    @property
+    def follows_buckling(self) -> bool:
+        """Whether it goes on through buckling and snaps. If not, they are failures, and are checked for."""
+
+    def first_touch(self, surfaces: Surfaces, nodes: Floats, solution: Solution, thinnest: float) -> FirstTouch | None:
+        """The first contact on the way to a solution, if there is one. `thinnest` is the least strut thickness."""
+
+    def linear_overload(self, solution: Solution, solve_linear: Callable[[], Solution | Failure]) -> float:
+        """The load on the linear solution, over the highest that acts on the way to this one."""
+
+    def imperfect(self, nodes: Floats) -> Floats:
+        """The nodes as they are solved, with any imperfection."""
+
+    def deck_preamble(self) -> list[str]:
+        """The lines that an Abaqus deck needs for it before its first step."""
+
+    def deck_step(self) -> list[str]:
+        """The lines that open its step in such a deck."""
+
+    @property
+    def deck_output_times(self) -> str:
+        """The option that tells such a step when to write its results."""

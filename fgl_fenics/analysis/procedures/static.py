@@ -1,0 +1,55 @@
+"""A static solve: only the equilibrium at the full load is wanted, and the part must stay stable on the way."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from fgl_fenics.analysis.contact import Surfaces
+from fgl_fenics.analysis.procedures.procedure import FirstTouch
+from fgl_fenics.fem.problem import Solution
+from fgl_fenics.fem.stepping import Failure
+from meshing.arrays import Floats
+
+_MOST_MOVES = 40  # in which the way from rest is searched for contact
+
+
+@dataclass(frozen=True)
+class Static:
+    """See `Procedure`."""
+
+    nonlinear: bool
+
+    control = None
+    follows_buckling = False
+    deck_output_times = "FREQUENCY=1000"  # which is to say, at the end alone
+
+    @property
+    def loads(self) -> Floats:
+        return np.ones(1)
+
+    def first_touch(self, surfaces: Surfaces, nodes: Floats, solution: Solution, thinnest: float) -> FirstTouch | None:
+        """The way is taken as straight, in moves so short that no surface passes through a strut unseen."""
+        u = solution.displacement
+        widest_move = np.linalg.norm(np.ptp(u, axis=0))
+        moves = min(math.ceil(widest_move / thinnest), _MOST_MOVES) or 1
+        touch = surfaces.first_touch(nodes, [k / moves * u for k in range(moves + 1)])
+        if touch is None:
+            return None
+        load = (touch.after + touch.share) / moves
+        return FirstTouch(load, nodes[touch.nodes[0]]) if load <= solution.load else None
+
+    def linear_overload(self, solution: Solution, solve_linear: Callable[[], Solution | Failure]) -> float:
+        return 1.0
+
+    def imperfect(self, nodes: Floats) -> Floats:
+        return nodes
+
+    def deck_preamble(self) -> list[str]:
+        return []
+
+    def deck_step(self) -> list[str]:
+        if self.nonlinear:
+            return ["*STEP, NLGEOM, INC=1000", "*STATIC", "0.25, 1., 1e-5, 1."]
+        return ["*STEP", "*STATIC"]

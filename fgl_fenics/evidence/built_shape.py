@@ -1,0 +1,83 @@
+"""The one interface to a part as built: the shape that is exported, solved at rising levels of refinement."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Protocol
+
+from fgl_fenics.analysis.equilibrium import Unsolved
+from fgl_fenics.analysis.responses.goal import Limit
+from fgl_fenics.analysis.solved import Analysis, Solved
+from fgl_fenics.case import limits
+from fgl_fenics.errors import InputError
+from fgl_fenics.evidence.modes import OutOfPlane
+from meshing.arrays import Floats
+
+# A level's extra response: the peak stress at the places that max_von_mises leaves out, as it has no limit there.
+STRESS_APART = "max_von_mises_at_supports_and_loads"
+
+
+class TooLarge(InputError):
+    """The shape as built has too many unknowns to be solved."""
+
+    def __init__(self, *_: object) -> None:
+        super().__init__(f"The exact shape needs over {limits.UNKNOWNS:,} unknowns, the limit. Use larger cells.")
+
+
+@dataclass(frozen=True, eq=False)
+class Level:
+    """One solve of a shape as built."""
+
+    analysis: Analysis
+    responses: dict[str, float]
+    size: Mapping[str, int]  # such as its elements and their degree, or its unknowns
+    model_only: tuple[str, ...] = ()  # the responses that come from the search's model, and owe nothing to this solve
+
+
+class BuiltShape(Protocol):
+    """One design as it is printed. Its methods may raise Unsolved or TooLarge."""
+
+    def levels(self, rough: bool) -> Iterator[Level]:
+        """The solves for a verdict, from the coarsest on. `rough` ones are quicker, and only aim a search."""
+
+    def facts(self, level: Level | None, model_only: Sequence[str]) -> Mapping[str, Any]:
+        """This kind's own entries of `as_built` in result.json. There is no level if it cannot carry its load."""
+
+    def volume_error(self) -> tuple[float, float] | None:
+        """The volume and its error, if the volume is an estimate that all levels share."""
+
+    def stress_factors(self, search: Solved, built: Solved) -> Floats:
+        """For each node of the search mesh, the factor that brings its stress to that of a level."""
+
+    def out_of_plane(self, search: Analysis) -> OutOfPlane:
+        """The modes that the part's own elements cannot show. `search` is this design on the search mesh."""
+
+
+@dataclass(frozen=True, eq=False)
+class AsBuilt:
+    """The verdict on a part as it is printed."""
+
+    shape: BuiltShape
+    level: Level | None  # the finest; None if the part cannot carry its load
+    responses: dict[str, float] = field(default_factory=dict)  # those written in Python are the search mesh's
+    errors: dict[str, float] = field(default_factory=dict)
+    limits: tuple[Limit, ...] = ()  # the case's, and one on buckling if the case has none and the part is near it
+    failure: Unsolved | None = None
+    model_only: tuple[str, ...] = ()  # as in `Level`
+
+    @property
+    def violation(self) -> float:
+        """The sum of the relative amounts by which limits are broken."""
+        if self.failure:
+            return math.inf
+        return sum(limit.excess(self.responses[limit.response]) for limit in self.limits)
+
+
+@dataclass(frozen=True)
+class Convergence:
+    """A shape as built at more levels than a run takes, for `fgl verify`."""
+
+    levels: list[dict[str, float]]  # the responses of each, from the coarsest on
+    facts: dict[str, Any]  # the fillet and the levels' sizes, under the keys of verification.json
+    notes: list[str]
+    stress_converges: bool  # it does not at sharp corners

@@ -1,0 +1,205 @@
+"""An input deck for Abaqus and CalculiX. Each kind of part gives the elements, and this module does the rest.
+
+Numbers in a deck start at 1, and those of sets follow the case file, from 0.
+"""
+
+import re
+from collections.abc import Iterable, Iterator
+from itertools import batched, count
+from pathlib import Path
+
+import numpy as np
+
+from fgl_fenics.analysis.model import LoadCase, Model
+from fgl_fenics.case.schema import Material, Spec
+from meshing.arrays import Floats, Ints, Mask
+from meshing.mesh import PLUG, SOLID
+
+_LONGEST_TEXT = 100  # characters of a user's title or name
+_NEGLIGIBLE = 1e-9  # of the largest spring or mass
+_FREQUENCIES = 6
+
+
+def _ascii(text: str) -> str:
+    """A user's text on one line, so that it cannot start a keyword."""
+    return re.sub(r"[^ -~]", "?", text)[:_LONGEST_TEXT]
+
+
+def row(*values: float) -> str:
+    """A data line. CalculiX reads at most 20 characters of a number."""
+    return ", ".join(f"{value:.12g}" for value in values)
+
+
+def listed(keyword: str, indices: Ints) -> Iterator[str]:
+    """A keyword with the nodes or elements that it takes."""
+    yield keyword
+    for line in batched((indices + 1).tolist(), 12):
+        yield row(*line)
+
+
+def node_sets(model: Model) -> dict[str, Ints]:
+    """The nodes of each support, spring, load and probe."""
+    sets: dict[str, Ints] = {}
+    for case in model.load_cases:
+        sets |= {f"SUPPORT{index}": held.where for index, held in case.held.items()}
+        sets |= {f"SPRING{index}": spring.nodes for index, spring in case.loads.springs.items()}
+    for index, load in enumerate(model.spec.load):
+        means, _ = model.discretisation.spread([load])
+        if len(means.nodes):
+            sets[f"LOAD{index}"] = means.nodes
+    for index, probe in enumerate(model.spec.probe):
+        name = re.sub("[^A-Z0-9]", "_", probe.name.upper())
+        sets[f"PROBE{index}_{name}"] = model.probes[probe.name].nodes
+    return sets
+
+
+def element_sets(model: Model) -> dict[str, Mask]:
+    """The elements of the joints, the struts, the solid areas and the plugs, if there are any."""
+    owner, joints = model.mesh.owner, len(model.part.lattice.joints)
+    sets = {
+        "JOINTS": (owner >= 0) & (owner < joints),
+        "STRUTS": owner >= joints,
+        "SOLID": owner == SOLID,
+        "PLUGS": owner == PLUG,
+    }
+    return {name: chosen for name, chosen in sets.items() if chosen.any()}
+
+
+def mesh_lines(model: Model, points: Floats, element_type: str, cells: Ints, sets: dict[str, Mask]) -> Iterator[str]:
+    """The nodes and the elements, with these sets of elements and all the sets of nodes."""
+    yield "*NODE, NSET=NALL"
+    for number, point in enumerate(points.tolist(), 1):
+        yield row(number, *point)
+    yield f"*ELEMENT, TYPE={element_type}, ELSET=EALL"
+    for number, cell in enumerate((cells + 1).tolist(), 1):
+        yield row(number, *cell)
+    for name, chosen in sets.items():
+        yield from listed(f"*ELSET, ELSET={name}", np.flatnonzero(chosen))
+    for name, nodes in node_sets(model).items():
+        yield from listed(f"*NSET, NSET={name}", nodes)
+
+
+def _law(material: Material, factor: float) -> list[str]:
+    """With no end to its chains' stretch, Arruda and Boyce's energy is our neo-Hookean one, in volume too."""
+    young, nu = factor * material.youngs_modulus, min(material.poissons_ratio, 0.4999)
+    if not material.neo_hookean:
+        return ["*ELASTIC", row(young, nu)]
+    return ["*HYPERELASTIC, ARRUDA-BOYCE", row(young / (2 + 2 * nu), 1e4, 6 * (1 - 2 * nu) / young)]
+
+
+def density(spec: Spec) -> float:
+    """The material's, in the unit that is consistent with the deck's lengths, forces and seconds."""
+    return spec.unit.density(spec.material.density or 0.0) * spec.unit.inertia
+
+
+def material_lines(spec: Spec, name: str, stiffening: float, density_share: float = 1.0) -> Iterator[str]:
+    """The case's material, so many times as stiff. The stiff stand-in for a pin or a solid gets next to no mass."""
+    material = spec.material
+    yield f"*MATERIAL, NAME={name}"
+    yield from _law(material, stiffening)
+    if material.thermal_expansion:
+        yield "*EXPANSION"
+        yield row(material.thermal_expansion)
+    if material.density:
+        yield "*DENSITY"
+        yield row(density(spec) * density_share / stiffening**2)
+
+
+def springs_and_masses(
+    model: Model, vertices: Floats, section: float, elements: int, more_masses: Floats | float = 0.0
+) -> Iterator[str]:
+    """An element at each node of a spring or a point mass. They are numbered after the deck's other `elements`.
+
+    CalculiX takes no mass on the node of a plane element or a beam, so each sits on a twin node that is tied to it.
+    """
+    numbers = count(elements + 1)
+    springs = model.load_cases[0].problem.grounding(vertices) * section
+    for node, axis in np.argwhere(np.abs(springs) > _NEGLIGIBLE * springs.max()):
+        number = next(numbers)
+        yield f"*ELEMENT, TYPE=SPRING1, ELSET=K{number}"
+        yield row(number, node + 1)
+        yield f"*SPRING, ELSET=K{number}"
+        yield row(axis + 1)
+        yield f"{springs[node, axis]:.10e}"
+
+    points = model.mesh.place(vertices)[:, : len(model.spec.axes)]
+    point_masses = (model.inertia.masses(vertices) - model.inertia.own(vertices))[:, 0]
+    masses = point_masses * section + more_masses
+    for node in np.flatnonzero(np.abs(masses) > _NEGLIGIBLE * masses.max()).tolist():
+        number = next(numbers)
+        twin = len(points) + node + 1
+        yield "*NODE"
+        yield row(twin, *points[node])
+        yield f"*ELEMENT, TYPE=MASS, ELSET=M{number}"
+        yield row(number, twin)
+        yield f"*MASS, ELSET=M{number}"
+        yield f"{masses[node]:.10e}"
+        yield "*EQUATION"
+        for axis in (1, 2, 3):
+            yield "2"
+            yield f"{twin}, {axis}, 1., {node + 1}, {axis}, -1."
+
+
+def _supports(case: LoadCase, movement: float) -> Iterator[str]:
+    """The supports of a load case, with this share of their movement."""
+    yield "*BOUNDARY, OP=NEW"
+    for index, (nodes, values) in case.held.items():
+        for axis, column in enumerate(values.T * movement + 0.0, 1):  # adding zero turns -0.0 into 0.0
+            if (column == column[0]).all():
+                yield f"SUPPORT{index}, {row(axis, axis, column[0])}"
+                continue
+            for node, value in zip(nodes, column, strict=True):
+                if np.isfinite(value):
+                    yield row(node + 1, axis, axis, value)
+
+
+def _frequency_step(case: LoadCase) -> Iterator[str]:
+    yield from ["*STEP", "*FREQUENCY", str(_FREQUENCIES)]
+    yield from _supports(case, movement=0)
+    yield from ["*NODE FILE", "U", "*END STEP"]
+
+
+def _static_step(spec: Spec, case: LoadCase, vertices: Floats, section: float) -> Iterator[str]:
+    """Self-weight is among the nodal forces."""
+    if case.name:
+        yield f"** Load case {_ascii(case.name)}"
+    yield from case.procedure.deck_step()
+    yield from _supports(case, movement=1)
+    yield "*CLOAD, OP=NEW"
+    forces = case.loads.forces(vertices[None])[0] * section
+    for index, axis in np.argwhere(forces):
+        yield row(case.loads.nodes[index] + 1, axis + 1, forces[index, axis])
+    if spec.material.thermal_expansion:
+        yield from ["*TEMPERATURE", f"NALL, {row(case.loads.temperature_change)}"]
+    times = case.procedure.deck_output_times
+    yield from [f"*NODE FILE, {times}", "U", f"*EL FILE, {times}", "S"]
+    for index in case.held:
+        if spec.support[index].name:
+            yield from [f"*NODE PRINT, NSET=SUPPORT{index}, TOTALS=ONLY, {times}", "RF"]
+    yield from [f"*NODE PRINT, NSET=NALL, {times}", "U", "*END STEP"]
+
+
+def _lines(model: Model, vertices: Floats, title: str, section: float, body: Iterable[str]) -> Iterator[str]:
+    spec = model.spec
+    yield "*HEADING"
+    yield f"Lattice: {_ascii(title)}"
+    yield spec.unit.named("** Units: {length}, {force}, {stress}, K, s.")
+    yield from body
+    for case in model.load_cases:
+        yield from case.procedure.deck_preamble()
+    if spec.material.thermal_expansion:
+        yield from ["*INITIAL CONDITIONS, TYPE=TEMPERATURE", "NALL, 0."]
+    if spec.material.density:
+        for case in model.load_cases:
+            yield from _frequency_step(case)
+    for case in model.load_cases:
+        yield from _static_step(spec, case, vertices, section)
+
+
+def write_deck(path: Path, model: Model, vertices: Floats, title: str, section: float, body: Iterable[str]) -> None:
+    """Write a deck with one step for each load case, after one each for its frequencies.
+
+    `body` has the lines of the mesh, the materials and the sections. Forces per unit depth are multiplied by `section`.
+    """
+    with path.open("w", encoding="ascii") as file:
+        file.writelines(f"{line}\n" for line in _lines(model, vertices, title, section, body))

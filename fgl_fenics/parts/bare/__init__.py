@@ -1,0 +1,1 @@
+"""A plane lattice with no wall, as in the paper. It is held and loaded at its joints."""

@@ -1,0 +1,85 @@
+"""Where a bare lattice, a support or a load is probably not what its user has in mind."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from fgl_fenics.case import places
+from fgl_fenics.case.places import Box, Circle
+from fgl_fenics.case.schema import Load, Support
+from fgl_fenics.design.counting import counted
+from fgl_fenics.design.outline import drawn_rings
+from fgl_fenics.design.select import tributary_lengths
+from fgl_fenics.design.sites import place
+from fgl_fenics.parts.bare.geometry import tiles_of
+from fgl_fenics.parts.part import Part
+from fgl_fenics.parts.plane.cautions import moved_point, placed_items
+from meshing.arrays import cross
+
+_EMPTY = 0.02  # of an outline's area: what whole cells may leave out before that is told
+_RING_SAMPLES = 200  # points on each ring, among which the farthest from a joint is sought
+_MOVED = 0.1  # of a cell: how far a point may lie from its joint
+_SHORT = 0.98  # of a box's side: a line load that acts over less is told of
+_PIN = "It cannot turn. For a pin, give the part a wall and a hole, and write where = { hole = [x, y] }."
+
+
+def _losses(part: Part, outline: places.Outline) -> Iterator[str]:
+    """What whole cells make of an outline."""
+    tiles, rings = tiles_of(part.spec.lattice), drawn_rings(outline)
+    empty = 1 - tiles.cells * abs(cross(*tiles.unit.vectors)) / part.filled_measure
+    if empty > _EMPTY:
+        samples = np.vstack([ring.at(np.linspace(0, ring.length, _RING_SAMPLES)) for ring in rings])
+        distances, _ = KDTree(part.lattice.joints).query(samples)
+        yield f"{empty:.0%} of the outline is left empty, the most about {place(samples[distances.argmax()])}"
+    if dropped := int(tiles.dangling.sum()):
+        example = place(tiles.ends[tiles.dangling][0].mean(axis=0))
+        yield f"struts that would end in the open are dropped ({dropped:,}, as at {example})"
+    if len(rings) > 1:
+        yield f"its {'holes are' if len(rings) > 2 else 'hole is'} not kept as drawn"
+
+
+def _false_pin(part: Part, key: str, support: Support) -> Iterator[str]:
+    """A support that looks like a pin, and is none."""
+    where = support.where
+    joints = len(part.sites.pick(where))
+    circles = sum(isinstance(other.where, Circle) for other in part.spec.support)
+    if isinstance(where, tuple) and joints > 1:
+        yield f"{key}: {place(np.array(where))} holds all {joints} joints that are nearest to it. {_PIN}"
+    elif isinstance(where, Circle) and circles > 1:
+        yield f"{key}: a circle clamps its {counted(joints, 'joint')}, as a tightened bolt does. {_PIN}"
+
+
+def _short_line_load(part: Part, key: str, load: Load) -> Iterator[str]:
+    """A line load acts only from the first of its joints to the last, which may be less than its box."""
+    if not load.force_per_length or not isinstance(load.where, Box):
+        return
+    points = part.sites.points[part.sites.pick(load.where)]
+    axis = int(np.ptp(points, axis=0).argmax())
+    side = (load.where.x, load.where.y)[axis]
+    if not side:
+        return
+    asked = float(np.ptp(np.clip(side, *part.body.bounds[:, axis])))
+    length = tributary_lengths(points).sum()
+    if length < _SHORT * asked:
+        unit = part.spec.unit
+        total = length * np.linalg.norm(load.force_per_length)
+        yield (
+            f"{key}: force_per_length acts over the {length:.4g} {unit.length} between its outermost joints, not the "
+            f"box's {asked:.4g} {unit.length}: {total:.4g} {unit.force} in all. Give a total force, or lattice.wall."
+        )
+
+
+def bare_cautions(part: Part) -> Iterator[str]:
+    """All the cautions of this module."""
+    spec, table = part.spec, part.spec.lattice
+    if table.drawing and (losses := list(_losses(part, table.drawing))):
+        yield f"With no wall, only whole cells are kept: {'; '.join(losses)}. Give lattice.wall to keep the outline."
+    for key, item in placed_items(spec):
+        false_pins = list(_false_pin(part, key, item)) if isinstance(item, Support) else []
+        yield from false_pins
+        if table.outline and isinstance(item.where, tuple) and not false_pins:
+            for caution in moved_point(spec, part.sites, key, item.where, _MOVED * min(table.size)):
+                yield f"{caution} With lattice.wall, it stays on the outline."
+        if isinstance(item, Load):
+            yield from _short_line_load(part, key, item)

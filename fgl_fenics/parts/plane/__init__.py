@@ -1,0 +1,1 @@
+"""What the two plane kinds of part share: `bare` and `walled` both build on it."""

@@ -1,0 +1,71 @@
+"""Where a lattice of struts has its fields: on lines along each strut, and on the triangles around its solids."""
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from fgl_fenics.analysis.equilibrium import Equilibrium
+from fgl_fenics.parts.struts.overhang import leans
+from fgl_fenics.pictures.fields import Fields
+from fgl_fenics.pictures.strut_fields import StrutFields
+from meshing.arrays import Floats
+from meshing.spatial.beam_mesh import LINES
+from meshing.spatial.concatenate import concatenate_shells
+from meshing.spatial.frame import Frame
+
+
+class StrutPoints:
+    """See `FieldPoints`. Each strut has points of its own, as it has its own thickness at a joint.
+
+    The points of the solids come last. Each follows its solid's hub as a rigid body.
+    """
+
+    def __init__(self, frame: Frame, solved: Equilibrium) -> None:
+        self._frame = frame
+        self._solved = solved
+        mesh, joints = solved.model.mesh, len(frame.lattice.joints)
+
+        # A point is a pair of a strut and one of its nodes, packed into one number.
+        struts = mesh.owner[mesh.material, None].astype(np.int64) - joints
+        pairs, cells = np.unique(struts * mesh.nodes + solved.elements, return_inverse=True)
+        self._struts, self._nodes = np.divmod(pairs, mesh.nodes)
+        self._lines = cells[:, LINES].reshape(-1, 2)
+
+        solids = frame.graph.solids
+        self._skin = concatenate_shells(solids)
+        self._hubs = joints + np.repeat(np.arange(len(solids)), [len(solid.points) for solid in solids]).astype(int)
+        self._arms = self._skin.points - frame.points[self._hubs]
+
+    def _zero_on_solids(self, values: Floats) -> Floats:
+        return np.pad(values, (0, len(self._hubs)))
+
+    def design(self) -> dict[str, Floats]:
+        """With each strut's overhang too."""
+        solved, model = self._solved, self._solved.model
+        struts = self._frame.struts(solved.vertices)
+        starts = struts[self._struts, 0, :3]
+        chords = struts[self._struts, 1, :3] - starts
+        along = (((solved.nodes[self._nodes] - starts) * chords).sum(axis=1) / (chords**2).sum(axis=1)).clip(0, 1)
+        at_ends = self._frame.at_vertices(solved.values)
+        values = at_ends[:, 2 * self._struts] * (1 - along) + at_ends[:, 2 * self._struts + 1] * along
+        fields = dict(zip(model.variables.field_names, values, strict=True))
+        fields["overhang"] = leans(model.spec, self._frame.graph, struts)[self._struts]
+        return {name: self._zero_on_solids(field) for name, field in fields.items()}
+
+    def mode(self, unknowns: Floats) -> Floats:
+        hubs = unknowns[self._hubs]
+        return np.vstack([unknowns[self._nodes, :3], hubs[:, :3] + np.cross(hubs[:, 3:], self._arms)])
+
+    def state(self, solved: Equilibrium) -> dict[str, Floats]:
+        """A solid has no stress. It turns through a finite angle in a nonlinear solve, and expands with heat."""
+        unknowns, problem = solved.solution.displacement, solved.case.problem
+        displacement = self.mode(unknowns)
+        on_solids = displacement[len(self._nodes) :]
+        hubs = unknowns[self._hubs]
+        if problem.nonlinear and len(hubs):
+            on_solids[:] = hubs[:, :3] + Rotation.from_mrp(hubs[:, 3:] / 4).apply(self._arms) - self._arms
+        on_solids += problem.thermal_strain * solved.solution.load * self._arms
+        return {"displacement": displacement, "von_mises": self._zero_on_solids(solved.von_mises[self._nodes])}
+
+    def fields(self, data: dict[str, Floats]) -> Fields:
+        points = np.vstack([self._solved.nodes[self._nodes], self._skin.points])
+        return StrutFields(points, self._lines, data, self._skin.faces + len(self._nodes))

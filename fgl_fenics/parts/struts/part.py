@@ -1,0 +1,273 @@
+"""The kind of part that is a spatial lattice of round struts."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+
+from fgl_fenics import thresholds
+from fgl_fenics.analysis.equilibrium import Equilibrium, Unsolved
+from fgl_fenics.analysis.model import Model
+from fgl_fenics.analysis.responses.catalogue import Catalogue
+from fgl_fenics.analysis.solved import Analysis
+from fgl_fenics.analysis.solver import Solver
+from fgl_fenics.case import limits
+from fgl_fenics.case.dimensions import without_plane_keys
+from fgl_fenics.case.faults import Fault
+from fgl_fenics.case.schema import MeshSize, Spec
+from fgl_fenics.design.rigid_rotation import free_rotation_axis
+from fgl_fenics.design.sites import place
+from fgl_fenics.errors import InputError, SolveError
+from fgl_fenics.evidence.built_shape import Convergence
+from fgl_fenics.evidence.evidence import Evidence, Finding, Gravity
+from fgl_fenics.export.request import ExportRequest
+from fgl_fenics.parts.part import Costs, Part
+from fgl_fenics.parts.struts import geometry
+from fgl_fenics.parts.struts.beams import Beams
+from fgl_fenics.parts.struts.checks import frame_faults, slender_solids
+from fgl_fenics.parts.struts.overhang import overhang
+from fgl_fenics.parts.struts.sites import FrameSites, handles
+from fgl_fenics.parts.struts.solid_shape import JOINTS, SolidShape
+from meshing.arrays import Floats, Mask
+from meshing.spatial.concatenate import concatenate_shells
+from meshing.spatial.frame import Frame
+from meshing.spatial.graph import Graph
+from meshing.spatial.union import Union
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.colorizer import ColorizingArtist
+
+    from fgl_fenics.pictures.fields import FieldPoints
+
+_VERIFY_ROOM = 2  # `fgl verify` may solve this many times the unknowns, or the joints, that a run may
+_WIRE = 50  # a cell's size over the radius at which a refused case's struts are drawn
+
+
+def _along(size: MeshSize) -> int:
+    """The elements along a strut, for a size whose defaults have been filled in."""
+    assert size.along
+    return size.along
+
+
+def _sides(bounds: Floats) -> str:
+    return " x ".join(f"{side:.5g}" for side in np.ptp(bounds, axis=0))
+
+
+class StrutsPart(Part):
+    """Tapered struts that fill a block or a solid. The regions that stay solid are rigid in the search."""
+
+    noun = "a spatial lattice"
+    export_formats = ("stl", "3mf", "beams", "inp", "msh")
+
+    body: Frame
+
+    # Its case.
+
+    @classmethod
+    def _on(cls, spec: Spec, graph: Graph) -> Self:
+        frame = Frame(graph, spec.directional, geometry.unit_cell(spec.lattice))
+        return cls(spec, replace(frame, handles=handles(spec, frame)))
+
+    @classmethod
+    def build(cls, spec: Spec, notes: list[str]) -> Self:
+        return cls._on(spec, geometry.graph_of(spec, notes))
+
+    @classmethod
+    def from_stored_cells(cls, spec: Spec, cells: Mapping[str, Any]) -> Self:
+        return cls._on(spec, geometry.graph_from_json(cells))
+
+    def stored_cells(self) -> dict[str, Any]:
+        return geometry.graph_to_json(self.body.graph)
+
+    def spec_with_defaults(self) -> Spec:
+        along = self.spec.mesh.along or 1
+        finer = 2 * along if self.body.elements(along) <= thresholds.HALVED_BEAMS else along
+        stress_mesh = MeshSize(along=self.spec.stress_mesh.along or finer)
+        return self.spec.model_copy(update={"mesh": MeshSize(along=along), "stress_mesh": stress_mesh})
+
+    def case_document(self) -> dict[str, Any]:
+        document = super().case_document()
+        without_plane_keys(document)
+        if self.spec.lattice.surface:  # a result folder keeps the solid in the case's own units
+            document["lattice"]["outline"]["units"] = self.spec.unit.length
+        return document
+
+    def faults(self) -> Iterator[Fault]:
+        for name, size in (("mesh", self.spec.mesh), ("stress_mesh", self.spec.stress_mesh)):
+            if (count := self.elements(size)) > limits.BEAMS:
+                yield Fault(name, f"has {count:,} elements, and the limit is {limits.BEAMS:,}. Lower along.")
+        yield from frame_faults(self.spec, self.body)
+
+    def free_rotation(self, held: Mask, clamped: bool, tolerance: float) -> str | None:
+        blocked = np.eye(3)[held[:, 3:].any(axis=0)]  # a beam's rotations are unknowns that a support can hold
+        axis = free_rotation_axis(self.sites.points, held, blocked, tolerance)
+        if axis is None:
+            return None
+        return f"rotate about a line along {place(axis * np.sign(axis[np.abs(axis).argmax()]))}"
+
+    @classmethod
+    def describe_outline(cls, spec: Spec) -> Iterator[str]:
+        if solid := spec.lattice.surface:
+            unit = spec.unit.length
+            yield (
+                f"The solid measures {_sides(solid.bounds)} {unit}, from {place(solid.bounds[0])}. "
+                f"It has a volume of {solid.volume:,.6g} {unit}³."
+            )
+
+    def describe(self) -> Iterator[str]:
+        graph, lengths, unit = self.body.graph, self.lattice.lengths, self.spec.unit.length
+        if not self.spec.lattice.outline:
+            yield f"The block measures {_sides(self.body.bounds)} {unit}."
+        yield f"It has {len(lengths):,} struts, from {lengths.min():.3g} to {lengths.max():.3g} {unit} long."
+        if graph.inset:
+            yield f"Those along its surface run {graph.inset:g} {unit} inside it, so that the thickest just touches it."
+        for solid in graph.solids:
+            yield f"A solid of {solid.volume:,.5g} {unit}³ about {place(solid.centroid)} is rigid in the search."
+
+    # Its design and its meshes.
+
+    @cached_property
+    def sites(self) -> FrameSites:
+        return FrameSites(self.spec, self.body)
+
+    def struts(self, design: Floats) -> Floats:
+        """(struts, 2, 4): the place and the radius at each end."""
+        return self.body.struts(self.variables.vertices(design))
+
+    def measure(self, vertices: Floats) -> Floats:
+        return self.body.measure(vertices)
+
+    def measure_gradient(self, vertices: Floats) -> Floats:
+        return self.body.measure_gradient(vertices)
+
+    @cached_property
+    def filled_measure(self) -> float:
+        """The volume of the solid, or of the box around a block of cells."""
+        if surface := self.spec.lattice.surface:
+            return surface.volume
+        return float(np.ptp(self.body.bounds, axis=0).clip(self.body.validity.floor).prod())
+
+    def elements(self, size: MeshSize) -> int:
+        return self.body.elements(_along(size))
+
+    def discretise(self, size: MeshSize) -> Beams:
+        cell = geometry.unit_cell(self.spec.lattice)
+        return Beams(self.body.mesh(_along(size)), self.sites, cell, self.spec.material.poissons_ratio)
+
+    @property
+    def costs(self) -> Costs:
+        """Fitted to blocks of octet cells."""
+        elements, fine_elements = self.elements(self.spec.mesh), self.elements(self.spec.stress_mesh)
+        return Costs(
+            can_be_timed=elements <= 15_000,
+            lanes=1,
+            solve_seconds=1.9e-4 * elements * (elements / 25_000) ** 0.25,
+            search_bytes=25_000 * elements,
+            final_seconds=15 + 1e-3 * fine_elements,
+            final_solves=20,
+            final_bytes=150e6 + 25_000 * fine_elements,
+        )
+
+    # Its verdict.
+
+    @property
+    def is_definite(self) -> bool:
+        return True
+
+    def built_shape(
+        self, catalogue: Catalogue, solver: Solver, search: Analysis, known: Mapping[str, float], rounded: bool = True
+    ) -> SolidShape:
+        return SolidShape(self.body, catalogue, solver, search, known)
+
+    def convergence(
+        self, catalogue: Catalogue, design: Floats, fillet: float | None, levels: int, notify: Callable[[int], None]
+    ) -> Convergence:
+        """It has more room than a run: a larger shape is solved whole, and of any other, more joints."""
+        if fillet:
+            raise InputError(f"--fillet has no meaning for {self.noun}, whose joints are not rounded. Leave it out.")
+        self.require_valid_shape(design)
+        solver = Solver(Model.on(self, self.spec.stress_mesh), {}, "dolfinx")
+        joints = _VERIFY_ROOM * JOINTS
+        try:
+            shape = self.built_shape(catalogue, solver, solver.solve_one(design), {})
+            whole = shape.is_whole(_VERIFY_ROOM, levels - 1)
+            solved = list(shape.solve_levels(range(levels), whole, joints, notify))
+        except Unsolved as error:
+            raise SolveError(f"On the stress mesh the design fails: {error}. Lower the load, or thicken it.") from None
+        how = "whole" if whole else f"at its {joints} most stressed joints, under the beams' forces"
+        notes = [f"The shape is solved as a solid {how}."]
+        if beams_alone := [name for name in solved[0].model_only if name in solved[0].responses]:
+            notes.append(f"From beams alone: {', '.join(beams_alone)}.")
+        facts = {"fillet": None, "elements": [], "unknowns": [level.size["unknowns"] for level in solved]}
+        return Convergence([level.responses for level in solved], facts, notes, stress_converges=True)
+
+    def findings(self, evidence: Evidence) -> Iterator[Finding]:
+        return (Finding(Gravity.ACCURACY, text) for text in slender_solids(self.body))
+
+    def result_facts(self, design: Floats) -> dict[str, Any]:
+        return {"overhang": overhang(self.spec, self.body.graph, self.struts(design))}
+
+    # Its pictures and exports.
+
+    def draw_plain(self, axes: "Axes", design: Floats) -> None:
+        from matplotlib.colors import ListedColormap
+
+        from fgl_fenics.pictures.drawing import GREY
+
+        self.draw_field(axes, design, 0, cmap=ListedColormap([GREY]))
+
+    def draw_field(self, axes: "Axes", design: Floats, row: int, **colours: Any) -> "ColorizingArtist":
+        from fgl_fenics.pictures.drawing import SLATE
+        from fgl_fenics.pictures.scene import draw_scene
+
+        struts, skin = self.struts(design), concatenate_shells(self.body.graph.solids)
+        at_ends = self.body.at_vertices(design)[row].reshape(-1, 2)[: len(struts)]
+        return draw_scene(axes, struts, at_ends, skin.points[skin.faces], self.body.bounds, plain=SLATE, **colours)
+
+    @classmethod
+    def draw_refused(cls, axes: "Axes", spec: Spec, part: Self | None) -> None:
+        """Thin struts and the solids, or the whole part if it could not be filled."""
+        from fgl_fenics.pictures.drawing import GREY
+        from fgl_fenics.pictures.scene import draw_scene
+
+        table = spec.lattice
+        if part:
+            lines = part.lattice.joints[part.lattice.struts]
+            skin = concatenate_shells(part.body.graph.solids)
+        else:
+            lines = np.empty((0, 2, 3))
+            skin = concatenate_shells([table.surface] if table.surface else [])
+        wires = np.pad(lines, [(0, 0), (0, 0), (0, 1)], constant_values=min(table.size) / _WIRE)
+        no_values = np.full((len(lines), 2), np.nan)
+        draw_scene(axes, wires, no_values, skin.points[skin.faces], geometry.part_bounds(table), plain=GREY)
+
+    def support_marker_size(self, count: int) -> float:
+        """A face has many joints, whose markers must not hide the part."""
+        return float(np.clip(30 / count**0.5, 2, 9))
+
+    def field_points(self, solved: Equilibrium) -> "FieldPoints":
+        from fgl_fenics.parts.struts.field_points import StrutPoints
+
+        return StrutPoints(self.body, solved)
+
+    def check_export_options(self, format: str, depth: float | None, fillet: float | None) -> None:
+        if fillet or depth is not None:
+            raise InputError(f"{'--fillet' if fillet else '--depth'} has no meaning for {self.noun}. Leave it out.")
+
+    def export(self, path: Path, request: ExportRequest) -> list[str]:
+        from fgl_fenics.parts.struts import exports
+
+        design = request.design
+        self.require_valid_shape(design)
+        if request.format == "inp":
+            return exports.write_inp(path, self, self.discretise(self.spec.stress_mesh), design, request.title)
+        if request.format == "msh":
+            return exports.write_gmsh_beams(path, self, self.discretise(self.spec.stress_mesh), design)
+        shape = Union(self.struts(design), self.body.graph.solids)
+        if request.format == "beams":
+            return exports.write_beam_lattice(path, self.spec, shape)
+        return exports.write_surface(path, request.format, self.spec, shape)

@@ -1,0 +1,119 @@
+"""A solved design's fields on points and cells, as ParaView reads them and as pictures show them."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, ClassVar, Protocol
+
+import numpy as np
+
+from fgl_fenics.analysis.equilibrium import Equilibrium
+from fgl_fenics.case.load_cases import qualified
+from meshing.arrays import Floats, Ints
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.colorizer import ColorizingArtist
+
+VTK_TYPES = {2: 3, 3: 5, 4: 9}  # of a line, a triangle and a quadrilateral, by their numbers of points
+_VISIBLE = 0.07  # of the part's size: a displacement that is easy to see
+
+
+def padded_columns(columns: Floats, width: int) -> Floats:
+    """With columns of zeros up to this width. ParaView wants three for a vector, and six for a tensor."""
+    return np.pad(columns, ((0, 0), (0, width - columns.shape[1])))
+
+
+@dataclass(frozen=True, eq=False)
+class Fields(ABC):
+    """The first load case has the plain names. If there are several, each also has `NAME.displacement` and so on."""
+
+    points: Floats  # (points, 2), or 3 in space
+    cells: Ints
+    data: dict[str, Floats]
+
+    viewer_script: ClassVar[str]  # the template that draws them in a report
+
+    @property
+    def blocks(self) -> list[Ints]:
+        """All its cells, in one array for each type."""
+        return [self.cells]
+
+    def write(self, path: Path) -> None:
+        """As a VTU file."""
+        import pyvista
+
+        cells: Any = {VTK_TYPES[block.shape[1]]: block for block in self.blocks if len(block)}
+        grid = pyvista.UnstructuredGrid(cells, padded_columns(self.points, 3))
+        for name, values in self.data.items():
+            grid.point_data.set_array(values, name)
+        grid.save(path)
+
+    @property
+    def load_cases(self) -> list[str]:
+        """Their names, or one empty name if there is only one."""
+        return [name.removesuffix(".von_mises") for name in self.data if name.endswith(".von_mises")] or [""]
+
+    def displacement(self, load_case: str = "") -> Floats:
+        return self.data[qualified(load_case, "displacement")][:, : self.points.shape[1]]
+
+    def von_mises(self, load_case: str = "") -> Floats:
+        return self.data[qualified(load_case, "von_mises")]
+
+    def peaks(self, as_built: Mapping[str, float]) -> list[float]:
+        """The peak stress of each load case: that among the responses `as_built`, or else the largest here."""
+        return [
+            as_built.get(qualified(name, "max_von_mises"), float(self.von_mises(name).max()))
+            for name in self.load_cases
+        ]
+
+    def worst_von_mises(self) -> Floats:
+        """The highest stress at each point over the load cases."""
+        return np.asarray(np.max([self.von_mises(name) for name in self.load_cases], axis=0))
+
+    def nodal_stress(self) -> Floats:
+        """The same at only those points that can have a stress."""
+        return self.worst_von_mises()
+
+    def magnification(self, load_case: str = "") -> float:
+        """A round factor that makes the displacement easy to see: 1, 2 or 5 times a power of ten."""
+        largest = np.abs(self.displacement(load_case)).max()
+        wanted = _VISIBLE * np.ptp(self.points, axis=0).max() / (largest or np.inf)
+        if wanted < 2:
+            return 1.0
+        decade = 10.0 ** np.floor(np.log10(wanted))
+        return float(max(step * decade for step in (1, 2, 5) if step * decade <= wanted * (1 + 1e-9)))
+
+    @abstractmethod
+    def draw(self, axes: "Axes", points: Floats, values: Floats, peak: float, colours: str) -> "ColorizingArtist":
+        """Draw the cells with their points at `points`, coloured by values from zero to `peak`."""
+
+    def draw_movement(self, axes: "Axes", factor: float, peak: float) -> "ColorizingArtist":
+        """Draw the first load case, with its displacement magnified and shown by colour."""
+        u = self.displacement()
+        return self.draw(axes, self.points + factor * u, np.linalg.norm(u, axis=1), peak, "cividis")
+
+    @abstractmethod
+    def viewer_shapes(self) -> dict[str, Any]:
+        """What `viewer_script` needs to know of the cells."""
+
+    @abstractmethod
+    def add_to_plotter(self, plotter: Any, warped: Any, **colours: Any) -> None:
+        """Show them in PyVista, and aim its camera. `warped` is their grid, displaced."""
+
+
+class FieldPoints(Protocol):
+    """The points on which one kind of part shows a solved design."""
+
+    def design(self) -> dict[str, Floats]:
+        """The design's fields there."""
+
+    def state(self, solved: Equilibrium) -> dict[str, Floats]:
+        """The displacement and the stress there, in any equilibrium on the same mesh."""
+
+    def mode(self, unknowns: Floats) -> Floats:
+        """(points, 3): the movement there, from small values of the mesh's unknowns."""
+
+    def fields(self, data: dict[str, Floats]) -> Fields:
+        """These values, with the points and their cells."""

@@ -1,0 +1,88 @@
+"""The files that ParaView opens: fields.vtu, and series of such files."""
+
+import warnings
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fgl_fenics.analysis.equilibrium import Equilibrium
+from fgl_fenics.errors import InputError
+from fgl_fenics.parts.part import Part
+from fgl_fenics.pictures.fields import VTK_TYPES, FieldPoints, Fields
+from fgl_fenics.pictures.plane_fields import PlaneFields
+from fgl_fenics.pictures.strut_fields import StrutFields
+from meshing.arrays import Floats
+
+_VIBRATION_MODES = ("vibration_mode", "vibration_mode_2", "vibration_mode_3")
+
+
+def _load_case_data(points: FieldPoints, solved: Equilibrium, responses: Collection[str]) -> dict[str, Floats]:
+    data = points.state(solved)
+    if "buckling_factor" in responses:
+        data["buckling_mode"] = points.mode(solved.buckling.modes[0])
+    if "frequency" in responses:
+        modes = solved.vibration(len(_VIBRATION_MODES)).modes
+        data |= zip(_VIBRATION_MODES, map(points.mode, modes), strict=False)
+    return data
+
+
+def fields_of(part: Part, cases: Sequence[Equilibrium], responses: Collection[str] = ()) -> Fields:
+    """One design's fields in all its load cases, with the modes of any of these responses that has some."""
+    points = part.field_points(cases[0])
+    data = points.design()
+    for solved in cases:
+        own = _load_case_data(points, solved, responses)
+        if solved is cases[0]:
+            data |= own
+        if len(cases) > 1:
+            data |= {f"{solved.load_case}.{name}": values for name, values in own.items()}
+    return points.fields(data)
+
+
+def curve_frames(part: Part, end: Equilibrium, fields: Fields) -> list[Fields]:
+    """The mesh of `fields` at rest and in each state on the way to `end`, in single precision."""
+    points = part.field_points(end)
+    states = [points.state(state) for state in end.path]
+    at_rest = {name: 0 * fields.data[name] for name in states[0]}
+    frames = []
+    for state in (at_rest, *states):
+        data = state | {"thickness": fields.data["thickness"]}
+        frames.append(replace(fields, data={name: values.astype(np.float32) for name, values in data.items()}))
+    return frames
+
+
+def read_grid(path: Path) -> Any:
+    """A file of fields, as PyVista's UnstructuredGrid."""
+    import pyvista
+
+    try:
+        with pyvista.vtk_verbosity("off"), warnings.catch_warnings():
+            warnings.filterwarnings("error", "The VTK reader")
+            grid = pyvista.read(path)
+        grid.point_data["von_mises"]
+    except Exception:  # a damaged file can fail anywhere in the reader
+        raise InputError(f"{path}: is missing or damaged. Restore it, or run the case again.") from None
+    return grid
+
+
+def read_fields(path: Path) -> Fields:
+    """A file of fields. Its types of cell tell how they are drawn."""
+    grid = read_grid(path)
+    data = {name: np.array(values) for name, values in grid.point_data.items()}
+    cells = grid.cells_dict
+    if (lines := cells.get(VTK_TYPES[2])) is not None:
+        faces = cells.get(VTK_TYPES[3], np.empty((0, 3), dtype=np.int64))
+        return StrutFields(np.array(grid.points), np.array(lines), data, np.array(faces))
+    return PlaneFields(np.array(grid.points[:, :2]), np.array(grid.cell_connectivity).reshape(grid.n_cells, -1), data)
+
+
+def write_series(path: Path, frames: Mapping[Any, str]) -> None:
+    """A ParaView collection of files, by their generation or travel."""
+    entries = "".join(f'    <DataSet timestep="{time}" file="{name}"/>\n' for time, name in frames.items())
+    path.write_text(
+        '<?xml version="1.0"?>\n<VTKFile type="Collection" version="0.1">\n'
+        f"  <Collection>\n{entries}  </Collection>\n</VTKFile>\n"
+    )

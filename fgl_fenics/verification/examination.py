@@ -1,0 +1,84 @@
+"""Solve one design in every way that its result rests on."""
+
+from fgl_fenics.analysis.equilibrium import Equilibrium, Unsolved
+from fgl_fenics.analysis.model import Model
+from fgl_fenics.analysis.solved import Undefined
+from fgl_fenics.analysis.solver import Solver
+from fgl_fenics.errors import SolveError
+from fgl_fenics.evidence.built_shape import AsBuilt
+from fgl_fenics.evidence.curve_comparison import compare_curves
+from fgl_fenics.evidence.evidence import Evidence, Measured
+from fgl_fenics.study.study import Study
+from fgl_fenics.verification.as_built import as_built
+from fgl_fenics.verification.stability import lowest_buckling
+from meshing.arrays import Floats
+
+
+def last_stable(study: Study, model: Model, design: Floats) -> Equilibrium | None:
+    """The last stable state of a design that fails under its load. None if it has no valid shape."""
+    if not study.variables.is_valid(design):
+        return None
+    solver = Solver(model, {}, "fast")
+    (outcome,) = solver.solve(design[None])
+    if not isinstance(outcome, Unsolved) or not outcome.failure.last:
+        return None
+    case = next(case for case in model.load_cases if case.name == outcome.load_case)
+    return solver.solved(case, design, model.vertices(design[None])[0], outcome.failure.last)
+
+
+def _on_search_mesh(study: Study, solver: Solver, design: Floats) -> Measured:
+    """Raises a SolveError with the remedy, if the design cannot be solved."""
+    try:
+        return Measured.by(solver, study.goal, design)
+    except Undefined as error:
+        raise SolveError(f"The response {error}\nChange its expression, so that it always has one.") from None
+    except Unsolved as error:
+        advice = "Lower the load or thicken the struts; and check the units."
+        if not study.spec.analysis.hourglass_control:
+            advice += " Or its mesh gives way: set analysis.hourglass_control = true."
+        raise SolveError(f"The design cannot carry its load: {error}. {advice}{study.part.collapse_advice()}") from None
+
+
+def _on_stress_mesh(study: Study, design: Floats) -> Measured | Unsolved:
+    """By DOLFINx, as a check on the search's engine, unless there are many states to solve."""
+    model = Model.on(study.part, study.spec.stress_mesh)
+    follows_buckling = any(case.procedure.follows_buckling for case in model.load_cases)  # some hundred solves
+    route = study.spec.analysis.engine if follows_buckling else "dolfinx"
+    try:
+        return Measured.by(Solver(model, study.functions, route, controlled=True), study.goal, design)
+    except Unsolved as error:
+        return error
+
+
+def examine(study: Study, model: Model, design: Floats, built: AsBuilt | None = None) -> Evidence:
+    """Gather the evidence on a design. `built` is its verdict, if a search has that already.
+
+    Raises a SolveError if the design cannot be solved on the search mesh.
+    """
+    spec, part, discretisation = study.spec, study.part, model.discretisation
+    part.require_valid_shape(design)
+    solver = Solver(model, study.functions, spec.analysis.engine if discretisation.has_fast_engine else "dolfinx")
+    search = _on_search_mesh(study, solver, design)
+    if discretisation.has_fast_engine:  # whose memory the finer solves need; any other's factor is used again
+        solver.rest()
+
+    same_solve = spec.mesh == spec.stress_mesh and not discretisation.has_hourglass_modes
+    fine = search if same_solve else _on_stress_mesh(study, design)
+    finer = search if isinstance(fine, Unsolved) else fine
+
+    if built is None and part.is_definite:
+        built = as_built(study, search.analysis, solver=solver)
+    shape = built.shape if built else part.built_shape(study.catalogue, solver, search.analysis, {}, rounded=False)
+    built_analysis = built.level.analysis if built and built.level else None
+    return Evidence(
+        study.catalogue,
+        study.goal,
+        study.labels,
+        design,
+        search,
+        fine,
+        built,
+        buckling=lowest_buckling(study, search.analysis, finer.analysis, built),
+        out_of_plane=shape.out_of_plane(search.analysis),
+        curves=compare_curves(search.analysis, finer.analysis, built_analysis),
+    )
