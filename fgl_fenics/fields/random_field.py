@@ -1,4 +1,27 @@
-"""One design field: its samples, its projection, and the smooth space that the projection keeps."""
+"""The Gaussian random field from which the values of one design field, such as the thickness, are drawn.
+
+The values f at the points are jointly normal (Agrawal and Agrawal, arXiv 2604.03713):
+
+    f ~ N(mean, std^2 K),    K_ij = exp(-|x_i - x_j|^2 / (2 l^2)).
+
+The mean is the middle of the bounds, and the length scale l sets how quickly the field may vary. A sample takes four
+steps:
+
+1. Draw z ~ N(0, K) (`kernel.py`).
+2. Scale it: to mean + std z or, with `normalize`, so that its least and greatest values meet the bounds.
+3. Condition it on the fixed values (`conditioning.py`). This follows the scaling, which would move them.
+4. Clip it to the bounds.
+
+A field that a search has roughened is made smooth by `projection.py`. How K is held depends on the points:
+
+    points               samples         projection
+    on a grid, few       GridKernel      DenseProjection
+    on a grid, many      GridKernel      GridProjection
+    scattered, few       DenseKernel     DenseProjection
+    scattered, many      SparseKernel    sparse_projection
+
+"Few" is up to `thresholds.DENSE_FIELD_NODES`.
+"""
 
 from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
@@ -7,26 +30,27 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from fgl_fenics import thresholds
-from fgl_fenics.fields.kernel import Conditioner, DenseKernel, GridKernel, rbf_kernel
+from fgl_fenics.fields.conditioning import Conditioner, SparseConditioner
+from fgl_fenics.fields.kernel import DenseKernel, GridKernel, rbf_kernel
+from fgl_fenics.fields.projection import DenseProjection, GridProjection, Projection
 from meshing.arrays import Floats, Ints
 
-if TYPE_CHECKING:  # SciPy is slow to import, and a small field does without it
-    from fgl_fenics.fields.features import Features
-    from fgl_fenics.fields.smoothing import Smoother
+if TYPE_CHECKING:  # it needs SciPy, which is slow to import, and a small field does without it
+    from fgl_fenics.fields.sparse_kernel import SparseKernel
 
 
 @dataclass(frozen=True, eq=False)
 class RandomField:
     """A Gaussian random field about the middle of its bounds, conditioned on its fixed values."""
 
-    points: Floats
+    points: Floats  # (points, axes)
     low: float
     high: float
-    length_scale: float  # zero: independent values, and no projection
-    std: float
-    normalize: bool
-    noise: float  # of the projection, relative to the variance
-    fixed: Floats  # NaN where free
+    length_scale: float  # zero gives independent values, and no projection
+    std: float  # the standard deviation of samples that are not normalised
+    normalize: bool  # whether each sample is rescaled to meet both bounds
+    noise: float  # the variance that the projection assumes for noise, relative to the field's
+    fixed: Floats  # the fixed value of each point, or NaN where it is free
     _: KW_ONLY
     scattered: bool = False  # the points need not lie on grid lines, and may have any dimension
     ceiling: Floats | None = None  # an upper bound for each point, from `low` to `high`
@@ -34,81 +58,14 @@ class RandomField:
     def __post_init__(self) -> None:
         if self.ceiling is None:
             return
-        if self.ceiling.shape != self.fixed.shape or not np.all(
-            (self.low <= self.ceiling) & (self.ceiling <= self.high)
-        ):
+        has_right_shape = self.ceiling.shape == self.fixed.shape
+        within_bounds = np.all((self.low <= self.ceiling) & (self.ceiling <= self.high))
+        if not (has_right_shape and within_bounds):
             raise ValueError(f"A ceiling needs one value for each point, from {self.low:g} to {self.high:g}.")
 
-    @cached_property
-    def _known(self) -> Ints:
-        return np.flatnonzero(np.isfinite(self.fixed))
-
-    @property
-    def _correlated(self) -> bool:
-        return self.length_scale > 0 and len(self._known) < len(self.points)
-
-    @property
-    def _sparse(self) -> bool:
-        return self.scattered and len(self.points) > thresholds.DENSE_FIELD_NODES
-
-    @cached_property
-    def _grid(self) -> GridKernel:
-        return GridKernel(self.points, self.length_scale)
-
-    @cached_property
-    def _features(self) -> "Features":
-        from fgl_fenics.fields.features import Features
-
-        return Features(self.points, self.length_scale, self._known)
-
-    @cached_property
-    def _smoother(self) -> "Smoother":
-        from fgl_fenics.fields.smoothing import smoother
-
-        return smoother(self._features, self.noise)
-
-    @cached_property
-    def _kernel(self) -> "GridKernel | DenseKernel | Features":
-        if not self.scattered:
-            return self._grid
-        return self._features if self._sparse else DenseKernel(self.points, self.length_scale)
-
-    @cached_property
-    def _conditioner(self) -> Conditioner:
-        return Conditioner(rbf_kernel(self.points, self.points[self._known], self.length_scale), self._known)
-
-    def _condition(self, fields: Floats) -> Floats:
-        if not self._correlated:
-            return fields
-        condition = self._features.condition if self._sparse else self._conditioner
-        return condition(fields, self.fixed[self._known])
-
-    def admit(self, fields: Floats) -> Floats:
-        """Within the bounds, and with the fixed values to the last bit. The ceiling cuts those too."""
-        admitted = np.where(np.isnan(self.fixed), np.clip(fields, self.low, self.high), self.fixed)
-        return admitted if self.ceiling is None else np.minimum(admitted, self.ceiling)
-
-    @cached_property
-    def headroom(self) -> Floats:
-        """The share of the range that lies under the ceiling, at each point."""
-        if self.ceiling is None or self.high == self.low:
-            return np.ones(len(self.points))
-        return (self.ceiling - self.low) / (self.high - self.low)
-
-    @cached_property
-    def mean(self) -> Floats:
-        return self._condition(np.full(len(self.points), (self.low + self.high) / 2))
-
-    @property
-    def middle(self) -> Floats:
-        """The mean within the bounds, at the same share of each point's own range."""
-        if self.ceiling is None:
-            return self.admit(self.mean)
-        return self.admit(self.low + self.headroom * (np.clip(self.mean, self.low, self.high) - self.low))
-
     def sample(self, rng: np.random.Generator, count: int) -> Floats:
-        """(count, points). Conditioning comes after rescaling, which so cannot move a fixed value."""
-        if self._correlated:
+        """Draw fields (count, points) that keep within the bounds and have the fixed values."""
+        if self._is_correlated:
             draws = np.array([self._kernel.sample(rng) for _ in range(count)])
         else:
             draws = rng.standard_normal((count, len(self.points)))
@@ -119,32 +76,58 @@ class RandomField:
             fields = (self.low + self.high) / 2 + self.std * draws
         return self.admit(self._condition(fields))
 
-    @cached_property
-    def _spectrum(self) -> tuple[Floats, Floats]:
-        """Of the posterior correlation."""
-        explained = self._conditioner.explained
-        values, vectors = np.linalg.eigh(
-            rbf_kernel(self.points, self.points, self.length_scale) - explained @ explained.T
-        )
-        vectors[self._known] = 0
-        return np.maximum(values, 0), vectors
+    def project(self, fields: Floats) -> Floats:
+        """Smooth fields (count, points) to mean + K (K + noise I)^-1 (field - mean), and clip them to the bounds."""
+        if not self._is_correlated:
+            return self.admit(fields)
+        if self.ceiling is not None:
+            fields = np.reshape([self._undo_ceiling(field) for field in fields], fields.shape)
+        return self.admit(self.mean + self._projection.smooth(fields - self.mean))
+
+    def admit(self, fields: Floats) -> Floats:
+        """Clip fields to the bounds, and set the fixed values exactly. The ceiling cuts fixed values too."""
+        admitted = np.where(np.isnan(self.fixed), np.clip(fields, self.low, self.high), self.fixed)
+        return admitted if self.ceiling is None else np.minimum(admitted, self.ceiling)
 
     @cached_property
-    def _projector(self) -> Floats:
-        values, vectors = self._spectrum
-        return np.asarray(vectors * (values / (values + self.noise)) @ vectors.T)
-
-    def _smooth(self, fields: Floats) -> Floats:
-        return np.reshape([self._grid.smooth(field, self.noise) for field in fields], fields.shape)
+    def mean(self) -> Floats:
+        """The middle of the bounds, conditioned on the fixed values. Near those it may pass a bound."""
+        return self._condition(np.full(len(self.points), (self.low + self.high) / 2))
 
     @cached_property
-    def _smoothed_conditioner(self) -> Conditioner:
-        """After smoothing, the covariance is the projector itself, times the noise."""
-        spikes = (self._known[:, None] == np.arange(len(self.points))).astype(float)
-        return Conditioner(self._smooth(spikes).T, self._known, max(1e-12 / self.noise, 1e-9))
+    def headroom(self) -> Floats:
+        """The share of the range from `low` to `high` that lies under the ceiling, at each point."""
+        if self.ceiling is None or self.high == self.low:
+            return np.ones(len(self.points))
+        return (self.ceiling - self.low) / (self.high - self.low)
 
-    def _uncut(self, field: Floats) -> Floats:
-        """A value that the ceiling has cut rises to the nearest uncut one.
+    @property
+    def middle(self) -> Floats:
+        """The mean as an admissible field. Under a ceiling, it lies at the same share of that narrower range."""
+        if self.ceiling is None:
+            return self.admit(self.mean)
+        clipped_mean = np.clip(self.mean, self.low, self.high)
+        return self.admit(self.low + self.headroom * (clipped_mean - self.low))
+
+    @cached_property
+    def modes(self) -> Floats:
+        """The smooth modes: orthonormal columns (points, modes) of which the projection keeps more than half.
+
+        They take a dense matrix, however many points there are.
+        """
+        if not self._is_correlated:
+            return np.eye(len(self.points))[:, np.isnan(self.fixed)]
+        return self._dense_projection.smooth_modes()
+
+    def _condition(self, fields: Floats) -> Floats:
+        """Make fields (..., points) pass smoothly through the fixed values."""
+        if not self._is_correlated:
+            return fields
+        conditioner = self._sparse_conditioner if self._is_sparse else self._dense_conditioner
+        return conditioner.condition(fields, self.fixed[self._known])
+
+    def _undo_ceiling(self, field: Floats) -> Floats:
+        """Raise each value that the ceiling has cut to that of the nearest point which it has not cut.
 
         Smoothing would otherwise spread the cut, and each generation would sink the field around it further.
         """
@@ -153,26 +136,69 @@ class RandomField:
         cut = (field == self.ceiling) & (self.headroom < 1)
         if cut.all() or not cut.any():
             return field
+        _, nearest_uncut = KDTree(self.points[~cut]).query(self.points[cut])
         raised = field.copy()
-        raised[cut] = np.maximum(field[cut], field[~cut][KDTree(self.points[~cut]).query(self.points[cut])[1]])
+        raised[cut] = np.maximum(field[cut], field[~cut][nearest_uncut])
         return raised
 
-    def project(self, fields: Floats) -> Floats:
-        """mean + K (K + noise I)^-1 (fields - mean), for (count, points), and then within the bounds."""
-        if not self._correlated:
-            return self.admit(fields)
-        if self.ceiling is not None:
-            fields = np.reshape([self._uncut(field) for field in fields], fields.shape)
-        if self._sparse:
-            return self.admit(self.mean + np.reshape([self._smoother(f - self.mean) for f in fields], fields.shape))
-        if len(self.points) <= thresholds.DENSE_FIELD_NODES:
-            return self.admit(self.mean + (fields - self.mean) @ self._projector)
-        return self.admit(self.mean + self._smoothed_conditioner(self._smooth(fields - self.mean), 0.0))
+    @cached_property
+    def _known(self) -> Ints:
+        """The indices of the points whose values are fixed."""
+        return np.flatnonzero(np.isfinite(self.fixed))
+
+    @property
+    def _is_correlated(self) -> bool:
+        """Whether the kernel plays a part: there is a length scale, and some point is free."""
+        return self.length_scale > 0 and len(self._known) < len(self.points)
+
+    @property
+    def _is_large(self) -> bool:
+        return len(self.points) > thresholds.DENSE_FIELD_NODES
+
+    @property
+    def _is_sparse(self) -> bool:
+        return self.scattered and self._is_large
 
     @cached_property
-    def modes(self) -> Floats:
-        """Orthonormal columns (points, modes) that the projection keeps at least half of. They take a dense matrix."""
-        if not self._correlated:
-            return np.eye(len(self.points))[:, np.isnan(self.fixed)]
-        values, vectors = self._spectrum
-        return vectors[:, values > self.noise]
+    def _kernel(self) -> "GridKernel | DenseKernel | SparseKernel":
+        """The kernel that draws the samples."""
+        if not self.scattered:
+            return self._grid_kernel
+        if self._is_large:
+            return self._sparse_kernel
+        return DenseKernel(self.points, self.length_scale)
+
+    @cached_property
+    def _projection(self) -> Projection:
+        """The way of projecting that suits these points."""
+        if not self._is_large:
+            return self._dense_projection
+        if not self.scattered:
+            return GridProjection(self._grid_kernel, self._known, self.noise)
+        from fgl_fenics.fields.sparse_projection import sparse_projection
+
+        return sparse_projection(self._sparse_kernel, self._sparse_conditioner, self.noise)
+
+    @cached_property
+    def _grid_kernel(self) -> GridKernel:
+        return GridKernel(self.points, self.length_scale)
+
+    @cached_property
+    def _sparse_kernel(self) -> "SparseKernel":
+        from fgl_fenics.fields.sparse_kernel import SparseKernel
+
+        return SparseKernel(self.points, self.length_scale)
+
+    @cached_property
+    def _dense_conditioner(self) -> Conditioner:
+        columns = rbf_kernel(self.points, self.points[self._known], self.length_scale)
+        return Conditioner(columns, self._known)
+
+    @cached_property
+    def _sparse_conditioner(self) -> SparseConditioner:
+        return SparseConditioner(self._sparse_kernel.features, self._known)
+
+    @cached_property
+    def _dense_projection(self) -> DenseProjection:
+        posterior = self._dense_conditioner.posterior(rbf_kernel(self.points, self.points, self.length_scale))
+        return DenseProjection(posterior, self._known, self.noise)

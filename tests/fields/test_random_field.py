@@ -1,3 +1,5 @@
+"""Random fields: their samples, conditioning and projection, and the spaces built on them."""
+
 import pickle
 
 import numpy as np
@@ -6,11 +8,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from fgl_fenics.analysis.responses.geometry import GEOMETRIC
-from fgl_fenics.fields.features import Features
+from fgl_fenics.fields.conditioning import Conditioner, SparseConditioner
 from fgl_fenics.fields.filtered import FilteredSpace
 from fgl_fenics.fields.kernel import rbf_kernel
 from fgl_fenics.fields.random_field import RandomField
 from fgl_fenics.fields.space import DesignSpace
+from fgl_fenics.fields.sparse_kernel import SparseKernel
 from fgl_fenics.study.study import load_study
 from tests.helpers import samples, small
 
@@ -105,8 +108,21 @@ def as_if_large(monkeypatch, route="factorised"):
 @pytest.mark.parametrize("points", [jittered(30), RING + 1e6, jittered(3, 3, 3)])
 @pytest.mark.parametrize("length_scale", [1e-7, 0.5, 3.0, 1e6])
 def test_features_multiply_to_the_kernel(points, length_scale):
-    matrix = Features(points, length_scale, np.arange(0)).matrix
+    matrix = SparseKernel(points, length_scale).features
     assert np.abs(matrix @ matrix.T - rbf_kernel(points, points, length_scale)).max() < 1e-6
+
+
+def test_both_conditioners_give_the_textbooks_posterior():
+    known = np.flatnonzero(np.isfinite(LEFT_FIXED))
+    prior, posterior = covariance(6.0, FREE), covariance(6.0, LEFT_FIXED)
+    rough = np.random.default_rng(0).standard_normal(len(POINTS))
+    conditioned = rough + prior[:, known] @ np.linalg.solve(prior[np.ix_(known, known)], 3 - rough[known])
+    dense = Conditioner(prior[:, known], known)
+    sparse = SparseConditioner(SparseKernel(POINTS, 6.0).features, known)
+    for conditioner in (dense, sparse):
+        assert conditioner.condition(rough, LEFT_FIXED[known]) == pytest.approx(conditioned, abs=1e-4)
+    assert dense.posterior(prior) == pytest.approx(posterior, abs=1e-8)
+    assert sparse.posterior_times(rough) == pytest.approx(posterior @ rough, abs=1e-4)
 
 
 @pytest.mark.parametrize("large", [False, True])
@@ -137,7 +153,7 @@ def test_the_large_projection_is_the_dense_one(monkeypatch, route, points, lengt
     as_if_large(monkeypatch, route)
     subject = scattered(points, length_scale, held, noise)
     assert subject.project(rough) == pytest.approx(wanted, abs=1e-4)
-    assert route in type(subject._smoother).__name__.lower()
+    assert route in type(subject._projection).__name__.lower()
 
 
 def test_a_large_field_projects_in_three_dimensions(monkeypatch):
