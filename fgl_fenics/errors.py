@@ -1,9 +1,12 @@
-"""Errors that a user can mend. Each message names the cause and the remedy."""
+"""Errors that a user can mend, and their exit statuses. Each message names the cause and the remedy."""
 
 import difflib
 import traceback
 from collections.abc import Iterable
 from pathlib import Path
+from typing import NamedTuple
+
+_INTERNAL_FAULT_STATUS = 70  # EX_SOFTWARE of sysexits.h
 
 
 class FglError(Exception):
@@ -31,31 +34,49 @@ class SetupError(FglError):
 class Stopped(SolveError):
     """A job that was stopped early with no result to give. It can be resumed in its folder."""
 
-    exit_status = 75
+    exit_status = 75  # EX_TEMPFAIL of sysexits.h, on which docker/job.slurm queues the job again
 
     def __init__(self, message: str, folder: Path) -> None:
-        super().__init__(message, folder)
+        super().__init__(message, folder)  # with both, so that it can be pickled and sent to another rank
         self.folder = folder
 
     def __str__(self) -> str:
         return str(self.args[0])
 
 
+def nearest_choice(word: str, choices: Iterable[str]) -> str | None:
+    """The choice that a word most resembles in any letter case, or None if it resembles none."""
+    by_lower_case = {choice.casefold(): choice for choice in choices}
+    matches = difflib.get_close_matches(word.casefold(), by_lower_case, n=1)
+    return by_lower_case[matches[0]] if matches else None
+
+
 def suggest(word: str, choices: Iterable[str]) -> str:
-    """A sentence that offers the nearest choice, or else all of them."""
-    known = {choice.casefold(): choice for choice in choices}
-    nearest = difflib.get_close_matches(word.casefold(), known, n=1)
-    if nearest:
-        return f'Did you mean "{known[nearest[0]]}"?'
-    return f"Choose from: {', '.join(known.values())}." if known else "Remove it."
+    """A sentence for a message about an unknown word. It offers the nearest choice, or else all of them."""
+    distinct_choices = {choice.casefold(): choice for choice in choices}.values()
+    if not distinct_choices:
+        return "Remove it."
+    nearest = nearest_choice(word, distinct_choices)
+    if nearest is None:
+        return f"Choose from: {', '.join(distinct_choices)}."
+    return f'Did you mean "{nearest}"?'
 
 
-def explained(error: BaseException) -> tuple[str, int]:
-    """What to tell a user, and the exit status."""
+class Explanation(NamedTuple):
+    """What to tell a user about an error, and the status with which to exit."""
+
+    message: str
+    exit_status: int
+
+
+def explained(error: BaseException) -> Explanation:
+    """Explain any error to a user. One that we did not foresee is a fault of ours, and comes with its traceback."""
     if isinstance(error, FglError):
-        return str(error), error.exit_status
+        return Explanation(str(error), error.exit_status)
     if isinstance(error, MemoryError):
-        return "out of memory. Use fewer ranks on each node, fewer cells or a coarser mesh.", SetupError.exit_status
+        message = "out of memory. Use fewer ranks on each node, fewer cells or a coarser mesh."
+        return Explanation(message, SetupError.exit_status)
     if isinstance(error, ImportError):
-        return f"a library cannot be loaded ({error}). Run `fgl doctor`.", SetupError.exit_status
-    return f"this is a fault in fgl-fenics. Please report it.\n{''.join(traceback.format_exception(error))}", 70
+        return Explanation(f"a library cannot be loaded ({error}). Run `fgl doctor`.", SetupError.exit_status)
+    trace = "".join(traceback.format_exception(error))
+    return Explanation(f"this is a fault in fgl-fenics. Please report it.\n{trace}", _INTERNAL_FAULT_STATUS)

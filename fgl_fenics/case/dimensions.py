@@ -1,15 +1,15 @@
-"""Keys and values that belong to the plane alone, or to space alone."""
+"""Checks that a case's keys and values suit its dimension. The cell decides whether that is the plane or space."""
 
 from collections.abc import Iterator
 from typing import Any
 
 from fgl_fenics.case.faults import Fault
-from fgl_fenics.case.lattice import OwnCell
+from fgl_fenics.case.lattice import Lattice, OwnCell
 from fgl_fenics.case.places import Area, Box, Circle, Edge, Hole
 from fgl_fenics.case.schema import PLACED, Spec
 from fgl_fenics.case.values import Table
 
-# Each with what to do in its place.
+# The keys that only a plane part may have, each with advice for a spatial case that gives it.
 PLANE_KEYS = {
     "lattice.depth": "The part has its own.",
     "lattice.wall": "Struts tie the surface together, and solid keeps regions whole.",
@@ -24,92 +24,111 @@ PLANE_KEYS = {
     "stress_mesh.across": "",
     "curve": "Its struts know no contact.",
 }
-_NEEDS_A_CELL = 'is for a spatial lattice, and this cell is plane. Remove it, or choose a cell such as "octet".'
-
-
-def _plane_only(key: str, advice: str = "") -> Fault:
-    return Fault(key, f"has no meaning for a spatial lattice. Remove it. {advice}".strip())
-
-
-def _is_given(spec: Spec, key: str) -> bool:
-    here: Any = spec
-    for name in key.split("."):
-        if not isinstance(here, Table) or name not in here.model_fields_set:
-            return False
-        here = getattr(here, name)
-    return here is not None
-
-
-def _counted(key: str, vector: object, count: int) -> Iterator[Fault]:
-    if isinstance(vector, tuple) and len(vector) != count:
-        wanted = "three, for x, y and z, as the cell is spatial" if count == 3 else "two, as the cell is plane"
-        yield Fault(key, f"has {len(vector)} values. Give {wanted}.")
-
-
-def _place_faults(key: str, where: object, count: int) -> Iterator[Fault]:
-    yield from _counted(key, where, count)
-    yield from _counted(f"{key}.center", where.center, count) if isinstance(where, Circle) else ()
-    if count == 3 and isinstance(where, Hole | Edge | Area):
-        name = next(iter(type(where).model_fields))
-        yield _plane_only(f"{key}.{name}", "Use a box or a sphere. For a bolt, list the same one in lattice.solid.")
-    if count == 2 and isinstance(where, Box) and where.z:
-        yield Fault(f"{key}.z", _NEEDS_A_CELL)
-    if count == 2 and isinstance(where, str) and ("front" in where or "back" in where):
-        yield Fault(key, f'"{where}" {_NEEDS_A_CELL}')
-
-
-def _lattice_faults(spec: Spec) -> Iterator[Fault]:
-    table, count = spec.lattice, spec.dimension
-    for name in ("cells", "cell_size"):
-        yield from _counted(f"lattice.{name}", getattr(table, name), count)
-    yield from _place_faults("lattice.symmetry", table.symmetry, count)
-    for index, solid in enumerate(table.solid or ()):
-        yield from _place_faults(f"lattice.solid[{index}]", solid, count)
-    for index, hole in enumerate(table.drawing.holes if table.drawing else ()):
-        yield from _place_faults(f"lattice.outline.holes[{index}]", hole, 2) if isinstance(hole, Circle) else ()
-    if count == 2 and "depth" not in table.model_fields_set:
-        yield Fault("lattice.depth", "is missing. Add it.")
-    if count == 2 and table.surface:
-        yield Fault(
-            "lattice.outline", 'is a solid, and the cell is plane. Choose a cell such as "octet", or give a DXF.'
-        )
-    if count == 3 and table.drawing:
-        kind = "has three coordinates" if isinstance(table.cell, OwnCell) else "is spatial"
-        yield Fault("lattice.outline", f"is plane, and the cell {kind}. Give an STL, 3MF or STEP file.")
+_PLANE_ENTRY_KEYS = {"pressure": "Give forces.", "moment": "Give forces.", "rz": ""}  # the same, in loads and supports
+_VECTOR_KEYS = ("force", "force_per_length", "gravity", "stiffness")  # in an entry, these have a value for each axis
+_SPATIAL_ONLY = 'is for a spatial lattice, and this cell is plane. Remove it, or choose a cell such as "octet".'
 
 
 def dimension_faults(spec: Spec) -> Iterator[Fault]:
-    count = spec.dimension
-    yield from _lattice_faults(spec)
-    if count == 3:
-        yield from (_plane_only(key, advice) for key, advice in PLANE_KEYS.items() if _is_given(spec, key))
-    if count == 3 and spec.material.neo_hookean:
-        yield Fault(
-            "material.model", 'must be "linear" for a spatial lattice, whose struts turn far but strain little.'
-        )
-    if spec.output.build_direction and count == 2:
-        yield Fault("output.build_direction", _NEEDS_A_CELL)
-    yield from _counted("output.build_direction", spec.output.build_direction, 3)
+    """Yield a fault for each key or value that does not suit the dimension of the case's cell."""
+    dimension = spec.dimension
+    yield from _lattice_faults(spec.lattice)
+    if dimension == 3:
+        for key, advice in PLANE_KEYS.items():
+            if _is_stated(spec, key):
+                yield _plane_only(key, advice)
+        if spec.material.model == "neo-hookean":
+            yield Fault(
+                "material.model", 'must be "linear" for a spatial lattice, whose struts turn far but strain little.'
+            )
+    elif spec.output.build_direction:
+        yield Fault("output.build_direction", _SPATIAL_ONLY)
+    yield from _vector_faults("output.build_direction", spec.output.build_direction, 3)
     for name, field in spec.design.items():
         for index, fixed in enumerate(field.fixed):
-            yield from _place_faults(f"design.{name}.fixed[{index}].where", fixed.where, count)
+            yield from _place_faults(f"design.{name}.fixed[{index}].where", fixed.where, dimension)
     for section in PLACED:
-        for index, item in enumerate(getattr(spec, section)):
-            key = f"{section}[{index}]"
-            yield from _place_faults(f"{key}.where", item.where, count)
-            for name in ("force", "force_per_length", "gravity", "stiffness"):
-                yield from _counted(f"{key}.{name}", getattr(item, name, None), count)
-            if count == 2 and getattr(item, "uz", None) is not None:
-                yield Fault(f"{key}.uz", _NEEDS_A_CELL)
-            for name in ("pressure", "moment", "rz") if count == 3 else ():
-                if getattr(item, name, None) is not None:
-                    yield _plane_only(f"{key}.{name}", "Give forces." * (name != "rz"))
+        for index, entry in enumerate(getattr(spec, section)):
+            yield from _entry_faults(f"{section}[{index}]", entry, dimension)
 
 
 def without_plane_keys(document: dict[str, Any]) -> None:
+    """Remove, in place, the keys that only a plane part may have. A spatial case is written out without them."""
     for key in PLANE_KEYS:
-        *tables, name = key.split(".")
-        here = document
-        for table in tables:
-            here = here[table] if isinstance(here.get(table), dict) else {}
-        here.pop(name, None)
+        *table_names, name = key.split(".")
+        table = document
+        for table_name in table_names:
+            inner = table.get(table_name)
+            table = inner if isinstance(inner, dict) else {}
+        table.pop(name, None)
+
+
+def _lattice_faults(lattice: Lattice) -> Iterator[Fault]:
+    """Yield the faults of the table [lattice], apart from the `PLANE_KEYS` in it."""
+    dimension = lattice.dimension
+    yield from _vector_faults("lattice.cells", lattice.cells, dimension)
+    yield from _vector_faults("lattice.cell_size", lattice.cell_size, dimension)
+    yield from _place_faults("lattice.symmetry", lattice.symmetry, dimension)
+    for index, solid in enumerate(lattice.solid or ()):
+        yield from _place_faults(f"lattice.solid[{index}]", solid, dimension)
+    if lattice.drawing:
+        for index, hole in enumerate(lattice.drawing.holes):
+            if isinstance(hole, Circle):
+                yield from _place_faults(f"lattice.outline.holes[{index}]", hole, 2)
+    if dimension == 2 and "depth" not in lattice.model_fields_set:
+        yield Fault("lattice.depth", "is missing. Add it.")
+    if dimension == 2 and lattice.surface:
+        yield Fault(
+            "lattice.outline", 'is a solid, and the cell is plane. Choose a cell such as "octet", or give a DXF.'
+        )
+    if dimension == 3 and lattice.drawing:
+        reason = "has three coordinates" if isinstance(lattice.cell, OwnCell) else "is spatial"
+        yield Fault("lattice.outline", f"is plane, and the cell {reason}. Give an STL, 3MF or STEP file.")
+
+
+def _entry_faults(key: str, entry: Any, dimension: int) -> Iterator[Fault]:
+    """Yield the faults of one support, load, spring, mass, probe or target."""
+    yield from _place_faults(f"{key}.where", entry.where, dimension)
+    for name in _VECTOR_KEYS:
+        yield from _vector_faults(f"{key}.{name}", getattr(entry, name, None), dimension)
+    if dimension == 3:
+        for name, advice in _PLANE_ENTRY_KEYS.items():
+            if getattr(entry, name, None) is not None:
+                yield _plane_only(f"{key}.{name}", advice)
+    elif getattr(entry, "uz", None) is not None:
+        yield Fault(f"{key}.uz", _SPATIAL_ONLY)
+
+
+def _place_faults(key: str, where: object, dimension: int) -> Iterator[Fault]:
+    """Yield the faults of a place, in any of the forms of `places.py`."""
+    yield from _vector_faults(key, where, dimension)
+    if isinstance(where, Circle):
+        yield from _vector_faults(f"{key}.center", where.center, dimension)
+    if dimension == 3 and isinstance(where, Hole | Edge | Area):
+        (only_key,) = type(where).model_fields
+        yield _plane_only(f"{key}.{only_key}", "Use a box or a sphere. For a bolt, list the same one in lattice.solid.")
+    if dimension == 2 and isinstance(where, Box) and where.z:
+        yield Fault(f"{key}.z", _SPATIAL_ONLY)
+    if dimension == 2 and isinstance(where, str) and ("front" in where or "back" in where):
+        yield Fault(key, f'"{where}" {_SPATIAL_ONLY}')
+
+
+def _vector_faults(key: str, value: object, dimension: int) -> Iterator[Fault]:
+    """Yield a fault if the value is a vector, but does not have one number for each axis."""
+    if isinstance(value, tuple) and len(value) != dimension:
+        wanted = "three, for x, y and z, as the cell is spatial" if dimension == 3 else "two, as the cell is plane"
+        yield Fault(key, f"has {len(value)} values. Give {wanted}.")
+
+
+def _plane_only(key: str, advice: str) -> Fault:
+    return Fault(key, f"has no meaning for a spatial lattice. Remove it. {advice}".strip())
+
+
+def _is_stated(spec: Spec, key: str) -> bool:
+    """Whether the case itself gives a dotted key, which so does not merely have its default."""
+    value: Any = spec
+    for name in key.split("."):
+        if not isinstance(value, Table) or name not in value.model_fields_set:
+            return False
+        value = getattr(value, name)
+    return value is not None

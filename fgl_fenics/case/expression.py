@@ -1,165 +1,272 @@
-"""Arithmetic on named values, with its derivatives. The text is parsed to a tree, and is never run as Python."""
+"""Arithmetic on named values, with its derivatives. The text is parsed here, and is never run as Python.
+
+The grammar has Python's precedence, so -a ** b is -(a ** b), and a ** b ** c is a ** (b ** c):
+
+    sum      = product {("+" | "-") product}
+    product  = factor {("*" | "/") factor}
+    factor   = ("+" | "-") factor | atom ["**" factor]
+    atom     = number | name | function "(" sum {"," sum} ")" | "(" sum ")"
+
+Recursive descent turns it into steps in postfix order, which are evaluated on a stack. Each value on that stack
+carries its derivatives with respect to the names (forward-mode differentiation).
+"""
 
 import math
 import re
 from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 from typing import NamedTuple
 
 from fgl_fenics.errors import suggest
 
-type _Rule = Callable[..., tuple[float, Sequence[float]]]  # a value, and its derivative by each argument
+type _Result = tuple[float, Sequence[float]]  # an operation's value, and its derivative by each argument
 
-_NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?(?![\w.])"
-_PASTED = str.maketrans("\u2212\u2013\u00d7\u00b7\u00f7", "--**/")
-_HINTS = {
+_NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?(?![\w.])"  # but not the start of a name such as 2.tip.uy
+_END = ""  # the text of the token that ends an expression
+# Typeset signs that come with pasted text: minus, en dash, times, middle dot and division.
+_TYPESET_SIGNS = str.maketrans("\u2212\u2013\u00d7\u00b7\u00f7", "--**/")
+_HINTS = {  # for a token that is out of place
     "^": "Write a power as **.",
     ",": "Write decimals with a point.",
-    "": "Complete it, and close every bracket.",
+    _END: "Complete it, and close every bracket.",
 }
-_DEEPEST = 40
+_DEEPEST = 40  # levels of brackets, signs and powers, which keeps the parser within Python's limit on recursion
+_QUOTED_CHARACTERS = 40  # an error shows so much of the text to each side of its place
 
 
-def _power(a: float, b: float) -> tuple[float, Sequence[float]]:
-    value = math.pow(a, b)
-    return value, (b * value / a if a else float(b == 1), value * math.log(a) if a > 0 else 0.0)
+def _power(base: float, exponent: float) -> _Result:
+    """A power. A derivative that is infinite or not real is taken as zero."""
+    value = math.pow(base, exponent)
+    by_exponent = value * math.log(base) if base > 0 else 0.0
+    if base == 0:
+        return value, (1.0 if exponent == 1 else 0.0, by_exponent)
+    return value, (exponent * value / base, by_exponent)
 
 
-def _extreme(pick: Callable[[Sequence[float]], float]) -> _Rule:
-    return lambda *values: (pick(values), [(each == pick(values)) / values.count(each) for each in values])
+def _absolute(value: float) -> _Result:
+    """The absolute value. Its derivative at zero is taken as zero."""
+    sign = math.copysign(1.0, value) if value else 0.0
+    return abs(value), (sign,)
 
 
-_OPERATORS: dict[str, _Rule] = {
+def _square_root(value: float) -> _Result:
+    """The square root. Its infinite derivative at zero is taken as zero."""
+    root = math.sqrt(value)
+    return root, (0.5 / root if value else 0.0,)
+
+
+def _extreme(pick: Callable[[Sequence[float]], float], *values: float) -> _Result:
+    """The least or the greatest value. Arguments that tie for it share its derivative equally."""
+    extreme = pick(values)
+    share = 1 / values.count(extreme)
+    return extreme, [share if value == extreme else 0.0 for value in values]
+
+
+_OPERATORS: dict[str, Callable[..., _Result]] = {
     "+": lambda a, b: (a + b, (1, 1)),
     "-": lambda a, b: (a - b, (1, -1)),
     "*": lambda a, b: (a * b, (b, a)),
     "/": lambda a, b: (a / b, (1 / b, -a / b / b)),
     "**": _power,
 }
-_FUNCTIONS: dict[str, _Rule] = {
-    "abs": lambda a: (abs(a), ((a > 0) - (a < 0),)),
-    "sqrt": lambda a: (math.sqrt(a), (0.5 / math.sqrt(a) if a else 0.0,)),
-    "min": _extreme(min),
-    "max": _extreme(max),
+_FUNCTIONS: dict[str, Callable[..., _Result]] = {
+    "abs": _absolute,
+    "sqrt": _square_root,
+    "min": partial(_extreme, min),
+    "max": partial(_extreme, max),
 }
+_OPERATIONS = _OPERATORS | _FUNCTIONS
 
 
 class ExpressionError(ValueError):
+    """An expression that cannot be parsed, or that has no value. The message points at the place in its text."""
+
     def __init__(self, text: str, column: int, problem: str) -> None:
-        start = max(column - 40, 0)
-        line = re.sub(r"\s", " ", text[start : column + 40])
-        super().__init__(f"at character {column + 1}, {problem}\n    {line}\n    {' ' * (column - start)}^")
+        start = max(column - _QUOTED_CHARACTERS, 0)
+        excerpt = re.sub(r"\s", " ", text[start : column + _QUOTED_CHARACTERS])
+        pointer = "^".rjust(column - start + 1)
+        super().__init__(f"at character {column + 1}, {problem}\n    {excerpt}\n    {pointer}")
 
 
 class Token(NamedTuple):
-    kind: str
+    """One word or sign of an expression."""
+
+    kind: str  # "number", "name", "function", or "symbol" for anything else
     text: str
-    column: int
+    column: int  # where it starts, counted from 0
 
 
 class _Step(NamedTuple):
-    """It takes the last `count` values, and leaves one."""
+    """One step of an evaluation. It takes its operands from the stack, and leaves one value there."""
 
     token: Token
-    count_taken: int = 0
+    operand_count: int = 0
+
+
+class _Dual(NamedTuple):
+    """A value, with its derivative by each name that it depends on. The keys are indices in `Expression.names`."""
+
+    value: float
+    derivatives: dict[int, float]
 
 
 class Expression:
-    """Raises an ExpressionError. A name with a hyphen is read whole only if it is among the `known`."""
+    """A parsed expression. `names` holds a token for each use of a name, in the order of the text."""
 
     def __init__(self, text: str, known: Iterable[str] = ()) -> None:
-        whole = sorted((re.escape(name) for name in known if "-" in name), key=len, reverse=True)
-        kinds = {
-            "number": _NUMBER,
-            "name": "|".join([*(rf"(?i:{name})(?![\w.])" for name in whole), r"\w[\w.]*"]),
-            "sign": r"\*\*|\S|$",
-        }
-        found = re.finditer("|".join(f"(?P<{kind}>{form})" for kind, form in kinds.items()), text.translate(_PASTED))
-        self.text, self._depth = text, 0
-        self._ahead = [Token(match.lastgroup or "", match[0], match.start()) for match in found][::-1]
-        self._steps: list[_Step] = []
-        self._sum()
-        self._expect("")
+        """Parse a text, or raise an ExpressionError. A hyphen is a minus, unless it is within a `known` name."""
+        self.text = text
+        self._steps = _Parser(text, known).parse()
         self.names = [step.token for step in self._steps if step.token.kind == "name"]
 
     def fault(self, token: Token, problem: str) -> ExpressionError:
+        """The error to raise for a problem at one of its tokens."""
         return ExpressionError(self.text, token.column, problem)
 
-    def _take(self, *signs: str) -> Token | None:
-        return self._ahead.pop() if self._ahead[-1].text in signs else None
+    def at(self, values: Sequence[float]) -> tuple[float, list[float]]:
+        """Evaluate it, given a value for each of its `names`. Return its value, and its derivative by each of those.
 
-    def _unexpected(self) -> ExpressionError:
-        token = self._ahead[-1]
-        hint = _HINTS.get(token.text, "Join numbers and responses by + - * / **, abs, sqrt, min and max.")
-        return self.fault(token, (f'"{token.text}" has no place. ' if token.text else "it ends too soon. ") + hint)
+        Raise an ExpressionError if a step has no finite value.
+        """
+        stack: list[_Dual] = []
+        name_values = enumerate(values)
+        for token, operand_count in self._steps:
+            if token.kind == "name":
+                index, value = next(name_values)
+                stack.append(_Dual(value, {index: 1.0}))
+            else:
+                operands = [stack.pop() for _ in range(operand_count)][::-1]
+                stack.append(self._apply(token, operands))
+        result = stack.pop()
+        return result.value, [result.derivatives[index] for index in range(len(values))]
 
-    def _expect(self, sign: str) -> None:
-        if not self._take(sign):
-            raise self._unexpected()
+    def _apply(self, token: Token, operands: list[_Dual]) -> _Dual:
+        """Evaluate a number, an operator or a function, with the chain rule for its derivatives."""
+        arguments = [operand.value for operand in operands]
+        partials: Sequence[float] = ()
+        try:
+            if token.kind == "number":
+                value = float(token.text)
+            else:
+                value, partials = _OPERATIONS[token.text](*arguments)
+        except (ArithmeticError, ValueError):
+            value = math.nan
+        if not math.isfinite(value):
+            problem = f'"{token.text}" has no finite value'
+            if arguments:
+                problem += " for " + " and ".join(f"{argument:.4g}" for argument in arguments)
+            raise self.fault(token, f"{problem}.")
 
-    def _chain(self, operand: Callable[[], None], *signs: str) -> None:
-        operand()
-        while token := self._take(*signs):
-            operand()
-            self._steps.append(_Step(token, 2))
+        # Each use of a name has an index of its own, so no two operands share one and nothing need be summed.
+        derivatives = {}
+        for by_operand, operand in zip(partials, operands, strict=True):
+            for index, derivative in operand.derivatives.items():
+                derivatives[index] = by_operand * derivative
+        return _Dual(value, derivatives)
+
+
+def _tokens(text: str, known: Iterable[str]) -> list[Token]:
+    """Split a text into tokens, with one for its end. A known name with hyphens is one token, in any letter case."""
+    hyphenated = sorted((re.escape(name) for name in known if "-" in name), key=len, reverse=True)
+    name_patterns = [rf"(?i:{name})(?![\w.])" for name in hyphenated] + [r"\w[\w.]*"]
+    patterns = {"number": _NUMBER, "name": "|".join(name_patterns), "symbol": r"\*\*|\S|$"}
+    any_token = "|".join(f"(?P<{kind}>{pattern})" for kind, pattern in patterns.items())
+    matches = re.finditer(any_token, text.translate(_TYPESET_SIGNS))
+    return [Token(match.lastgroup or "", match[0], match.start()) for match in matches]
+
+
+class _Parser:
+    """A recursive-descent parser. Each rule of the grammar is a method, which takes tokens and appends steps."""
+
+    def __init__(self, text: str, known: Iterable[str]) -> None:
+        self._text = text
+        self._unread = _tokens(text, known)[::-1]  # the next token is the last
+        self._steps: list[_Step] = []
+        self._depth = 0
+
+    def parse(self) -> list[_Step]:
+        """Parse the whole text into steps, in postfix order."""
+        self._sum()
+        self._expect(_END)
+        return self._steps
 
     def _sum(self) -> None:
-        self._chain(lambda: self._chain(self._signed, "*", "/"), "+", "-")
+        self._product()
+        while operator := self._accept("+", "-"):
+            self._product()
+            self._steps.append(_Step(operator, 2))
 
-    def _signed(self) -> None:
+    def _product(self) -> None:
+        self._factor()
+        while operator := self._accept("*", "/"):
+            self._factor()
+            self._steps.append(_Step(operator, 2))
+
+    def _factor(self) -> None:
         self._depth += 1
         if self._depth > _DEEPEST:
-            raise self.fault(self._ahead[-1], "it is nested too deeply. Give a part of it a [[response]] of its own.")
-        if token := self._take("+", "-"):
-            self._steps.append(_Step(Token("number", "0", token.column)))
-            self._signed()
+            raise self._error(self._next, "it is nested too deeply. Give a part of it a [[response]] of its own.")
+        if sign := self._accept("+", "-"):
+            self._steps.append(_Step(Token("number", "0", sign.column)))  # -a is evaluated as 0 - a
+            self._factor()
+            self._steps.append(_Step(sign, 2))
         else:
             self._atom()
-            if token := self._take("**"):
-                self._signed()
-        self._steps += [_Step(token, 2)] if token else []
+            if operator := self._accept("**"):
+                self._factor()
+                self._steps.append(_Step(operator, 2))
         self._depth -= 1
 
     def _atom(self) -> None:
-        if self._take("("):
+        if self._accept("("):
             self._sum()
             self._expect(")")
-        elif self._ahead[-1].kind == "sign":
+            return
+        if self._next.kind == "symbol":
             raise self._unexpected()
-        elif (token := self._ahead.pop()).kind == "name" and self._take("("):
+        token = self._unread.pop()
+        if token.kind == "name" and self._accept("("):
             self._call(Token("function", token.text.lower(), token.column))
         else:
             self._steps.append(_Step(token))
 
-    def _call(self, token: Token) -> None:
-        if token.text not in _FUNCTIONS:
-            raise self.fault(token, f'"{token.text}" is not a known function. {suggest(token.text, _FUNCTIONS)}')
-        count = 0
-        while not count or self._take(","):
+    def _call(self, function: Token) -> None:
+        """Parse a function's arguments, from just after its opening bracket."""
+        name = function.text
+        if name not in _FUNCTIONS:
+            raise self._error(function, f'"{name}" is not a known function. {suggest(name, _FUNCTIONS)}')
+        self._sum()
+        argument_count = 1
+        while self._accept(","):
             self._sum()
-            count += 1
+            argument_count += 1
         self._expect(")")
-        if (several := token.text in ("min", "max")) != (count > 1):
-            raise self.fault(token, f"{token.text} takes {'two or more values' if several else 'one value'}.")
-        self._steps.append(_Step(token, count))
+        takes_several = name in ("min", "max")
+        if takes_several and argument_count == 1:
+            raise self._error(function, f"{name} takes two or more values.")
+        if not takes_several and argument_count > 1:
+            raise self._error(function, f"{name} takes one value.")
+        self._steps.append(_Step(function, argument_count))
 
-    def at(self, values: Sequence[float]) -> tuple[float, list[float]]:
-        """Its value for those of its `names`, and its derivative by each."""
-        stack: list[tuple[float, dict[int, float]]] = []
-        given = enumerate(values)
-        for token, count in self._steps:
-            if token.kind == "name":
-                index, value = next(given)
-                stack.append((value, {index: 1.0}))
-                continue
-            taken = [stack.pop() for _ in range(count)][::-1]
-            try:
-                rule = _OPERATORS.get(token.text) or _FUNCTIONS.get(token.text)
-                value, factors = rule(*(each for each, _ in taken)) if rule else (float(token.text), ())
-            except (ArithmeticError, ValueError):
-                value, factors = math.nan, ()
-            if not math.isfinite(value):
-                arguments = " and ".join(f"{each:.4g}" for each, _ in taken)
-                raise self.fault(token, f'"{token.text}" has no finite value{f" for {arguments}" * bool(count)}.')
-            pairs = zip(factors, taken, strict=True)
-            stack.append((value, {k: factor * gradient for factor, (_, own) in pairs for k, gradient in own.items()}))
-        return stack[0][0], [stack[0][1][index] for index in range(len(values))]
+    @property
+    def _next(self) -> Token:
+        return self._unread[-1]
+
+    def _accept(self, *symbols: str) -> Token | None:
+        """Take the next token, if it is one of these symbols."""
+        return self._unread.pop() if self._next.text in symbols else None
+
+    def _expect(self, symbol: str) -> None:
+        """Take the next token, which must be this symbol."""
+        if not self._accept(symbol):
+            raise self._unexpected()
+
+    def _unexpected(self) -> ExpressionError:
+        """The error for a next token that the grammar does not allow."""
+        token = self._next
+        problem = "it ends too soon." if token.text == _END else f'"{token.text}" has no place.'
+        hint = _HINTS.get(token.text, "Join numbers and responses by + - * / **, abs, sqrt, min and max.")
+        return self._error(token, f"{problem} {hint}")
+
+    def _error(self, token: Token, problem: str) -> ExpressionError:
+        return ExpressionError(self._text, token.column, problem)

@@ -13,22 +13,32 @@ from meshing.spatial.cells import NAMES as SPATIAL_NAMES
 
 
 class Motion(Table):
+    """The table [lattice.cell.motion]: a second design field that moves some joints of a user's own cell.
+
+    Each of the `joints` moves by its vector times law(value) - law(rest).
+    """
+
     field: Annotated[Key, Field(pattern=r"^[a-z]\w*$")]
     joints: dict[Key, Two[Number]]
     rest: Number = 0.0
     law: Annotated[Literal["linear", "cotangent"], one_of(["linear", "cotangent"])] = "linear"
 
 
-def _with_neighbour(strut: Any) -> Any:
+def _with_cell_offset(strut: Any) -> Any:
+    """Complete a strut to [first joint, second joint, offset of the second joint's cell]."""
     if not isinstance(strut, list | tuple) or len(strut) not in (2, 3):
         raise ValueError('must be ["a", "b"], or ["a", "b", [i, j]] to reach into a neighbouring cell.')
-    return [*strut, (0, 0)][:3]
+    if len(strut) == 2:
+        return [*strut, (0, 0)]
+    return list(strut)
 
 
-_Strut = Annotated[tuple[Key, Key, PerAxis[Annotated[Whole, within(-4, 4)]]], BeforeValidator(_with_neighbour)]
+_Strut = Annotated[tuple[Key, Key, PerAxis[Annotated[Whole, within(-4, 4)]]], BeforeValidator(_with_cell_offset)]
 
 
 class OwnCell(Table):
+    """The table [lattice.cell]: a user's own unit cell. Its joints and lattice vectors are in fractions of its size."""
+
     joints: Annotated[dict[Key, PerAxis[Number]], Field(max_length=limits.CELL_STRUTS)]
     struts: Annotated[tuple[_Strut, ...], Field(min_length=1, max_length=limits.CELL_STRUTS)]
     vectors: Two[Two[Number]] = ((1.0, 0.0), (0.0, 1.0))
@@ -37,15 +47,26 @@ class OwnCell(Table):
 
     @model_validator(mode="after")
     def _is_plane_or_spatial(self) -> Self:
-        if len(counts := {len(point) for point in self.joints.values()}) > 1:
+        """Check that joints and offsets agree on the dimension, and give a strut's zero offset that dimension too."""
+        dimensions = {len(point) for point in self.joints.values()}
+        if len(dimensions) > 1:
             raise ValueError("has joints with two coordinates and with three. Give all of them the same number.")
-        count = max(counts, default=2)
-        if any(any(step) and len(step) != count for *_, step in self.struts):
-            raise ValueError(f"has a strut to a neighbouring cell that is not given by {count} numbers, as joints are.")
-        return self.model_copy(update={"struts": tuple((a, b, (*step, 0)[:count]) for a, b, step in self.struts)})
+        dimension = max(dimensions, default=2)
+        struts = []
+        for first, second, offset in self.struts:
+            if not any(offset):
+                offset = (0,) * dimension
+            if len(offset) != dimension:
+                raise ValueError(
+                    f"has a strut to a neighbouring cell that is not given by {dimension} numbers, as joints are."
+                )
+            struts.append((first, second, offset))
+        return self.model_copy(update={"struts": tuple(struts)})
 
 
 class Lattice(Table):
+    """The table [lattice]: a unit cell and its size, and the block of `cells` or the `outline` that it fills."""
+
     cell: Annotated[
         Annotated[str, one_of(built_in.NAMES + SPATIAL_NAMES), Tag("<word>")] | Annotated[OwnCell, Tag("<table>")],
         Discriminator(shape_of),
@@ -56,33 +77,37 @@ class Lattice(Table):
     ]
     depth: Length = 1.0  # a plane part must give it
     outline: AnyOutline | None = None
-    wall: Length | None = None
-    solid: Several[Solid] | None = None
-    fillet: Annotated[Number, within(0, 10**6)] | None = None
-    min_void: Length | None = None
+    wall: Length | None = None  # the least material along the outline and around each hole
+    solid: Several[Solid] | None = None  # regions that get no cells
+    fillet: Annotated[Number, within(0, 10**6)] | None = None  # the radius of the voids' corners
+    min_void: Length | None = None  # the least width of a void
     symmetry: Annotated[str, one_of(["top-bottom", "left-right", "both", "front-back"])] | None = None
 
     @property
     def dimension(self) -> int:
+        """The number of axes, 2 or 3. The cell decides it."""
         if isinstance(self.cell, str):
             return 3 if self.cell in SPATIAL_NAMES else 2
         return max(map(len, self.cell.joints.values()), default=2)
 
     @property
     def drawing(self) -> Outline | None:
+        """The outline, if it is a plane one."""
         return self.outline if isinstance(self.outline, Outline) else None
 
     @property
     def surface(self) -> Shell | None:
+        """The outline, if it is the surface of a solid."""
         return self.outline if isinstance(self.outline, Shell) else None
 
     @property
     def plane_size(self) -> tuple[float, float]:
+        """The width and the height of a cell."""
         return self.size[0], self.size[1]
 
     @property
     def size(self) -> tuple[float, ...]:
-        """One number is the width of a regular cell."""
+        """The size of a cell along each axis. A single number for `cell_size` is the width of a regular cell."""
         if isinstance(self.cell_size, tuple):
             return self.cell_size
         aspect = built_in.REGULAR_ASPECT.get(self.cell, 1.0) if isinstance(self.cell, str) else 1.0
@@ -93,5 +118,6 @@ class Lattice(Table):
         if (self.cells is None) == (self.outline is None):
             raise ValueError("needs either cells = [columns, rows] or an outline, and not both.")
         if self.dimension == 2 and not self.surface and self.wall is None and (self.solid or self.min_void):
-            raise ValueError(f"{'solid' if self.solid else 'min_void'} is for a part with a wall. Give wall.")
+            key = "solid" if self.solid else "min_void"
+            raise ValueError(f"{key} is for a part with a wall. Give wall.")
         return self

@@ -1,4 +1,4 @@
-"""The load cases that a case names."""
+"""The load cases that a case names, and the moved support of its [curve]."""
 
 import math
 from typing import NamedTuple
@@ -8,38 +8,49 @@ from fgl_fenics.case.text import key
 
 
 def load_cases(spec: Spec) -> list[str]:
-    """In order of appearance; a case that names none has one, called ""."""
-    names: dict[str, str] = {}
-    for name in (each.load_case for section in (spec.load, spec.support, spec.spring) for each in section):
-        if name:
-            names.setdefault(key(name), name)
-    return list(names.values()) or [""]
+    """The names of the load cases: those of the loads, and then of the supports and springs, each as first spelt.
+
+    A case that names none has one load case, called "".
+    """
+    spellings: dict[str, str] = {}
+    for section in (spec.load, spec.support, spec.spring):
+        for entry in section:
+            if entry.load_case:
+                spellings.setdefault(key(entry.load_case), entry.load_case)
+    if not spellings:
+        return [""]
+    return list(spellings.values())
 
 
 def applies(own_case: str | None, load_case: str) -> bool:
-    """What names no load case is in all of them."""
+    """Whether a load, support or spring that names `own_case` acts in a load case. If it names none, it acts in all."""
     return own_case is None or key(own_case) == key(load_case)
 
 
 def qualified(load_case: str, quantity: str) -> str:
+    """The name of a response in one load case, such as "wind.max_displacement"."""
     return f"{load_case}.{quantity}" if load_case else quantity
 
 
 class Stroke(NamedTuple):
-    """The support of a [curve]."""
+    """The movement of the support whose force a [curve] traces."""
 
-    support: int
-    load_cases: list[str]  # one, in a sound case
-    movement: tuple[float, float]
+    support: int  # its index among the case's supports
+    load_cases: list[str]  # those in which it acts; a valid case has one
+    movement: tuple[float, float]  # along x and y, at the end of its travel
 
     @property
     def distance(self) -> float:
+        """The length of the whole travel."""
         return math.hypot(*self.movement)
 
 
 def stroke(spec: Spec) -> Stroke | None:
-    for index, each in enumerate(spec.support):
-        if spec.curve and each.name and key(each.name) == key(spec.curve.support):
-            names = [name for name in load_cases(spec) if applies(each.load_case, name)]
-            return Stroke(index, names, (each.ux or 0.0, each.uy or 0.0))
+    """The stroke of the case's [curve], or None if it has no curve or no support of the name that the curve gives."""
+    if spec.curve is None:
+        return None
+    for index, support in enumerate(spec.support):
+        if support.name and key(support.name) == key(spec.curve.support):
+            names = [name for name in load_cases(spec) if applies(support.load_case, name)]
+            return Stroke(index, names, (support.ux or 0.0, support.uy or 0.0))
     return None

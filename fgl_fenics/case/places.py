@@ -1,4 +1,9 @@
-"""The forms of a `where`, an outline and a solid area."""
+"""The forms in which a case gives a place (a `where`), an outline and a solid area.
+
+Each is a tagged union. A function looks at the raw value and names the form that the user meant, so that pydantic
+reports the faults of that form alone. The tags are in angle brackets, which keep them apart from keys in an error's
+path.
+"""
 
 import re
 from itertools import product
@@ -24,28 +29,37 @@ from meshing.outlines.shell import Shell
 EDGES = ("left", "right", "top", "bottom")
 CORNERS = ("top-left", "top-right", "bottom-left", "bottom-right")
 MIDDLES = tuple(f"{edge}-middle" for edge in EDGES)
-_WORDS = (("top", "bottom", ""), ("front", "back", ""), ("left", "right", ""))
+
+# A face, edge or corner in space is named by at most one side for each axis, in this order: "top-front-left".
+_SIDES = (("top", "bottom", ""), ("front", "back", ""), ("left", "right", ""))
+_SIDE_ORDER = [side for sides in _SIDES for side in sides if side]
 _IN_SPACE = (
-    *("-".join(filter(None, words)) for words in product(*_WORDS) if any(words)),
+    *("-".join(filter(None, sides)) for sides in product(*_SIDES) if any(sides)),
     "front-middle",
     "back-middle",
 )
-_ORDER = [word for words in _WORDS for word in words]
-SOLID_FILE = "outline.stl"  # in a result folder
+
+SOLID_FILE = "outline.stl"  # the copy of a spatial part's outline in a result folder
 
 
 class Box(Table):
+    """A place given by a range along each axis. A range that is left out is unlimited."""
+
     x: Two[Number] | None = None
     y: Two[Number] | None = None
     z: Two[Number] | None = None
 
     def corners(self, bounds: Floats, margin: float = 0.0) -> Floats:
-        """Its lowest and its highest. A side that is not given lies beyond the bounds."""
-        beyond = bounds + np.array([[-1], [1]]) * np.ptp(bounds, axis=0).max()
-        sides = [
-            sorted(given or free) for given, free in zip((self.x, self.y, self.z), beyond.T.tolist(), strict=False)
-        ]
-        return np.asarray(np.array(sides).T + np.array([[-margin], [margin]]))
+        """The lowest and the highest corner (2, axes), each moved outwards by the margin.
+
+        `bounds` are those corners of the part. A range that is left out reaches well beyond them.
+        """
+        part_size = np.ptp(bounds, axis=0).max()
+        beyond = bounds + np.array([[-1], [1]]) * part_size
+        ranges = []
+        for stated, unlimited in zip((self.x, self.y, self.z), beyond.T.tolist(), strict=False):
+            ranges.append(sorted(unlimited if stated is None else stated))
+        return np.asarray(np.array(ranges).T + np.array([[-margin], [margin]]))
 
     @model_validator(mode="after")
     def _has_a_side(self) -> Self:
@@ -55,25 +69,26 @@ class Box(Table):
 
 
 class Circle(Table):
+    """A circle or, with three coordinates, a sphere. It serves as a place, a hole and a solid area."""
+
     center: PerAxis[Number]
     radius: Positive
 
 
 class Hole(Table):
+    """A place on a walled part: the hole around a point, or nearest to it."""
+
     hole: Two[Number]
 
 
 class Edge(Table):
+    """A place on a walled part: the outline between two points, the shorter way."""
+
     edge: Two[Two[Number]]
 
 
-def _place_of(value: Any) -> str:
-    keys = set(value if isinstance(value, dict) else type(value).model_fields if isinstance(value, Table) else ())
-    return next((f"<{name}>" for name in ("hole", "edge", "points") if name in keys), shape_of(value))
-
-
 def shape_of(value: Any) -> str:
-    """Picks a union's member. The brackets keep these tags apart from keys in an error's path."""
+    """The tag of a value's form: a circle, another table, a list, or else a single word or number."""
     if isinstance(value, Circle) or (isinstance(value, dict) and {"center", "radius"} & set(value)):
         return "<circle>"
     if isinstance(value, dict | Table):
@@ -81,19 +96,34 @@ def shape_of(value: Any) -> str:
     return "<list>" if isinstance(value, list | tuple) else "<word>"
 
 
-def _in_order(value: Any) -> Any:
-    words = re.split("[-_ ]", value.lower()) if isinstance(value, str) else [""]
-    return "-".join(sorted(words, key=_ORDER.index)) if all(word and word in _ORDER for word in words) else value
+def _place_tag(value: Any) -> str:
+    """The tag of a place's form. It also tells holes, edges and areas from other tables, by their keys."""
+    if isinstance(value, dict | Table):
+        keys = value if isinstance(value, dict) else type(value).model_fields
+        for name in ("hole", "edge", "points"):
+            if name in keys:
+                return f"<{name}>"
+    return shape_of(value)
+
+
+def _sort_sides(value: Any) -> Any:
+    """Put a name that consists of sides in the usual order, so that "left-top" is "top-left"."""
+    if not isinstance(value, str):
+        return value
+    words = re.split("[-_ ]", value.lower())
+    if not all(word in _SIDE_ORDER for word in words):
+        return value
+    return "-".join(sorted(words, key=_SIDE_ORDER.index))
 
 
 Where = Annotated[
-    Annotated[str, one_of(EDGES + CORNERS + MIDDLES + _IN_SPACE), BeforeValidator(_in_order), Tag("<word>")]
+    Annotated[str, one_of(EDGES + CORNERS + MIDDLES + _IN_SPACE), BeforeValidator(_sort_sides), Tag("<word>")]
     | Annotated[PerAxis[Number], Tag("<list>")]
     | Annotated[Box, Tag("<table>")]
     | Annotated[Circle, Tag("<circle>")]
     | Annotated[Hole, Tag("<hole>")]
     | Annotated[Edge, Tag("<edge>")],
-    Discriminator(_place_of),
+    Discriminator(_place_tag),
 ]
 
 
@@ -104,7 +134,10 @@ def _corner(value: Any) -> Any:
 
 
 def _encloses(corners: tuple[tuple[float, ...], ...]) -> tuple[tuple[float, ...], ...]:
-    if len(corners) < (2 if any(any(corner[2:]) for corner in corners) else 3):
+    """Check that there are enough corners to enclose an area. Two will do if a side is an arc."""
+    has_arc = any(len(corner) == 3 and corner[2] != 0 for corner in corners)
+    fewest = 2 if has_arc else 3
+    if len(corners) < fewest:
         raise ValueError("has too few entries. Give at least 3.")
     return corners
 
@@ -118,25 +151,30 @@ _Cutout = Annotated[Annotated[Polygon, Tag("<list>")] | Annotated[Circle, Tag("<
 
 
 class Outline(Table):
+    """The boundary of a plane part: a polygon, whose sides may be arcs, and its holes."""
+
     points: Polygon
     holes: tuple[_Cutout, ...] = ()
 
 
-def _stored(_: Shell) -> dict[str, str]:
+def _as_file_name(_: Shell) -> dict[str, str]:
+    """A solid is too large to write into a case, which names the copy in its result folder instead."""
     return {"file": SOLID_FILE}
 
 
 AnyOutline = Annotated[
-    Annotated[Outline, Tag("<table>")] | Annotated[InstanceOf[Shell], PlainSerializer(_stored), Tag("<shell>")],
+    Annotated[Outline, Tag("<table>")] | Annotated[InstanceOf[Shell], PlainSerializer(_as_file_name), Tag("<shell>")],
     Discriminator(lambda value: "<shell>" if isinstance(value, Shell) else "<table>"),
 ]
 
 
 class Area(Table):
+    """A solid area of a walled part, given as a polygon."""
+
     points: Polygon
 
 
 Solid = Annotated[
     Annotated[Box, Tag("<table>")] | Annotated[Circle, Tag("<circle>")] | Annotated[Area, Tag("<points>")],
-    Discriminator(_place_of),
+    Discriminator(_place_tag),
 ]

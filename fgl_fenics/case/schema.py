@@ -1,4 +1,8 @@
-"""The tables and keys of a case file."""
+"""The tables and keys of a case file, as pydantic models. docs/case-file.md describes them for users.
+
+A table checks here what it can without knowing the others. Its messages follow the key at fault, as in
+"support[0]: holds nothing", which is why they have no subject.
+"""
 
 from collections.abc import Iterable
 from typing import Annotated, Literal, Self
@@ -24,10 +28,13 @@ from fgl_fenics.case.values import (
     within,
 )
 
-FORMAT = 2
+FORMAT = 2  # the newest version of the case file that this package reads
 
 ACTING = ("support", "load", "spring", "mass")  # the sections whose `where` takes hold of the part
-PLACED = (*ACTING, "probe", "target")
+PLACED = (*ACTING, "probe", "target")  # all sections whose entries have a `where`
+
+_PLACED_LOADS = ("force", "force_per_length", "pressure", "moment")  # the kinds of load that need a `where`
+_BODY_LOADS = ("temperature_change", "gravity")  # the kinds that act on the whole part
 
 
 def _is_short(text: str) -> str:
@@ -37,13 +44,15 @@ def _is_short(text: str) -> str:
 
 
 class Material(Table):
+    """The table [material]: one isotropic, elastic material for the whole part."""
+
     model: Annotated[str, one_of(["linear", "neo-hookean"])] | None = None
     youngs_modulus: Annotated[Number, within(1e-6)]
     poissons_ratio: Annotated[Number, within(-1, 0.5, above=True)]
     plane: Annotated[Literal["stress", "strain"], one_of(["stress", "strain"])] = "stress"
-    thermal_expansion: Number | None = None
-    density: Positive | None = None
-    strength: Positive | None = None
+    thermal_expansion: Number | None = None  # 1/K
+    density: Positive | None = None  # see `Units.density`
+    strength: Positive | None = None  # the stress at which the safety factor is 1
 
     @property
     def neo_hookean(self) -> bool:
@@ -57,26 +66,32 @@ class Material(Table):
 
 
 class Fixed(Table):
+    """An entry of a design field's `fixed`: a value that the design nodes at a place keep."""
+
     where: Where
     value: Number
 
 
 class DesignField(Table):
+    """A table such as [design.thickness]: a constant `value`, or a random field within `bounds`."""
+
     value: Number | None = None
     bounds: Two[Number] | None = None
-    length_scale: Annotated[Number, within(0)] | None = None
-    std: Positive = 1.0
-    normalize: Flag = True
-    projection_noise: Annotated[Number, within(1e-12, 1)] = 1e-2
-    directional: Flag | None = None
+    length_scale: Annotated[Number, within(0)] | None = None  # of the correlation; zero gives independent values
+    std: Positive = 1.0  # the standard deviation of samples that are not normalised
+    normalize: Flag = True  # whether each sample is rescaled to meet both bounds
+    projection_noise: Annotated[Number, within(1e-12, 1)] = 1e-2  # a larger one smooths more
+    directional: Flag | None = None  # whether struts that cross at a joint may differ in thickness
     fixed: Several[Fixed] = ()
 
     @property
     def varies(self) -> bool:
+        """Whether a search may change this field."""
         return self.value is None
 
     @property
     def range(self) -> tuple[float, float]:
+        """The least and the greatest value, which are equal for a constant field."""
         if self.value is not None:
             return self.value, self.value
         assert self.bounds is not None
@@ -90,6 +105,8 @@ class DesignField(Table):
 
 
 class Support(Table):
+    """An entry of [[support]]: the displacements that are prescribed at a place. Those left out are free."""
+
     name: Name | None = None
     where: Where
     ux: Number | None = None
@@ -99,21 +116,24 @@ class Support(Table):
     load_case: Name | None = None
 
     def movement(self, dimension: int) -> tuple[float | None, ...]:
+        """The prescribed displacement along each axis, or None where the support leaves it free."""
         return (self.ux, self.uy, self.uz)[:dimension]
 
     @model_validator(mode="after")
     def _holds_something(self) -> Self:
         if self.ux is None and self.uy is None and self.uz is None:
-            what = "holds nothing" if self.rz is None else "cannot hold rz alone"
-            raise ValueError(f"{what}. Give ux, uy or both (0.0 to fix).")
+            problem = "holds nothing" if self.rz is None else "cannot hold rz alone"
+            raise ValueError(f"{problem}. Give ux, uy or both (0.0 to fix).")
         if self.rz is not None and not isinstance(self.where, Hole):
             raise ValueError("rz holds a bolt in a hole. Give where = { hole = [x, y] }, or remove rz.")
         return self
 
 
 class Load(Table):
+    """An entry of [[load]]: one kind of load. With no `load_case`, it acts in all load cases."""
+
     where: Where | None = None
-    force: PerAxis[Number] | None = None
+    force: PerAxis[Number] | None = None  # the total over the place
     force_per_length: PerAxis[Number] | None = None
     pressure: Number | None = None  # into the material
     moment: Number | None = None  # anticlockwise
@@ -123,20 +143,23 @@ class Load(Table):
 
     @model_validator(mode="after")
     def _is_of_one_kind(self) -> Self:
-        kinds = ("force", "force_per_length", "pressure", "moment", "temperature_change", "gravity")
-        given = [kind for kind in kinds if getattr(self, kind) is not None]
-        if len(given) != 1:
-            raise ValueError(f"needs exactly one of {', '.join(kinds)}. Write a [[load]] for each.")
-        if given[0] in kinds[:4] and self.where is None:
-            raise ValueError(f"needs a `where`, to say what carries the {given[0]}.")
-        if given[0] in kinds[4:] and self.where is not None:
-            raise ValueError(f"{given[0]} acts on the whole lattice. Remove `where`.")
+        all_kinds = _PLACED_LOADS + _BODY_LOADS
+        kinds = [kind for kind in all_kinds if getattr(self, kind) is not None]
+        if len(kinds) != 1:
+            raise ValueError(f"needs exactly one of {', '.join(all_kinds)}. Write a [[load]] for each.")
+        kind = kinds[0]
+        if kind in _PLACED_LOADS and self.where is None:
+            raise ValueError(f"needs a `where`, to say what carries the {kind}.")
+        if kind in _BODY_LOADS and self.where is not None:
+            raise ValueError(f"{kind} acts on the whole lattice. Remove `where`.")
         if self.moment is not None and not isinstance(self.where, Hole):
             raise ValueError("a moment acts on a hole. Give where = { hole = [x, y] }, or two opposite forces.")
         return self
 
 
 class Spring(Table):
+    """An entry of [[spring]]: linear springs from a place to the ground, with a total stiffness along each axis."""
+
     name: Name | None = None
     where: Where
     stiffness: PerAxis[Annotated[Number, within(0)]]
@@ -144,21 +167,29 @@ class Spring(Table):
 
 
 class Mass(Table):
+    """An entry of [[mass]]: a mass that a place carries. It counts in the frequency, and has weight under gravity."""
+
     where: Where
     mass: Positive
 
 
 class Formula(Table):
+    """An entry of [[response]]: a new response, written as arithmetic on others (see `expression.py`)."""
+
     name: Name
     expression: Annotated[str, AfterValidator(_is_short)]
 
 
 class Probe(Table):
+    """An entry of [[probe]]: a place whose mean displacement gives the responses NAME.ux, NAME.uy and so on."""
+
     name: Name
     where: Where
 
 
 class Target(Table):
+    """An entry of [[target]]: the displacement that a place should have. The response `shape_error` is the miss."""
+
     where: Where
     ux: Number | None = None
     uy: Number | None = None
@@ -172,11 +203,14 @@ class Target(Table):
 
 
 class Objective(Table):
+    """The table [objective]: the response to minimise or to maximise."""
+
     minimize: str | None = None
     maximize: str | None = None
 
     @property
     def response(self) -> str:
+        """The name of the response, whichever way it is optimised."""
         return self.minimize or self.maximize or ""
 
     @model_validator(mode="after")
@@ -187,6 +221,8 @@ class Objective(Table):
 
 
 class Constraint(Table):
+    """An entry of [[constraint]]: `min`, `max` or both for a response, or else a value that it must `equal`."""
+
     response: str
     min: Number | None = None
     max: Number | None = None
@@ -195,16 +231,23 @@ class Constraint(Table):
 
     @property
     def range(self) -> tuple[float | None, float | None]:
+        """The lower and the upper limit, each None if there is none.
+
+        An equality is a band of its tolerance to each side, by default 1 % of its value. The band's ends are rounded to
+        12 digits, which removes the rounding error of the sum.
+        """
         if self.equal is None:
             return self.min, self.max
-        tolerance = self.tolerance or abs(self.equal) / 100
+        tolerance = abs(self.equal) / 100 if self.tolerance is None else self.tolerance
         return float(f"{self.equal - tolerance:.12g}"), float(f"{self.equal + tolerance:.12g}")
 
     @model_validator(mode="after")
     def _has_a_limit(self) -> Self:
-        if (self.equal is None) == (self.min is None and self.max is None):
-            what = "has no limit" if self.equal is None else "has two kinds of limit"
-            raise ValueError(f"{what}. Give min, max or both; or else equal.")
+        has_bound = self.min is not None or self.max is not None
+        if self.equal is None and not has_bound:
+            raise ValueError("has no limit. Give min, max or both; or else equal.")
+        if self.equal is not None and has_bound:
+            raise ValueError("has two kinds of limit. Give min, max or both; or else equal.")
         if self.equal is None and self.tolerance:
             raise ValueError("has a tolerance, which is for equal. Remove it, or widen min and max.")
         if self.equal == 0 and not self.tolerance:
@@ -212,45 +255,57 @@ class Constraint(Table):
         return self
 
 
-_Share = Annotated[Number, within(0, 1)]
-_Index = Annotated[Number, within(0, 1000)]
+_Probability = Annotated[Number, within(0, 1)]
+_NonNegative = Annotated[Number, within(0, 1000)]
 
 
 class Optimizer(Table):
+    """The table [optimizer]: the method of search, its budget, and the settings of the genetic algorithm."""
+
     method: Annotated[str, one_of(["ga", "gradient", "hybrid", "cma-es"])] = "ga"
     seed: Annotated[Whole, within(0)] = 0
-    initial: str | None = None
+    initial: str | None = None  # a design file to start from
     population: Annotated[Whole, within(2, limits.POPULATION)] = 200
     generations: Annotated[Whole, within(1, limits.GENERATIONS)] = 100
-    tournament: Annotated[Whole, within(1, 100)] = 4
-    elites: Annotated[Whole, within(0)] = 1
-    crossover_probability: _Share = 1.0
-    crossover_eta: _Index = 3.0
-    mutation_probability: _Share = 0.4
-    mutation_eta: _Index = 10.0
-    eta_growth: _Index = 0.5
+    tournament: Annotated[Whole, within(1, 100)] = 4  # the designs that compete to be a parent
+    elites: Annotated[Whole, within(0)] = 1  # the best designs, which pass to the next generation unchanged
+    crossover_probability: _Probability = 1.0  # for each pair of parents
+    crossover_eta: _NonNegative = 3.0  # the distribution index: a larger one keeps children nearer to their parents
+    mutation_probability: _Probability = 0.4  # for each value
+    mutation_eta: _NonNegative = 10.0  # the distribution index of mutation
+    # In generation g, both indices are multiplied by 1 + eta_growth (1 - exp(-g / eta_generations)).
+    eta_growth: _NonNegative = 0.5
     eta_generations: Positive = 100.0
-    exact_ranking: Flag = False
-    starts: Annotated[Whole, within(1, 256)] = 1
-    max_solves: Annotated[Whole, within(1, 10_000)] = 300
+    exact_ranking: Flag = False  # solve every child in full, even those that cannot be elite
+    starts: Annotated[Whole, within(1, 256)] = 1  # the number of gradient searches
+    max_solves: Annotated[Whole, within(1, 10_000)] = 300  # for each start
 
 
 class Analysis(Table):
-    nonlinear: Flag = True
+    """The table [analysis]: how each design is solved."""
+
+    nonlinear: Flag = True  # whether deformation may be large
     engine: Annotated[Literal["fast", "dolfinx"], one_of(["fast", "dolfinx"])] = "fast"
-    load_steps: Annotated[Whole, within(1, 1000)] = 1
-    hourglass_control: Flag = True
-    buckling: Flag = False
+    load_steps: Annotated[Whole, within(1, 1000)] = 1  # the least number; steps are cut as needed
+    hourglass_control: Flag = True  # false gives the paper's element
+    buckling: Flag = False  # report the buckling factor even if nothing asks for it
 
 
 class MeshSize(Table):
+    """The table [mesh] or [stress_mesh]: the numbers of elements along and across a strut.
+
+    The defaults depend on the part, and are filled in once that is known.
+    """
+
     along: Annotated[Whole, within(1, 1000)] | None = None
     across: Annotated[Whole, within(1, 100)] | None = None
 
 
 class Output(Table):
-    series: Flag = False
-    build_direction: PerAxis[Number] | None = None
+    """The table [output]: what a result folder holds beyond the usual."""
+
+    series: Flag = False  # write each generation's best design
+    build_direction: PerAxis[Number] | None = None  # in which a spatial part is printed, for its overhangs
 
     @model_validator(mode="after")
     def _points_somewhere(self) -> Self:
@@ -260,7 +315,7 @@ class Output(Table):
 
 
 class Spec(Table):
-    """A whole case file."""
+    """A whole case file, with each table checked by itself."""
 
     format: Annotated[Whole, within(1)] = FORMAT
     title: str = ""
@@ -286,15 +341,18 @@ class Spec(Table):
 
     @property
     def places(self) -> list[Where]:
-        """Those that are held or loaded."""
-        return [each.where for section in ACTING for each in getattr(self, section) if each.where is not None]
+        """The places at which a support, load, spring or mass acts."""
+        entries = [entry for section in ACTING for entry in getattr(self, section)]
+        return [entry.where for entry in entries if entry.where is not None]
 
     @property
     def dimension(self) -> int:
+        """The number of axes: 2 for a plane part, and 3 for a spatial one."""
         return self.lattice.dimension
 
     @property
     def axes(self) -> str:
+        """The names of the axes: "xy" or "xyz"."""
         return "xyz"[: self.dimension]
 
     @property
@@ -313,14 +371,21 @@ class Spec(Table):
 
     @property
     def unit(self) -> Units:
+        """The system of units, which is that of millimetres if the case states none."""
         return SYSTEMS[self.units or "mm"]
 
     @property
     def directional(self) -> bool:
-        return bool("thickness" in self.design and self.design["thickness"].directional)
+        """Whether the thickness depends on a strut's direction, so that struts which cross may differ."""
+        return "thickness" in self.design and bool(self.design["thickness"].directional)
 
     @property
     def warped(self) -> bool:
-        """A cell's own field of that name keeps its meaning."""
+        """Whether [design.warp] lets a search move the joints along each axis.
+
+        If a user's cell calls the field of its own motion "warp", that table belongs to the motion instead.
+        """
         cell = self.lattice.cell
-        return "warp" in self.design and not (isinstance(cell, OwnCell) and cell.motion and cell.motion.field == "warp")
+        if isinstance(cell, OwnCell) and cell.motion and cell.motion.field == "warp":
+            return False
+        return "warp" in self.design

@@ -8,13 +8,14 @@ from fgl_fenics.errors import InputError, suggest
 
 
 def shipped_cases() -> dict[str, Path]:
-    """A wheel holds them inside the package; a checkout, beside it."""
+    """The file of each shipped case, by name. A wheel holds them inside the package, and a checkout beside it."""
     package = Path(__file__).parents[1]
     folder = package / "cases" if (package / "cases").is_dir() else package.parent / "cases"
     return {path.stem: path for path in sorted(folder.glob("*.toml"))}
 
 
 def find_shipped(name: str) -> Path:
+    """The file of the shipped case with this name, in any spelling."""
     cases = {key(known): path for known, path in shipped_cases().items()}
     stem = key(name).removesuffix(".toml")
     if stem not in cases:
@@ -23,20 +24,22 @@ def find_shipped(name: str) -> Path:
 
 
 def lesson_of(shipped: Path) -> str:
-    """What one of its opening comments says that it shows."""
-    return shipped.read_text(encoding="utf-8").partition("# It shows ")[2].partition(".\n")[0]
+    """What a shipped case demonstrates: the rest of the sentence that starts "It shows" in its opening comments."""
+    _, _, rest = shipped.read_text(encoding="utf-8").partition("# It shows ")
+    lesson, _, _ = rest.partition(".\n")
+    return lesson
 
 
 def drawings_of(shipped: Path) -> list[Path]:
-    """A shipped case's drawing or solid has its name."""
+    """The drawings and solids that a shipped case needs. They lie beside it, under its name."""
     return [path for path in shipped.parent.glob(f"{shipped.stem}.*") if path != shipped]
 
 
 def find_case(source: str | Path) -> Path:
-    """A file, or else a shipped case's bare name."""
+    """The case file that a user means: the file at this path or, for a bare name, the shipped case."""
     if os.path.isfile(source):
         return Path(source)
     if Path(source).suffix or len(Path(source).parts) > 1:
-        what = "is a folder" if os.path.isdir(source) else "there is no such file"
-        raise InputError(f"{source}: {what}. Give a case file, or one of: {', '.join(shipped_cases())}.")
+        problem = "is a folder" if os.path.isdir(source) else "there is no such file"
+        raise InputError(f"{source}: {problem}. Give a case file, or one of: {', '.join(shipped_cases())}.")
     return find_shipped(str(source))

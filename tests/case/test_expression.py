@@ -1,3 +1,5 @@
+"""The expressions of [[response]]: their values, their gradients and their faults."""
+
 import math
 
 import pytest
@@ -21,7 +23,7 @@ TEXTS = st.recursive(
 
 
 @given(TEXTS)
-def test_values_are_pythons_and_slopes_match_differences(text):
+def test_values_are_pythons_and_gradients_match_differences(text):
     expression = Expression(text)
     values = [VALUES[token.text] for token in expression.names]
     try:
@@ -31,6 +33,20 @@ def test_values_are_pythons_and_slopes_match_differences(text):
         assume(False)
     assert value == pytest.approx(eval(text, VALUES | {"sqrt": math.sqrt}))
     assert sum(gradients) == pytest.approx((ahead - behind) / 2e-6, rel=1e-4, abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("text", "values", "gradients"),
+    [
+        ("abs(a)", [0.0], [0]),
+        ("sqrt(a)", [0.0], [0]),
+        ("a ** b", [0.0, 1.0], [1, 0]),
+        ("a ** b", [0.0, 2.0], [0, 0]),
+        ("max(a, b, c)", [2.0, 1.0, 2.0], [0.5, 0, 0.5]),
+    ],
+)
+def test_gradients_are_finite_at_kinks(text, values, gradients):
+    assert Expression(text).at(values)[1] == gradients
 
 
 def case(*expressions, **changes):
