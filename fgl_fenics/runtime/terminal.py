@@ -4,11 +4,17 @@ import re
 import sys
 from contextlib import suppress
 
+_CONTROL_CHARACTERS = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")  # all but the newline
+
 
 def say(text: str = "", *, error: bool = False) -> None:
-    """A closed pipe or a full disk under the log must not end a run."""
+    """Print a line at once, to standard output or, with `error`, to standard error.
+
+    Control characters, and those that the stream cannot encode, are replaced. A failure to write is ignored, as a
+    closed pipe or a full disk under the log must not end a run.
+    """
     stream = sys.stderr if error else sys.stdout
-    text = re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", " ", text)
+    text = _CONTROL_CHARACTERS.sub(" ", text)
     encoding = getattr(stream, "encoding", None) or "utf-8"
     with suppress(OSError):
         print(text.encode(encoding, "replace").decode(encoding), file=stream, flush=True)

@@ -14,7 +14,7 @@ from tests.helpers import FGL, ROOT, finish, start, wait_for
 
 UNSHARE = ("unshare", "-U", "-r", "-m")
 TASK = {"SLURM_JOB_ID": "1", "SLURM_STEP_NUM_TASKS": "2", "SLURM_STEP_NUM_NODES": "1", "SLURM_PROCID": "0"}
-IMPATIENT = "from fgl_fenics.runtime import launch; launch.PATIENCE = 2.5\n"
+IMPATIENT = "from fgl_fenics.runtime import launch; launch.TIMEOUT_SECONDS = 2.5\n"
 MAIN = "import sys; from fgl_fenics.cli.main import main; sys.exit(main())\n"
 # In place of the commands, which are slow to import: `fgl run` calls the script's `job(team)`.
 OWN_JOB = """
@@ -48,6 +48,30 @@ def test_ranks_in_user_namespaces_of_their_own(namespaces):
     assert finish(start(*mpirun(2), *UNSHARE, *fgl_with(job))) == (0, "[1000000, 1000000]\n")
 
 
+def test_short_and_long_messages_pass_both_ways():
+    job = "def twice(_, data): return 2 * data\ndef job(team):\n    for size in (10, 150_000, 10**6):\n"
+    job += "        print(team.map(twice, [b'a', bytes(size)]) == [b'aa', bytes(2 * size)])\n"
+    assert finish(start(*mpirun(2), *fgl_with(job))) == (0, "True\nTrue\nTrue\n")
+
+
+def test_the_pieces_of_a_distributed_object_are_closed_when_it_is_dropped_or_the_job_ends():
+    job = """
+from fgl_fenics.runtime.ranks import DistributedObject
+class Piece:
+    def __init__(self, comm, name): self.comm, self.name = comm, name
+    def say(self, event):
+        ranks = self.comm.allreduce(1)
+        if self.comm.rank == 0: print(self.name, event, ranks)
+    def close(self): self.say("closed")
+def job(team):
+    global kept
+    dropped, kept = (DistributedObject(team, Piece, [(name,)] * 2) for name in ("dropped", "kept"))
+    del dropped
+    kept.all(Piece.say, "called")
+"""
+    assert finish(start(*mpirun(2), *fgl_with(job))) == (0, "dropped closed 2\nkept called 2\nkept closed 2\n")
+
+
 def test_ranks_on_several_hosts_talk_through_libfabric():
     job = "import os\ndef job(team): print(team.size, os.environ.get('MPIR_CVAR_CH4_NETMOD'))\n"
     hosts = ("-launcher", "fork", "-hosts", "localhost,127.0.0.1")
@@ -72,7 +96,7 @@ def freeze(_, rank):
         os.kill(os.getpid(), signal.SIGSTOP)
 def job(team): team.map(freeze, [0, 1])
 """
-    hasty = "from fgl_fenics.runtime import pulse; pulse.PATIENCE, pulse._BEAT = 1, 0.1\n"
+    hasty = "from fgl_fenics.runtime import heartbeat; heartbeat.TIMEOUT_SECONDS, heartbeat._BEAT_SECONDS = 1, 0.1\n"
     status, output = finish(start(*mpirun(2), *fgl_with(job, hasty)))
     assert status not in (0, 75) and f"rank {rank} has been silent" in output and "--resume" in output
 
