@@ -1,4 +1,7 @@
-"""Try each thing that a run needs from the machine, in a process of its own, as a broken library can crash."""
+"""The command `fgl doctor`, which tries each thing that a run needs from the machine.
+
+Each trial has a process of its own, as a broken library can crash.
+"""
 
 import os
 import shutil
@@ -6,31 +9,55 @@ import subprocess
 import sys
 from collections.abc import Callable
 from pathlib import Path
+from typing import NamedTuple
 
 from fgl_fenics.errors import FglError, SetupError
 from fgl_fenics.runtime.launch import started_mpi
 from fgl_fenics.runtime.system import cache_folder, working_compiler
 from fgl_fenics.runtime.terminal import say
 
-_OWN_STACK = "Run `make setup` on Linux x86-64, or load your own DOLFINx 0.11 with its MPI (docs/cluster.md)."
-_LAUNCHED = ("PMI_", "PMIX_", "OMPI_COMM_", "SLURM_", "PBS_", "LSB_", "PE_HOSTFILE")
-_SECONDS = 300
+_STACK_REMEDY = "Run `make setup` on Linux x86-64, or load your own DOLFINx 0.11 with its MPI (docs/cluster.md)."
+# A trial does not inherit the variables of launchers and schedulers, so that it does not take itself for a rank.
+_LAUNCHER_PREFIXES = ("PMI_", "PMIX_", "OMPI_COMM_", "SLURM_", "PBS_", "LSB_", "PE_HOSTFILE")
+_TIMEOUT_SECONDS = 300  # for one trial, which may have to compile
+_OUTPUT_CHARACTERS = 600  # so much of the end of a trial's output is shown
+_LIBRARY_CHARACTERS = 60  # so much of the MPI library's description is shown
+_DEFLECTION = 6.512  # mm, of the shipped cantilever with a uniform design
+_DEFLECTION_TOLERANCE = 1e-3  # relative; the figure above has four digits
 
 
-def _solve(engine: str) -> float:
+class _Trial(NamedTuple):
+    """One thing to try."""
+
+    run: Callable[[], str]  # raises an error, or describes what works
+    remedy: str
+
+
+class _Outcome(NamedTuple):
+    """Whether a trial has passed, and what it printed."""
+
+    passed: bool
+    text: str
+
+
+def _solve_cantilever(engine: str) -> float:
+    """Solve the uniform cantilever with an engine, check its deflection, and return that."""
     from fgl_fenics.analysis.model import Model
     from fgl_fenics.analysis.solver import Solver
     from fgl_fenics.study.study import load_study
 
     study = load_study("cantilever")
     solver = Solver(Model.on(study.part, study.spec.mesh), {}, engine)
-    deflection = solver.solve_one(study.variables.uniform()).cases[0].response("max_displacement_y")
-    if abs(deflection / 6.512 - 1) > 1e-3:
-        raise SetupError(f"The uniform cantilever bends by {deflection:.4f} mm, and should by 6.512. Reinstall.")
+    solved = solver.solve_one(study.variables.uniform())
+    deflection = solved.cases[0].response("max_displacement_y")
+    if abs(deflection / _DEFLECTION - 1) > _DEFLECTION_TOLERANCE:
+        raise SetupError(
+            f"The uniform cantilever bends by {deflection:.4f} mm, and should by {_DEFLECTION}. Reinstall."
+        )
     return deflection
 
 
-def _compiler() -> str:
+def _try_compiler() -> str:
     from fgl_fenics.fem.hybrid.fast.build import library, widths
     from fgl_fenics.fem.problem import Variant
 
@@ -39,15 +66,18 @@ def _compiler() -> str:
     return f"{command[0]}, {widths()[0]} designs at once, cache in {cache_folder()}"
 
 
-def _mpi() -> str:
-    launcher = shutil.which("mpirun", path=f"{Path(sys.executable).parent}{os.pathsep}{os.environ.get('PATH', '')}")
-    name = " ".join(started_mpi().Get_library_version().splitlines()[0].split())[:60]
+def _try_mpi() -> str:
+    """Start MPI. The library is named on one line and, if there is an mpirun to try next, its path on a second."""
+    search_path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ.get('PATH', '')}"
+    launcher = shutil.which("mpirun", path=search_path)
+    first_line = started_mpi().Get_library_version().splitlines()[0]
+    library = " ".join(first_line.split())[:_LIBRARY_CHARACTERS]
     if launcher is None:
-        return f"{name}, with no mpirun to try"
-    return f"{name}\n{launcher}"
+        return f"{library}, with no mpirun to try"
+    return f"{library}\n{launcher}"
 
 
-def _gmsh() -> str:
+def _try_gmsh() -> str:
     from fgl_fenics.analysis.model import using_gmsh
     from meshing.gmsh_model import gmsh_model
 
@@ -55,60 +85,82 @@ def _gmsh() -> str:
         return str(gmsh.__version__)
 
 
-def _dolfinx() -> str:
-    deflection = _solve("dolfinx")
+def _try_dolfinx() -> str:
+    deflection = _solve_cantilever("dolfinx")
     return f"{sys.modules['dolfinx'].__version__} with MUMPS; the uniform cantilever bends by {deflection:.3f} mm"
 
 
-_TRIALS: dict[str, tuple[Callable[[], str], str]] = {
-    "Compiler": (_compiler, "Install GCC or Clang (Debian or Ubuntu: apt install build-essential), or set CC."),
-    "MPI": (_mpi, _OWN_STACK),
-    "Gmsh": (_gmsh, "Install it with pip; on Debian or Ubuntu it needs: apt install libglu1-mesa."),
-    "DOLFINx": (_dolfinx, _OWN_STACK),
-    "Fast engine": (lambda: f"the uniform cantilever bends by {_solve('fast'):.3f} mm", "Mend the faults above."),
+def _try_fast_engine() -> str:
+    deflection = _solve_cantilever("fast")
+    return f"the uniform cantilever bends by {deflection:.3f} mm"
+
+
+_TRIALS = {
+    "Compiler": _Trial(
+        _try_compiler, "Install GCC or Clang (Debian or Ubuntu: apt install build-essential), or set CC."
+    ),
+    "MPI": _Trial(_try_mpi, _STACK_REMEDY),
+    "Gmsh": _Trial(_try_gmsh, "Install it with pip; on Debian or Ubuntu it needs: apt install libglu1-mesa."),
+    "DOLFINx": _Trial(_try_dolfinx, _STACK_REMEDY),
+    "Fast engine": _Trial(_try_fast_engine, "Mend the faults above."),
 }
 
 
 def attempt(name: str) -> None:
-    """Run one trial in this process."""
-    trial, remedy = _TRIALS[name]
+    """Run one trial in this process, which `doctor` has started for it. A failure exits with its message."""
+    trial = _TRIALS[name]
     try:
-        print(trial())
+        print(trial.run())
     except FglError as error:
         sys.exit(str(error))
     except Exception as error:
-        sys.exit(f"{type(error).__name__}: {error}. {remedy}")
+        sys.exit(f"{type(error).__name__}: {error}. {trial.remedy}")
 
 
-def _run(code: str, *launcher: str) -> tuple[bool, str]:
-    alone = {name: value for name, value in os.environ.items() if not name.startswith(_LAUNCHED)}
-    alone["HYDRA_LAUNCHER"] = "fork"  # on this host, whatever a scheduler has allocated
+def _run_python(code: str, *launcher: str) -> _Outcome:
+    """Run code in a new Python process, under a launcher if one is given."""
+    environment = {name: value for name, value in os.environ.items() if not name.startswith(_LAUNCHER_PREFIXES)}
+    environment["HYDRA_LAUNCHER"] = "fork"  # on this host, whatever a scheduler has allocated
     command = [*launcher, sys.executable, "-c", code]
     try:
-        done = subprocess.run(command, capture_output=True, text=True, errors="replace", timeout=_SECONDS, env=alone)
+        process = subprocess.run(
+            command, capture_output=True, text=True, errors="replace", timeout=_TIMEOUT_SECONDS, env=environment
+        )
     except (OSError, subprocess.TimeoutExpired) as error:
-        return False, str(error)
-    return not done.returncode, (done.stderr if done.returncode else done.stdout).strip()[-600:]
+        return _Outcome(False, str(error))
+    passed = process.returncode == 0
+    output = process.stdout if passed else process.stderr
+    return _Outcome(passed, output.strip()[-_OUTPUT_CHARACTERS:])
 
 
-def _launches(launcher: str) -> tuple[bool, str]:
-    sound, text = _run(
-        f"import {started_mpi.__module__} as m; print(m.started_mpi().COMM_WORLD.allreduce(1))", launcher, "-n", "2"
-    )
-    if sound and "".join(text.split()) == "22":
-        return True, f"{launcher} starts two ranks"
-    return False, f"{launcher} does not start two ranks that see each other. Use the mpirun of mpi4py's own MPI."
+def _try_launcher(launcher: str) -> _Outcome:
+    """Try whether an mpirun starts two ranks that see each other, in which case each of them prints a 2."""
+    code = f"import {started_mpi.__module__} as m; print(m.started_mpi().COMM_WORLD.allreduce(1))"
+    outcome = _run_python(code, launcher, "-n", "2")
+    if outcome.passed and "".join(outcome.text.split()) == "22":
+        return _Outcome(True, f"{launcher} starts two ranks")
+    problem = f"{launcher} does not start two ranks that see each other"
+    return _Outcome(False, f"{problem}. Use the mpirun of mpi4py's own MPI.")
+
+
+def _run_trial(name: str) -> _Outcome:
+    """Run a trial in a process of its own. That of MPI is followed by one of the mpirun that it has found."""
+    outcome = _run_python(f"from fgl_fenics.cli.doctor import attempt; attempt({name!r})")
+    if name == "MPI" and outcome.passed and "\n" in outcome.text:
+        library, launcher = outcome.text.split("\n")[-2:]
+        launch = _try_launcher(launcher)
+        return _Outcome(launch.passed, f"{library}; {launch.text}")
+    return outcome
 
 
 def doctor() -> int:
-    """The exit status."""
-    healthy = True
-    for name, (_, remedy) in _TRIALS.items():
-        sound, text = _run(f"from fgl_fenics.cli.doctor import attempt; attempt({name!r})")
-        if name == "MPI" and sound and "\n" in text:
-            library, launcher = text.split("\n")[-2:]
-            sound, text = _launches(launcher)
-            text = f"{library}; {text}"
-        say(f"{'ok    ' if sound else 'FAILED'} {name}: {text or f'it crashed. {remedy}'}")
-        healthy &= sound
-    return 0 if healthy else SetupError.exit_status
+    """Run all trials, print a line for each, and return the exit status."""
+    status = 0
+    for name, trial in _TRIALS.items():
+        outcome = _run_trial(name)
+        verdict = "ok" if outcome.passed else "FAILED"
+        text = outcome.text or f"it crashed. {trial.remedy}"
+        say(f"{verdict:6} {name}: {text}")
+        if not outcome.passed:
+            status = SetupError.exit_status
+    return status
