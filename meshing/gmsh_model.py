@@ -1,23 +1,29 @@
-"""Gmsh: a scratch model, and meshes of blocks and of polygons."""
+"""Access to Gmsh: a scratch model, structured meshes of four-sided blocks, and free meshes of polygons."""
 
 import signal
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from meshing.arrays import Floats, Ints
 from meshing.errors import GeometryError, GmshError
 
-_TRIANGLE, _QUADRANGLE = 2, 3  # Gmsh's numbers for these types of element
+# Gmsh's numbers for these types of element.
+TRIANGLE = 2
+_QUADRANGLE = 3
+
+_DEFAULT_OPTIONS = {"General_Terminal": 0, "General_NumThreads": 1, "Geometry_AutoCoherence": 0}
+# Points are rounded to this many steps in an element's size. Rounding errors break Gmsh's ties, and so it gets the same
+# numbers whatever the unit of length.
 _GRID = 2**24
 
 
 @contextmanager
 def _keeping_signals() -> Iterator[None]:
-    """Gmsh starts a PETSc of its own, which resets these to their deadly defaults."""
+    """Keep the process's signal handlers. Gmsh starts a PETSc of its own, which resets them to deadly defaults."""
     handlers = {number: signal.getsignal(number) for number in (signal.SIGTERM, signal.SIGHUP, signal.SIGPIPE)}
     blocked = signal.pthread_sigmask(signal.SIG_BLOCK, handlers)
     try:
@@ -31,7 +37,10 @@ def _keeping_signals() -> Iterator[None]:
 
 @contextmanager
 def gmsh_model(**options: float) -> Iterator[Any]:
-    """The Gmsh module with an empty model. Options are named as `Mesh_Algorithm`, and are put back."""
+    """Yield the Gmsh module with an empty model, and remove that afterwards.
+
+    Options are named with underscores, as `Mesh_Algorithm`, and are put back. Raises a GmshError if Gmsh is missing.
+    """
     try:
         import gmsh
     except (ImportError, OSError) as error:
@@ -42,8 +51,7 @@ def gmsh_model(**options: float) -> Iterator[Any]:
     if not gmsh.isInitialized():  # once, as each start makes PATH longer
         with _keeping_signals():
             gmsh.initialize(readConfigFiles=False, interruptible=False)
-    options = {"General_Terminal": 0, "General_NumThreads": 1, "Geometry_AutoCoherence": 0} | options
-    wanted = {name.replace("_", "."): value for name, value in options.items()}
+    wanted = {name.replace("_", "."): value for name, value in (_DEFAULT_OPTIONS | options).items()}
     before = {name: gmsh.option.getNumber(name) for name in wanted}
     for name, value in wanted.items():
         gmsh.option.setNumber(name, value)
@@ -56,16 +64,21 @@ def gmsh_model(**options: float) -> Iterator[Any]:
             gmsh.option.setNumber(name, value)
 
 
+def node_coordinates(gmsh: Any, tags: Any) -> Floats:
+    """The coordinates (n, 3) of the mesh's nodes that have these tags."""
+    all_tags, xyz, _ = gmsh.model.mesh.getNodes()
+    order = np.argsort(all_tags)
+    return np.asarray(xyz.reshape(-1, 3)[order[np.searchsorted(all_tags[order], tags)]])
+
+
 def read_quads(gmsh: Any) -> tuple[Floats, Ints]:
-    """The nodes in use, and the quadrilaterals, surface by surface."""
-    tags, xyz, _ = gmsh.model.mesh.getNodes()
-    used, quads = np.unique(gmsh.model.mesh.getElementsByType(_QUADRANGLE)[1], return_inverse=True)
-    order = np.argsort(tags)
-    points = xyz.reshape(-1, 3)[order[np.searchsorted(tags[order], used)], :2]
-    return np.ascontiguousarray(points), quads.reshape(-1, 4).astype(np.int64)
+    """The plane nodes that the model's quadrilaterals use, and those quadrilaterals, surface by surface."""
+    _, corner_tags = gmsh.model.mesh.getElementsByType(_QUADRANGLE)
+    used, quads = np.unique(corner_tags, return_inverse=True)
+    return np.ascontiguousarray(node_coordinates(gmsh, used)[:, :2]), quads.reshape(-1, 4).astype(np.int64)
 
 
-def generate(gmsh: Any) -> None:
+def _generate(gmsh: Any) -> None:
     """Mesh the model's surfaces."""
     try:
         gmsh.model.mesh.generate(2)
@@ -75,47 +88,84 @@ def generate(gmsh: Any) -> None:
         ) from None
 
 
+class _Sketch:
+    """Points in a Gmsh model, and the lines between them that surfaces share. Point k has the tag k + 1."""
+
+    def __init__(self, geo: Any, points: Floats) -> None:
+        self._geo = geo
+        self._lines: dict[tuple[int, int], int] = {}
+        for index, (x, y) in enumerate(points.tolist()):
+            geo.addPoint(x, y, 0, tag=index + 1)
+
+    def line(self, a: int, b: int, elements: int) -> int:
+        """The signed tag of the line from a to b. If it is new, it gets this many equal elements."""
+        if (a, b) not in self._lines:
+            tag = self._geo.addLine(a + 1, b + 1)
+            self._geo.mesh.setTransfiniteCurve(tag, elements + 1)
+            self._lines[a, b] = tag
+            self._lines[b, a] = -tag
+        return self._lines[a, b]
+
+    def loop(self, ring: list[int]) -> int:
+        """The tag of a closed loop through these points, with one element on each side."""
+        return int(self._geo.addCurveLoop([self.line(a, b, 1) for a, b in pairwise([*ring, ring[0]])]))
+
+
 def mesh_blocks(points: Floats, blocks: Ints, divisions: Ints, splits: Ints) -> tuple[Floats, Ints]:
-    """Nodes and quadrilaterals, block by block. Each row of `splits` is a side's end, its middle and its other end."""
+    """The nodes and quadrilaterals of a structured mesh, block by block.
+
+    `blocks` (n, 4) are their corners, and `divisions` (n, 2) the elements along their first and second sides. Each row
+    of `splits` is a side that has a point in its middle: one end, that point, and the other end.
+    """
     middle_of = {pair: middle for a, middle, b in splits.tolist() for pair in ((a, b), (b, a))}
     with gmsh_model(Mesh_Smoothing=0, Mesh_RecombineAll=1) as gmsh:
         geo = gmsh.model.geo
-        for index, (x, y) in enumerate(points.tolist()):
-            geo.addPoint(x, y, 0, tag=index + 1)
-        lines: dict[tuple[int, int], int] = {}
+        sketch = _Sketch(geo, points)
 
         def side(a: int, b: int, elements: int) -> list[int]:
             if (a, b) in middle_of:
-                return side(a, middle_of[a, b], elements // 2) + side(middle_of[a, b], b, elements // 2)
-            if (a, b) not in lines:
-                lines[a, b] = geo.addLine(a + 1, b + 1)
-                lines[b, a] = -lines[a, b]
-                geo.mesh.setTransfiniteCurve(lines[a, b], elements + 1)
-            return [lines[a, b]]
+                middle = middle_of[a, b]
+                return side(a, middle, elements // 2) + side(middle, b, elements // 2)
+            return [sketch.line(a, b, elements)]
 
         for corners, counts in zip(blocks.tolist(), divisions.tolist(), strict=True):
-            edges = enumerate(pairwise([*corners, corners[0]]))
-            loop = geo.addCurveLoop([line for k, (a, b) in edges for line in side(a, b, counts[k % 2])])
-            surface = geo.addPlaneSurface([loop])
+            lines = []
+            for k, (a, b) in enumerate(pairwise([*corners, corners[0]])):
+                lines += side(a, b, counts[k % 2])
+            surface = geo.addPlaneSurface([geo.addCurveLoop(lines)])
             geo.mesh.setTransfiniteSurface(surface, cornerTags=[corner + 1 for corner in corners])
         geo.synchronize()
-        generate(gmsh)
+        _generate(gmsh)
         return read_quads(gmsh)
 
 
-def _grow_from(gmsh: Any, sizes: Floats) -> None:
-    """A background field up to a size of 1, with one ramp for all the points within a factor of two in size."""
-    field, halvings, ramps = gmsh.model.mesh.field, np.log2(1 / sizes.clip(max=1)).round(), []
+def _refine_around_points(gmsh: Any, sizes: Floats) -> None:
+    """Let the elements' size grow from these sizes at the points, up to 1 at a distance of 1.
+
+    Sizes are rounded to powers of two, so that a few of Gmsh's fields serve all the points.
+    """
+    field = gmsh.model.mesh.field
+    halvings = np.log2(1 / sizes.clip(max=1)).round()
+    ramps = []
     for count in np.unique(halvings[halvings > 0]).tolist():
-        field.setNumbers(
-            distance := field.add("Distance"), "PointsList", (np.flatnonzero(halvings == count) + 1).tolist()
-        )
-        ramps.append(field.add("Threshold"))
+        distance = field.add("Distance")
+        field.setNumbers(distance, "PointsList", (np.flatnonzero(halvings == count) + 1).tolist())
+        ramp = field.add("Threshold")
         settings = {"InField": distance, "DistMin": 0, "DistMax": 1, "SizeMin": 1 / 2**count, "SizeMax": 1}
         for name, value in settings.items():
-            field.setNumber(ramps[-1], name, value)
-    field.setNumbers(least := field.add("Min"), "FieldsList", ramps)
+            field.setNumber(ramp, name, value)
+        ramps.append(ramp)
+    least = field.add("Min")
+    field.setNumbers(least, "FieldsList", ramps)
     field.setAsBackgroundMesh(least)
+
+
+class PolygonMesh(NamedTuple):
+    """A free mesh of some areas."""
+
+    nodes: Floats  # starting with the points that were given
+    triangles: list[Ints]  # of each area
+    quads: list[Ints]  # of each area
 
 
 def fill(
@@ -125,41 +175,33 @@ def fill(
     inner: Sequence[Ints] = (),
     fine: Floats | None = None,
     **options: float,
-) -> tuple[Floats, list[Ints], list[Ints]]:
-    """Mesh polygons with holes, whose sides stay whole. `inner` gives each of the first areas some points.
-    `fine` gives each point the size of the elements around it, from which they grow; inf for none.
+) -> PolygonMesh:
+    """Mesh polygons with holes, with elements of up to this size. Each side of a polygon stays one element's side.
 
-    Returns the nodes, which start with the given points, and each area's triangles and quadrilaterals.
+    An area is its outer ring of points, and then its holes. `inner` gives each of the first areas some points that
+    must become nodes. `fine` gives each point the size of the elements around it, from which they grow; inf for none.
     """
     origin = points.min(axis=0)
     with gmsh_model(Mesh_MeshSizeMax=1, **options) as gmsh:
         geo = gmsh.model.geo
-        # Rounding breaks Gmsh's ties, so it gets the same numbers whatever the unit of length.
-        for index, (x, y) in enumerate((np.round((points - origin) / size * _GRID) / _GRID).tolist()):
-            geo.addPoint(x, y, 0, tag=index + 1)
-        lines: dict[tuple[int, int], int] = {}
-
-        def loop(ring: list[int]) -> int:
-            sides = list(pairwise([*ring, ring[0]]))
-            for a, b in (side for side in sides if side not in lines):
-                lines[a, b] = geo.addLine(a + 1, b + 1)
-                lines[b, a] = -lines[a, b]
-                geo.mesh.setTransfiniteCurve(lines[a, b], 2)
-            return int(geo.addCurveLoop([lines[side] for side in sides]))
-
-        surfaces = [geo.addPlaneSurface([loop(ring.tolist()) for ring in area]) for area in areas]
+        sketch = _Sketch(geo, np.round((points - origin) / size * _GRID) / _GRID)
+        surfaces = [geo.addPlaneSurface([sketch.loop(ring.tolist()) for ring in area]) for area in areas]
         geo.synchronize()
-        for surface, own in zip(surfaces, inner, strict=False):
-            gmsh.model.mesh.embed(0, (own + 1).tolist(), 2, surface)
+        for surface, embedded in zip(surfaces, inner, strict=False):
+            gmsh.model.mesh.embed(0, (embedded + 1).tolist(), 2, surface)
         if fine is not None:
-            _grow_from(gmsh, fine / size)
-        generate(gmsh)
-        numbers, xyz, _ = gmsh.model.mesh.getNodes()
-        place = np.zeros(int(numbers.max()) + 1, dtype=np.int64)
-        place[numbers] = np.arange(len(numbers))
-        found = [dict(zip(*gmsh.model.mesh.getElements(2, each)[::2], strict=True)) for each in surfaces]
-        triangles, quads = (
-            [place[each.get(kind, place[:0])].reshape(-1, sides) for each in found]
-            for kind, sides in ((_TRIANGLE, 3), (_QUADRANGLE, 4))
-        )
-    return np.vstack([points, origin + size * xyz.reshape(-1, 3)[len(points) :, :2]]), triangles, quads
+            _refine_around_points(gmsh, fine / size)
+        _generate(gmsh)
+
+        tags, xyz, _ = gmsh.model.mesh.getNodes()
+        node_of_tag = np.zeros(int(tags.max()) + 1, dtype=np.int64)
+        node_of_tag[tags] = np.arange(len(tags))
+        no_tags = np.empty(0, dtype=np.int64)
+        triangles, quads = [], []
+        for surface in surfaces:
+            types, _, corner_tags = gmsh.model.mesh.getElements(2, surface)
+            by_type = dict(zip(types, corner_tags, strict=True))
+            triangles.append(node_of_tag[by_type.get(TRIANGLE, no_tags)].reshape(-1, 3))
+            quads.append(node_of_tag[by_type.get(_QUADRANGLE, no_tags)].reshape(-1, 4))
+    new_nodes = origin + size * xyz.reshape(-1, 3)[len(points) :, :2]
+    return PolygonMesh(np.vstack([points, new_nodes]), triangles, quads)

@@ -1,4 +1,9 @@
-"""A strut graph, wherever it came from."""
+"""A strut graph with its design nodes, wherever it came from, and two algorithms on graphs.
+
+A *joint* is where struts meet, and an *arm* is one end of a strut, seen from its joint. A *design node* is a place at
+which each design field has one value. Usually every joint is one. A cell may instead have one node for all its struts,
+and with a directional thickness a joint has one for each line of struts through it.
+"""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -12,87 +17,135 @@ from scipy.spatial import KDTree
 from meshing.arrays import Floats, Ints, Mask, Numbers
 from meshing.cells.cell import Motion
 
-RIM = -1.0
+RIM = -1.0  # in the place of a direction, for the struts that run along a part's boundary
+DIRECTION_DECIMALS = 5  # directions that agree to these are one line
+
+_WRAP = 1e-5  # radians: an angle this far below pi is the same line as 0
+_RIM_COORDINATES = [7.0, 0.0]  # far from the unit circle, on which the directions lie
+_JOINT_SPACING = 99  # sets joints so far apart that the nearest direction is always one of the same joint
+_TIE_BREAK = 1e-4  # moves a direction off the middle between two others
 
 
-def _embedded(points: Floats, directions: Floats, length: float) -> Floats:
-    turned = np.column_stack([np.cos(2 * directions), np.sin(2 * directions)])
-    return np.column_stack([points, length * np.where(directions[:, None] == RIM, [7.0, 0.0], turned)])
+def _with_direction_coordinates(points: Floats, directions: Floats, length: float) -> Floats:
+    """The points with two more coordinates, length (cos 2a, sin 2a), which are the same both ways along a line."""
+    on_circle = np.column_stack([np.cos(2 * directions), np.sin(2 * directions)])
+    return np.column_stack([points, length * np.where(directions[:, None] == RIM, _RIM_COORDINATES, on_circle)])
 
 
 @dataclass(frozen=True, eq=False)
 class Arms:
-    """The struts' ends, anticlockwise by joint. A tiling also has those of its absent struts."""
+    """The struts' ends, sorted by joint, and anticlockwise around each.
+
+    A tiling also has the arms of its *absent* struts: those that an endless lattice would have beyond its boundary.
+    """
 
     joint: Ints
     vector: Floats  # to the far joint, at rest
     node: Ints  # the design node that gives this end its thickness
     far_node: Ints  # the design node that moves the far joint
-    far_motion: Floats
-    following: Ints
-    preceding: Ints
+    far_motion: Floats  # the far joint's vector in the cell's `Motion`
+    following: Ints  # the next arm anticlockwise around the same joint
+    preceding: Ints  # the next arm clockwise
+
+
+def arms_around(joint: Ints, counts: Ints) -> tuple[Ints, Ints]:
+    """The following and the preceding arm of each, from the arms' sorted joints and each joint's number of arms."""
+    first = (np.cumsum(counts) - counts)[joint]
+    slot = np.arange(len(joint)) - first
+    return first + (slot + 1) % counts[joint], first + (slot - 1) % counts[joint]
 
 
 @dataclass(frozen=True, eq=False)
 class Lattice:
-    """Centre lines at rest, in mm."""
+    """The centre lines of a lattice at rest, in mm, and its design nodes.
+
+    The methods on directions are for the plane. `SpatialLattice` replaces them, and has three coordinates.
+    """
 
     joints: Floats  # (joints, 2)
     struts: Ints  # (struts, 2) joints
-    strut_arms: Ints  # (struts, 2)
+    strut_arms: Ints  # (struts, 2): the arm at each end
     arms: Arms
     nodes: Floats  # (design nodes, 2)
     joint_node: Ints  # the design node that moves each joint
-    joint_motion: Floats
+    joint_motion: Floats  # each joint's vector in the `motion`
     motion: Motion | None
     directions: Floats | None = None  # if struts that cross have nodes of their own: radians from x, or RIM
 
     @classmethod
     def of(cls, joints: Floats, struts: Ints) -> Self:
-        """Any graph: each joint is a design node, has no absent arm, and does not move."""
-        near, far = struts.ravel(), struts[:, ::-1].ravel()
+        """The lattice of any graph. Each joint is a design node, has no absent arm, and does not move."""
+        near = struts.ravel()
+        far = struts[:, ::-1].ravel()
         vector = joints[far] - joints[near]
         order = np.lexsort([np.arctan2(vector[:, 1], vector[:, 0]), near])
-        joint, counts = near[order], np.bincount(near)
-        start = (np.cumsum(counts) - counts)[joint]
-        following, preceding = (start + (np.arange(len(joint)) - start + step) % counts[joint] for step in (1, -1))
-        arms = Arms(joint, vector[order], joint, far[order], np.zeros_like(vector), following, preceding)
-        strut_arms = np.argsort(order).reshape(-1, 2)
-        return cls(joints, struts, strut_arms, arms, joints, np.arange(len(joints)), np.zeros_like(joints), None)
+        joint = near[order]
+        following, preceding = arms_around(joint, np.bincount(near))
+        arms = Arms(
+            joint=joint,
+            vector=vector[order],
+            node=joint,
+            far_node=far[order],
+            far_motion=np.zeros_like(vector),
+            following=following,
+            preceding=preceding,
+        )
+        return cls(
+            joints=joints,
+            struts=struts,
+            strut_arms=np.argsort(order).reshape(-1, 2),
+            arms=arms,
+            nodes=joints,
+            joint_node=np.arange(len(joints)),
+            joint_motion=np.zeros_like(joints),
+            motion=None,
+        )
 
     def with_nodes(self, nodes: Floats, joint_node: Ints) -> "Lattice":
-        """In which each joint takes all its values from one of these design nodes."""
-        far = np.where(self.opposite < 0, self.arms.joint, self.arms.joint[self.opposite])
-        arms = replace(self.arms, node=joint_node[self.arms.joint], far_node=joint_node[far])
+        """The lattice in which each joint takes all its values from one of these design nodes."""
+        far_joint = np.where(self.opposite < 0, self.arms.joint, self.arms.joint[self.opposite])
+        arms = replace(self.arms, node=joint_node[self.arms.joint], far_node=joint_node[far_joint])
         return replace(self, nodes=nodes, joint_node=joint_node, arms=arms)
 
     def by_direction(self, rim: Mask) -> "Lattice":
-        """With a design node for each line of struts through a joint. The arms of the `rim` share one."""
-        arms, present = self.arms, np.flatnonzero(self.opposite >= 0)
+        """The lattice with a design node for each line of struts through a joint. A joint's `rim` arms share one."""
+        arms = self.arms
+        absent = self.opposite < 0
         angles = np.arctan2(arms.vector[:, 1], arms.vector[:, 0])
-        angles = np.where(rim, RIM, ((angles + 1e-5) % np.pi - 1e-5).round(5) + 0.0)
-        keys = np.column_stack([arms.joint, angles])
-        kinds = np.unique(keys[present], axis=0)
+        lines = ((angles + _WRAP) % np.pi - _WRAP).round(DIRECTION_DECIMALS) + 0.0  # the sum turns -0 into 0
+        directions = np.where(rim, RIM, lines)
+        keys = np.column_stack([arms.joint, directions])
+        node_keys = np.unique(keys[~absent], axis=0)
+
         # An absent arm takes the nearest direction. Of two, it takes the one that its mirror image would.
-        wanted, middle = _embedded(keys[:, :1] * 99, angles, 1), (self.joints.min(axis=0) + self.joints.max(axis=0)) / 2
-        wanted[:, 2] += 1e-4 * np.where(self.joints[arms.joint] < middle, -1, 1).prod(axis=1) * (self.opposite < 0)
-        node = KDTree(_embedded(kinds[:, :1] * 99, kinds[:, 1], 1)).query(wanted)[1]
-        joint_node = np.searchsorted(kinds[:, 0], np.arange(len(self.joints)))
-        lattice = self.with_nodes(self.joints[kinds[:, 0].astype(int)], joint_node)
-        return replace(lattice, arms=replace(lattice.arms, node=node), directions=kinds[:, 1])
+        of_arms = _with_direction_coordinates(keys[:, :1] * _JOINT_SPACING, directions, 1)
+        of_nodes = _with_direction_coordinates(node_keys[:, :1] * _JOINT_SPACING, node_keys[:, 1], 1)
+        middle = (self.joints.min(axis=0) + self.joints.max(axis=0)) / 2
+        quadrant_sign = np.where(self.joints[arms.joint] < middle, -1, 1).prod(axis=1)
+        of_arms[absent, 2] += _TIE_BREAK * quadrant_sign[absent]
+        _, node_of_arm = KDTree(of_nodes).query(of_arms)
+        return self._with_directed_nodes(node_keys[:, 0], node_keys[:, 1], node_of_arm)
+
+    def _with_directed_nodes(self, joint_of_node: Floats, directions: Floats, node_of_arm: Ints) -> "Lattice":
+        """The lattice with design nodes at these sorted joints. A joint's first node is the one that moves it."""
+        joint_node = np.searchsorted(joint_of_node, np.arange(len(self.joints)))
+        lattice = self.with_nodes(self.joints[joint_of_node.astype(int)], joint_node)
+        return replace(lattice, arms=replace(lattice.arms, node=node_of_arm), directions=directions)
 
     def directed(self, length: float) -> Floats:
         """The design nodes, with two more coordinates if they have directions.
 
         Two that differ by an angle a are then 2 sin(a) times this length apart, and the rim is far from all.
         """
-        return self.nodes if self.directions is None else _embedded(self.nodes, self.directions, length)
+        if self.directions is None:
+            return self.nodes
+        return _with_direction_coordinates(self.nodes, self.directions, length)
 
     def mirrored(self, axis: int, at: float, length: float) -> Floats:
         """The images of `directed`, in a mirror across an axis."""
         images = self.directed(length).copy()
         images[:, axis] = 2 * at - images[:, axis]
-        images[:, 3:] *= -1
+        images[:, 3:] *= -1  # either mirror reverses sin 2a
         return images
 
     @property
@@ -103,11 +156,12 @@ class Lattice:
         return {"direction": np.where(self.directions == RIM, -1, np.degrees(self.directions).round(2))}
 
     def headed(self, nodes: Floats, headings: Floats) -> "Lattice":
-        """With these design nodes and columns of `headings`, for `directed` alone."""
-        return replace(self, nodes=nodes, directions=np.where(headings[:, 0] == -1, RIM, np.radians(headings[:, 0])))
+        """The lattice with a design file's nodes and columns of `headings`. Only `directed` may be asked of it."""
+        degrees = headings[:, 0]
+        return replace(self, nodes=nodes, directions=np.where(degrees == -1, RIM, np.radians(degrees)))
 
     def by_part(self, values: Floats) -> Floats:
-        """The mean of a field in each joint, and then in each strut."""
+        """The mean of a field in each joint, and then in each strut, from its values at the design nodes."""
         at_arms = values[self.arms.node]
         at_joints = np.bincount(self.arms.joint, at_arms) / np.bincount(self.arms.joint)
         return np.concatenate([at_joints, at_arms[self.strut_arms].mean(axis=1)])
@@ -117,7 +171,8 @@ class Lattice:
         shifts = np.zeros((*values.shape[:-1], 2))
         if self.motion:
             shifts = self.motion.amount(values[..., 1:2]) * self.joint_motion[joints]
-        return shifts + values[..., -2:] if values.shape[-1] > 2 else shifts
+        has_warp = values.shape[-1] > 2
+        return shifts + values[..., -2:] if has_warp else shifts
 
     @cached_property
     def opposite(self) -> Ints:
@@ -133,30 +188,39 @@ class Lattice:
 
     @cached_property
     def lengths(self) -> Floats:
+        """The length of each strut."""
         return np.asarray(np.linalg.norm(np.diff(self.joints[self.struts], axis=1)[:, 0], axis=1))
 
     @cached_property
     def neighbours(self) -> Ints:
-        """Pairs of design nodes that share a strut or, unless they have directions, a joint."""
-        ends = self.arms.node[self.strut_arms]
-        around = np.column_stack([self.arms.node, self.arms.node[self.arms.following]])
-        pairs = np.unique(np.sort(np.vstack([ends, around]) if self.directions is None else ends, axis=1), axis=0)
+        """The pairs of design nodes that share a strut or, unless they have directions, a joint."""
+        pairs = self.arms.node[self.strut_arms]
+        if self.directions is None:
+            around_joints = np.column_stack([self.arms.node, self.arms.node[self.arms.following]])
+            pairs = np.vstack([pairs, around_joints])
+        pairs = np.unique(np.sort(pairs, axis=1), axis=0)
         return np.asarray(pairs[pairs[:, 0] != pairs[:, 1]])
 
 
 def pieces(edges: Ints, count: int) -> Ints:
-    """The connected piece of each of a graph's `count` points."""
+    """The number of the connected component that holds each of a graph's `count` points, from 0."""
     graph = csr_array((np.ones(len(edges)), tuple(edges.T)), shape=(count, count))
-    return np.asarray(connected_components(graph, directed=False)[1], dtype=np.int64)
+    _, labels = connected_components(graph, directed=False)
+    return np.asarray(labels, dtype=np.int64)
 
 
 def cycles(following: Ints) -> list[Ints]:
     """The closed paths from each item to the one that follows it. An item with -1 is in none."""
-    after, found = following.tolist(), []
-    for first in range(len(after)):
-        cycle, item = [], first
-        while after[item] >= 0:
-            cycle.append(item)
-            after[item], item = -1, after[item]
-        found += [np.array(cycle)] if cycle else []
-    return found
+    unvisited = following.tolist()  # an item's follower, until it is visited
+    paths = []
+    for first in range(len(unvisited)):
+        path = []
+        item = first
+        while unvisited[item] >= 0:
+            path.append(item)
+            follower = unvisited[item]
+            unvisited[item] = -1
+            item = follower
+        if path:
+            paths.append(np.array(path))
+    return paths

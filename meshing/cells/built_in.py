@@ -1,4 +1,7 @@
-"""The cells that come with the package, in the form in which users write their own."""
+"""The cells that come with the package, in the form in which users write their own.
+
+Joints are named by the compass, with "c" for the centre.
+"""
 
 import math
 from itertools import pairwise
@@ -8,6 +11,7 @@ from meshing.errors import GeometryError
 
 
 def _path(*joints: str) -> tuple[Strut, ...]:
+    """The struts from each of these joints to the next."""
     return tuple(Strut(a, b) for a, b in pairwise(joints))
 
 
@@ -48,10 +52,16 @@ NAMES = ("re-entrant", *_CELLS)
 REGULAR_ASPECT = {"triangular": math.sqrt(3), "hexagonal": 1 / math.sqrt(3), "kagome": math.sqrt(3)}
 
 
+_RE_ENTRANT_ANGLE = 60.0  # degrees between a slanted strut and the wall, at rest; the columns are spaced for it
+
+
 def _re_entrant(size: Pair) -> Cell:
-    """A bow tie, whose columns are spaced for 60 degrees. Its shape depends on its proportions."""
-    rise = size[1] / size[0] / 2
-    waist = rise / math.tan(math.radians(60))
+    """The re-entrant honeycomb, whose cell is a bow tie. Its shape depends on its proportions.
+
+    The design field "angle" moves the two joints of its waist sideways.
+    """
+    rise = size[1] / size[0] / 2  # half its height, in widths
+    waist = rise / math.tan(math.radians(_RE_ENTRANT_ANGLE))  # how far each of those joints lies inside
     if waist >= 0.5:
         raise GeometryError("the re-entrant cell's waist closes. Keep its height below 1.7 times its width.")
     return Cell(
@@ -59,9 +69,10 @@ def _re_entrant(size: Pair) -> Cell:
         _HONEYCOMB,
         vectors=((2 * (1 - waist), 0.0), (0.0, 1.0)),
         design_nodes="cells",
-        motion=Motion("angle", {"w": (rise, 0.0), "e": (-rise, 0.0)}, rest=60.0, law="cotangent"),
+        motion=Motion("angle", {"w": (rise, 0.0), "e": (-rise, 0.0)}, rest=_RE_ENTRANT_ANGLE, law="cotangent"),
     )
 
 
 def built_in(name: str, size: Pair) -> Cell:
+    """The cell with one of the `NAMES`, for this width and height."""
     return _re_entrant(size) if name == "re-entrant" else _CELLS[name]

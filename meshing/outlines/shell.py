@@ -8,76 +8,102 @@ import numpy as np
 
 from meshing.arrays import Floats, Ints
 
+# Multiples of these steps, modulo 1, fill a square evenly. They are 1 / x and 1 / x^2, where x^3 = x + 1.
+_STEPS = [0.7548776662, 0.5698402910]
+
 
 @dataclass(frozen=True, eq=False)
 class Shell:
+    """A closed mesh of triangles.
+
+    Its integrals are sums over the signed tetrahedra from one point to each face, so it need not be convex.
+    """
+
     points: Floats  # (n, 3)
     faces: Ints  # (m, 3), anticlockwise from outside
 
+    @classmethod
+    def of(cls, manifold: Any) -> "Shell":
+        """The surface of a `manifold3d.Manifold`."""
+        mesh = manifold.to_mesh64()
+        return cls(np.array(mesh.vert_properties[:, :3]), np.array(mesh.tri_verts, dtype=np.int64))
+
     @property
     def bounds(self) -> Floats:
+        """The lowest corner of the box around it, and the highest."""
         return np.array([self.points.min(axis=0), self.points.max(axis=0)])
 
     @cached_property
-    def _cones(self) -> tuple[Floats, Floats]:
-        """The volume and the centroid of the tetrahedron from its first point to each face."""
+    def _tetrahedra(self) -> tuple[Floats, Floats]:
+        """The signed volume and the centroid of the tetrahedron from its first point to each face."""
         corners = self.points[self.faces] - self.points[0]
         return np.linalg.det(corners) / 6, self.points[0] + corners.sum(axis=1) / 4
 
     @property
+    def _doubled_areas(self) -> Floats:
+        a, b, c = self.points[self.faces.T]
+        return np.asarray(np.linalg.norm(np.cross(b - a, c - a), axis=1))
+
+    @property
     def volume(self) -> float:
-        return float(self._cones[0].sum())
+        """The volume that it encloses."""
+        volumes, _ = self._tetrahedra
+        return float(volumes.sum())
 
     @property
     def centroid(self) -> Floats:
-        volumes, centroids = self._cones
+        """The centre of that volume."""
+        volumes, centroids = self._tetrahedra
         return np.asarray(volumes @ centroids / volumes.sum())
 
     @property
     def area(self) -> float:
-        a, b, c = self.points[self.faces.T]
-        return float(np.linalg.norm(np.cross(b - a, c - a), axis=1).sum() / 2)
+        """The area of its surface."""
+        return float(self._doubled_areas.sum() / 2)
 
     @property
     def spreads(self) -> Floats:
-        """The variances of its material along its principal axes, from the least."""
+        """The variances of its material along its principal axes, from the least. A box has side^2 / 12."""
+        # A tetrahedron from the origin to a, b and c has the second moment
+        # det(a, b, c) / 120 (a a^T + b b^T + c c^T + s s^T), where s = a + b + c.
         corners = self.points[self.faces] - self.centroid
-        corners = np.concatenate([corners, corners.sum(axis=1, keepdims=True)], axis=1)
-        second = np.einsum("f,fki,fkj->ij", np.linalg.det(corners[:, :3]) / 120, corners, corners)
-        return np.asarray(np.linalg.eigvalsh(second / self.volume), dtype=float)
+        vectors = np.concatenate([corners, corners.sum(axis=1, keepdims=True)], axis=1)
+        second_moment = np.einsum("f,fki,fkj->ij", np.linalg.det(corners) / 120, vectors, vectors)
+        return np.asarray(np.linalg.eigvalsh(second_moment / self.volume), dtype=float)
 
     def scattered(self, count: int) -> Floats:
-        """Points that are spread evenly over it."""
-        corners, k = self.points[self.faces], np.arange(count) + 0.5
-        areas = np.linalg.norm(np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0]), axis=1).cumsum()
-        a, b = (k[:, None] * [0.7548776662, 0.5698402910] % 1).T
-        shares = np.column_stack([1 - a**0.5, a**0.5 * (1 - b), a**0.5 * b])
-        return np.asarray(np.einsum("nk,nki->ni", shares, corners[np.searchsorted(areas, k / count * areas[-1])]))
+        """Points that are spread evenly over its surface, and are the same at every call."""
+        ranks = np.arange(count) + 0.5
+        cumulative = self._doubled_areas.cumsum()
+        face = np.searchsorted(cumulative, ranks / count * cumulative[-1])
+        a, b = (ranks[:, None] * _STEPS % 1).T
+        barycentric = np.column_stack([1 - a**0.5, a**0.5 * (1 - b), a**0.5 * b])
+        return np.asarray(np.einsum("nk,nki->ni", barycentric, self.points[self.faces[face]]))
 
     def manifold(self) -> Any:
+        """The solid as a `manifold3d.Manifold`, for booleans. That is empty if the surface is not closed."""
         import manifold3d
 
         return manifold3d.Manifold(manifold3d.Mesh64(np.array(self.points, order="C"), self.faces.astype(np.uint64)))
 
-    @classmethod
-    def of(cls, manifold: Any) -> "Shell":
-        mesh = manifold.to_mesh64()
-        return cls(np.array(mesh.vert_properties[:, :3]), np.array(mesh.tri_verts, dtype=np.int64))
-
     def around(self, centre: Floats, reach: float) -> "Shell":
-        """What it has in a cube."""
+        """The part of it that lies in a cube, whose faces are `reach` from this centre."""
         import manifold3d
 
-        return Shell.of(self.manifold() ^ manifold3d.Manifold.cube([2 * reach] * 3, True).translate(centre.tolist()))
+        cube = manifold3d.Manifold.cube([2 * reach] * 3, center=True).translate(centre.tolist())
+        return Shell.of(self.manifold() ^ cube)
 
     def stl(self) -> bytes:
+        """The bytes of a binary STL file."""
         import trimesh
 
         return bytes(trimesh.exchange.stl.export_stl(trimesh.Trimesh(self.points, self.faces, process=False)))
 
     def distance(self, points: Floats) -> Floats:
-        """From the surface; negative inside."""
+        """The signed distance of points from its surface, which is negative inside."""
         import igl
 
-        kind = igl.SIGNED_DISTANCE_TYPE_FAST_WINDING_NUMBER
-        return np.asarray(igl.signed_distance(points, self.points, self.faces, kind)[0]) if len(points) else np.empty(0)
+        if not len(points):
+            return np.empty(0)
+        sign_rule = igl.SIGNED_DISTANCE_TYPE_FAST_WINDING_NUMBER
+        return np.asarray(igl.signed_distance(points, self.points, self.faces, sign_rule)[0])

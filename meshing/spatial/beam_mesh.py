@@ -1,4 +1,8 @@
-"""Beam elements along the struts of a frame, and stiff links that stand for its solids."""
+"""Beam elements along the struts of a frame, and stiff links that stand for its solids.
+
+An element is quartic, with its five nodes at the Gauss-Lobatto points. A node has four coordinates: its place, and the
+strut's radius there. Both are linear along a strut, so each node is a weighted sum of the strut's two ends.
+"""
 
 from dataclasses import dataclass
 
@@ -9,86 +13,121 @@ from meshing.arrays import Floats, Ints, Numbers
 from meshing.mesh import PLUG, Mesh
 from meshing.spatial.overlap import volumes
 
-# An element's nodes along it, in Basix's order, and their weights: Gauss and Lobatto's five points.
-STATIONS = np.array([0, 1, (1 - (3 / 7) ** 0.5) / 2, 0.5, (1 + (3 / 7) ** 0.5) / 2])
-LINES = [[0, 2], [2, 3], [3, 4], [4, 1]]  # from node to node along an element
+_LOBATTO = (3 / 7) ** 0.5  # the second and fourth of the five points lie this far from the middle of (-1, 1)
+# An element's nodes along it from 0 to 1, in Basix's order (both ends, then the inner ones), and their weights.
+STATIONS = np.array([0, 1, (1 - _LOBATTO) / 2, 0.5, (1 + _LOBATTO) / 2])
 _WEIGHTS = np.array([9, 9, 49, 64, 49]) / 180
-_LACK = 0.75  # of a joint's effect, if its struts do not overlap at all; from solid blocks of three cells
-# A joint has no one radius, so an element's ends are found from its inner nodes.
-TO_ENDS = np.array([[0, 0, 1, 0, 1], [0, 0, 1, 0, 1]]) / 2 + np.outer([1, -1], [0, 0, 1, 0, -1]) / 2 / (3 / 7) ** 0.5
+_INNER_NODES = 3
+LINES = [[0, 2], [2, 3], [3, 4], [4, 1]]  # from node to node along an element
+
+# Maps an element's five nodes to its two ends. A joint has no one radius, so they are extrapolated from inner nodes.
+TO_ENDS = np.array([[0, 0, 1, 0, 1], [0, 0, 1, 0, 1]]) / 2 + np.outer([1, -1], [0, 0, 1, 0, -1]) / 2 / _LOBATTO
+
+# The share of its stiffening that a joint loses if its struts do not overlap at all; from solid blocks of three cells.
+SURFACE_SOFTENING = 0.75
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class BeamMesh(Mesh):
-    """A node is a place and a radius. The elements' ends come first, from the frame's points on."""
+    """The beam elements of a frame: first those of its struts, and then one for each link.
+
+    The nodes at elements' ends come first, starting with the frame's points. The inner nodes follow.
+    """
 
     spans: Floats  # (elements, 2): where its ends lie along its strut, from 0 to 1
-    lost: Floats  # (elements, 2): as in `overlaps`
-    whole: float  # what an end loses in the lattice's interior, at the least
+    overlaps: Floats  # (elements, 2): at the ends of its strut, as the module `overlap` defines them
+    interior_overlap: float  # the least that an end has in the lattice's interior
     carried: Floats  # (elements, 5): the volume of a solid, on the nodes of its links
 
     @property
     def ends(self) -> int:
         """The number of nodes that lie at elements' ends."""
-        return self.nodes - 3 * len(self.cells)
+        return self.nodes - _INNER_NODES * len(self.cells)
 
     @property
     def fullness(self) -> Floats:
-        """(elements, 2): the share of an inner joint's effect at its strut's ends. On a surface it is less."""
-        return np.asarray(
-            np.where(self.lost < self.whole, 1 - _LACK * (1 - self.lost.clip(0) / max(self.whole, 1e-9)), 1.0)
-        )
+        """The share of an inner joint's stiffening that acts at the ends of each element's strut (elements, 2).
+
+        It is 1 in the interior. On a surface the struts overlap less, and it falls in step with their overlap.
+        """
+        relative = self.overlaps.clip(0) / max(self.interior_overlap, 1e-9)
+        reduced = 1 - SURFACE_SOFTENING * (1 - relative)
+        return np.asarray(np.where(self.overlaps < self.interior_overlap, reduced, 1.0))
 
     @property
     def massive(self) -> Ints:
+        """All elements, as the links carry the solids' mass."""
         return np.arange(len(self.cells))
 
     @property
     def linear_cells(self) -> Ints:
+        """The struts as straight lines from node to node."""
         return self.cells[self.material][:, LINES].reshape(-1, 2)
 
     def lumps(self, elements: Ints, shapes: Numbers) -> Numbers:
-        ends, (start, end) = TO_ENDS @ shapes, self.spans[elements].T
-        reach = np.stack([-start, 1 - start], axis=1) / (end - start)[:, None]
-        strut = ends[..., :1, :] + reach[..., None] * (ends[..., 1:, :] - ends[..., :1, :])
-        a, b = strut[..., 0, 3], strut[..., 1, 3]
-        per_square = volumes(strut, self.lost[elements]) * 3 / (a * a + a * b + b * b) * (end - start)
-        radii = ends[..., :1, 3] + STATIONS * (ends[..., 1:, 3] - ends[..., :1, 3])
-        return np.asarray(
-            (per_square * self.material[elements])[..., None] * _WEIGHTS * radii**2 + self.carried[elements]
-        )
+        """Each node's share in the volume of some elements.
+
+        A strut's volume, less its overlaps, is spread along it in proportion to the square of the radius.
+        """
+        element_ends = TO_ENDS @ shapes
+        first = element_ends[..., :1, :]
+        change = element_ends[..., 1:, :] - first
+        start, end = self.spans[elements].T
+        to_strut_ends = np.stack([-start, 1 - start], axis=1) / (end - start)[:, None]
+        strut_ends = first + to_strut_ends[..., None] * change
+        a, b = strut_ends[..., 0, 3], strut_ends[..., 1, 3]
+        per_square_radius = volumes(strut_ends, self.overlaps[elements]) * 3 / (a * a + a * b + b * b) * (end - start)
+        per_square_radius = np.where(self.material[elements], per_square_radius, 0.0)
+        radii = first[..., 3] + STATIONS * change[..., 3]
+        return np.asarray(per_square_radius[..., None] * _WEIGHTS * radii**2 + self.carried[elements])
 
 
 def beam_mesh(
-    pairs: Ints, joints: int, struts: int, along: int, lost: Floats, whole: float, carried: Floats
+    struts: Ints,
+    links: Ints,
+    *,
+    joints: int,
+    along: int,
+    overlaps: Floats,
+    interior_overlap: float,
+    link_volumes: Floats,
 ) -> BeamMesh:
-    """`pairs` are the struts' points, and then the links'. Vertices 2 k and 2 k + 1 are the ends of pair k.
+    """Mesh each strut with `along` elements, and each link with one.
 
-    A link has one element, and `carried` is the volume on the first of its points.
+    Struts and links are *members*: pairs of a frame's points, of which the first `joints` are its joints. The frame's
+    vertices 2 k and 2 k + 1 are the ends of member k. A link carries its volume on its first point.
     """
-    counts = np.where(np.arange(len(pairs)) < struts, along, 1)
-    pair = np.repeat(np.arange(len(pairs)), counts)
-    step = np.arange(len(pair)) - (np.cumsum(counts) - counts)[pair]
-    spans, points = np.column_stack([step, step + 1]) / counts[pair, None], int(pairs.max()) + 1
-    between = points - 1 + np.cumsum(step > 0)
-    starts = np.where(step > 0, between, pairs[pair, 0])
-    ends = np.where(step + 1 < counts[pair], between + 1, pairs[pair, 1])
-    inner = between[-1] + 1 + np.arange(3 * len(pair)).reshape(-1, 3)
+    members = np.vstack([struts, links])
+    counts = np.where(np.arange(len(members)) < len(struts), along, 1)
+    member = np.repeat(np.arange(len(members)), counts)  # of each element
+    step = np.arange(len(member)) - (np.cumsum(counts) - counts)[member]  # each element's place in its member
+    spans = np.column_stack([step, step + 1]) / counts[member, None]
+
+    # Each element but a member's first starts at a new node, which is numbered after the frame's points.
+    new_node = int(members.max()) + np.cumsum(step > 0)
+    starts = np.where(step > 0, new_node, members[member, 0])
+    ends = np.where(step + 1 < counts[member], new_node + 1, members[member, 1])
+    inner = new_node[-1] + 1 + np.arange(_INNER_NODES * len(member)).reshape(-1, _INNER_NODES)
     cells = np.column_stack([starts, ends, inner])
-    first = np.unique(cells, return_index=True)[1]
-    share = (spans[:, :1] + STATIONS * (spans[:, 1:] - spans[:, :1])).ravel()[first]
-    columns = 2 * pair[first // 5, None] + [0, 1]
-    weights = np.column_stack([1 - share, share])
-    placement = csr_array(
-        (weights.ravel(), (np.repeat(np.arange(len(first)), 2), columns.ravel())), shape=(len(first), 2 * len(pairs))
-    )
+
     return BeamMesh(
-        cells,
-        placement,
-        np.where(pair < struts, joints + pair, PLUG),
-        pairs.ravel(),
+        cells=cells,
+        placement=_placement(cells, member, spans, len(members)),
+        owner=np.where(member < len(struts), joints + member, PLUG),
+        vertex_nodes=members.ravel(),
         spans=spans,
-        lost=np.pad(lost, [(0, len(pairs) - struts), (0, 0)])[pair],
-        whole=whole,
-        carried=np.outer(np.pad(carried, (struts, 0))[pair], [1, 0, 0, 0, 0]),
+        overlaps=np.pad(overlaps, [(0, len(links)), (0, 0)])[member],
+        interior_overlap=interior_overlap,
+        carried=np.outer(np.pad(link_volumes, (len(struts), 0))[member], [1, 0, 0, 0, 0]),
     )
+
+
+def _placement(cells: Ints, member: Ints, spans: Floats, members: int) -> csr_array:
+    """The weights (nodes, vertices) that put each node between the ends of the first member that has it."""
+    _, first_use = np.unique(cells, return_index=True)
+    nodes = len(first_use)
+    shares = (spans[:, :1] + STATIONS * (spans[:, 1:] - spans[:, :1])).ravel()[first_use]
+    rows = np.repeat(np.arange(nodes), 2)
+    columns = 2 * member[first_use // len(STATIONS), None] + [0, 1]
+    weights = np.column_stack([1 - shares, shares])
+    return csr_array((weights.ravel(), (rows, columns.ravel())), shape=(nodes, 2 * members))

@@ -14,121 +14,153 @@ from meshing.spatial.lattice import SpatialLattice
 from meshing.spatial.overlap import least_overlap, overlaps, volumes
 from meshing.spatial.validity import FrameValidity
 
-_ROOTED = 1.5 * np.pi  # what a strut has inside a solid, over its radius cubed
+_ROOT_OVERLAP = 1.5 * np.pi  # what a strut has inside a solid, over its radius cubed: a length of 1.5 radii
+_LINK_RADIUS = 0.25  # of the struts' median length: links are stout, as they stand for a rigid solid
 
 
 @dataclass(frozen=True, eq=False)
 class Frame:
-    """It serves as a plane `Body` does. A vertex is the end of a strut or a link: its place, and its radius.
+    """The geometry of a spatial lattice as a function of its design. It provides the design's `Body` protocol.
 
-    A solid is a hub at its centroid, with a link to each of its joints and handles.
+    Its *vertices* are the two ends of each strut, and then of each link. Each has four coordinates: a place and a
+    radius. A design has a row for each field and a column for each design node. Its first field is the diameter, and
+    any others are the warp in x, y and z.
+
+    A solid is rigid. It is modelled as a *hub* at its centroid, with a stiff *link* to each of its joints and handles.
     """
 
     graph: Graph
-    directional: bool = False
-    cell: UnitCell | None = None  # whose joints the others are measured against
+    directional: bool = False  # whether each line of struts through a joint has a design node of its own
+    cell: UnitCell | None = None  # whose inner joints the others are measured against; with none, all count as inner
     handles: tuple[tuple[int, tuple[float, ...]], ...] = ()  # a solid, and a place where it is held, loaded or read
 
     @cached_property
     def lattice(self) -> Lattice:
+        """Its joints, struts and design nodes."""
         lattice = SpatialLattice.of(self.graph.joints, self.graph.struts)
-        return lattice.by_direction(np.empty(0, dtype=bool)) if self.directional else lattice
+        if self.directional:
+            return lattice.by_direction(rim=np.empty(0, dtype=bool))
+        return lattice
 
     @cached_property
     def points(self) -> Floats:
-        """The joints, the hubs and the handles."""
-        return np.vstack([self.graph.joints, *(s.centroid for s in self.graph.solids), *(p for _, p in self.handles)])
+        """The places of the joints, the hubs and the handles, in that order."""
+        hubs = [solid.centroid for solid in self.graph.solids]
+        handles = [place for _, place in self.handles]
+        return np.vstack([self.graph.joints, *hubs, *handles])
 
     @cached_property
     def solid_of(self) -> Ints:
-        """For each of the `points`; -1 for none."""
-        own = [*range(len(self.graph.solids)), *(solid for solid, _ in self.handles)]
-        return np.append(self.graph.solid_of, np.array(own, dtype=np.int64))
+        """The solid to which each of the `points` belongs, or -1."""
+        of_hubs = range(len(self.graph.solids))
+        of_handles = [solid for solid, _ in self.handles]
+        return np.append(self.graph.solid_of, np.array([*of_hubs, *of_handles], dtype=np.int64))
 
     @cached_property
     def _links(self) -> Ints:
-        tied = np.flatnonzero(self.solid_of >= 0)
-        links = np.column_stack([len(self.graph.joints) + self.solid_of[tied], tied])
-        return np.asarray(links[links[:, 0] != links[:, 1]])
+        """Pairs of `points`: a hub, and a joint or a handle of its solid."""
+        on_solids = np.flatnonzero(self.solid_of >= 0)
+        hubs = len(self.graph.joints) + self.solid_of[on_solids]
+        return np.asarray(np.column_stack([hubs, on_solids])[hubs != on_solids])
 
     @cached_property
-    def _lost(self) -> Floats:
+    def _overlaps(self) -> Floats:
+        """What each strut's end (struts, 2) loses to its joint or its solid, over its radius cubed."""
         rooted = self.graph.solid_of >= 0
-        return overlaps(self.lattice, rooted) + _ROOTED * rooted[self.graph.struts]
+        return np.where(rooted[self.graph.struts], _ROOT_OVERLAP, overlaps(self.lattice, rooted))
 
     @cached_property
     def validity(self) -> FrameValidity:
-        return FrameValidity(self.graph.joints[self.graph.struts], self.graph.room[self.graph.struts])
+        """Tells whether a warped frame is still sound."""
+        struts = self.graph.struts
+        return FrameValidity(self.graph.joints[struts], self.graph.room[struts])
 
     @cached_property
     def bounds(self) -> Floats:
-        joints, inset = self.graph.joints, self.graph.inset * (self.graph.solid_of < 0)[:, None]
-        points = np.vstack([joints - inset, joints + inset, *(solid.bounds for solid in self.graph.solids)])
+        """The lowest corner of the box around the part, and the highest. Free joints reach out by the inset."""
+        graph = self.graph
+        reach = np.where(graph.solid_of < 0, graph.inset, 0.0)[:, None]
+        points = np.vstack([graph.joints - reach, graph.joints + reach, *(solid.bounds for solid in graph.solids)])
         return np.array([points.min(axis=0), points.max(axis=0)])
 
     @property
     def ceiling(self) -> Floats:
+        """The largest thickness that each design node has room for. A frame sets no limit of its own."""
         return np.full(len(self.lattice.nodes), np.inf)
 
     def renoded(self, directional: bool) -> "Frame":
+        """The same frame with a design node at each joint, or for each line of struts through one."""
         return replace(self, directional=directional)
 
     @cached_property
-    def _nodes(self) -> tuple[Ints, Ints]:
-        """The design node that gives each strut's end its thickness, and the one that moves it."""
-        lattice = self.lattice
-        return lattice.arms.node[lattice.strut_arms].ravel(), lattice.joint_node[lattice.struts].ravel()
+    def _thickness_nodes(self) -> Ints:
+        """The design node that gives each strut's end its diameter."""
+        return self.lattice.arms.node[self.lattice.strut_arms].ravel()
 
     @cached_property
-    def _at_rest(self) -> Floats:
+    def _warp_nodes(self) -> Ints:
+        """The design node that moves each strut's end."""
+        return self.lattice.joint_node[self.lattice.struts].ravel()
+
+    @cached_property
+    def _vertices_at_rest(self) -> Floats:
+        """The vertices with no warp. All have a link's radius, which a design replaces for the struts."""
         places = self.points[np.vstack([self.graph.struts, self._links]).ravel()]
-        return np.column_stack([places, np.full(len(places), np.median(self.lattice.lengths) / 4)])
+        link_radius = _LINK_RADIUS * np.median(self.lattice.lengths)
+        return np.column_stack([places, np.full(len(places), link_radius)])
 
     def vertices(self, design: Floats) -> Floats:
-        """(..., vertices, 4), from designs (..., fields, nodes): the diameter, and any warp in x, y and z."""
-        (thickening, moving), vertices = self._nodes, np.tile(self._at_rest, (*design.shape[:-2], 1, 1))
-        vertices[..., : len(moving), 3] = design[..., 0, thickening] / 2
-        if design.shape[-2] > 1:
-            vertices[..., : len(moving), :3] += np.swapaxes(design[..., 1:, moving], -1, -2)
+        """The vertices (..., vertices, 4) of designs (..., fields, design nodes)."""
+        vertices = np.tile(self._vertices_at_rest, (*design.shape[:-2], 1, 1))
+        strut_ends = vertices[..., : self.graph.struts.size, :]
+        strut_ends[..., 3] = design[..., 0, self._thickness_nodes] / 2
+        has_warp = design.shape[-2] > 1
+        if has_warp:
+            strut_ends[..., :3] += np.swapaxes(design[..., 1:, self._warp_nodes], -1, -2)
         return vertices
 
     def chain_rule(self, design: Floats, gradient: Floats) -> Floats:
-        (thickening, moving), count = self._nodes, design.shape[1]
-        own = gradient[: len(moving)]
-        return np.vstack([np.bincount(thickening, own[:, 3] / 2, count), sum_at(moving, own[:, :3], count).T])[
-            : len(design)
-        ]
+        """Turn a gradient by one design's vertices into a gradient by the design."""
+        fields, nodes = design.shape
+        by_strut_ends = gradient[: self.graph.struts.size]
+        by_diameter = np.bincount(self._thickness_nodes, by_strut_ends[:, 3] / 2, nodes)
+        by_warp = sum_at(self._warp_nodes, by_strut_ends[:, :3], nodes).T
+        return np.vstack([by_diameter, by_warp])[:fields]
 
     def at_vertices(self, design: Floats) -> Floats:
-        values = np.vstack([design[:1, self._nodes[0]], design[1:, self._nodes[1]]])
-        return np.pad(values, [(0, 0), (0, 2 * len(self._links))])
+        """One design's fields at the vertices (fields, vertices). They are zero on the links."""
+        at_strut_ends = np.vstack([design[:1, self._thickness_nodes], design[1:, self._warp_nodes]])
+        return np.pad(at_strut_ends, [(0, 0), (0, self._links.size)])
 
     def struts(self, vertices: Floats) -> Floats:
-        """(..., struts, 2, 4)."""
+        """The vertices of the struts alone, as (..., struts, 2, 4)."""
         return vertices[..., : self.graph.struts.size, :].reshape(*vertices.shape[:-2], -1, 2, 4)
 
     def measure(self, vertices: Floats) -> Floats:
         """The volume of the united struts and the solids."""
-        own = np.ascontiguousarray(volumes(self.struts(vertices), self._lost)).sum(axis=-1)
-        return np.asarray(own + sum(solid.volume for solid in self.graph.solids))
+        of_struts = np.ascontiguousarray(volumes(self.struts(vertices), self._overlaps)).sum(axis=-1)
+        return np.asarray(of_struts + sum(solid.volume for solid in self.graph.solids))
 
     def measure_gradient(self, vertices: Floats) -> Floats:
-        gradient = complex_step_gradient(lambda ends: volumes(ends, self._lost), self.struts(vertices))
-        return np.pad(gradient.reshape(-1, 4), [(0, 2 * len(self._links)), (0, 0)])
+        """The gradient of one design's volume by its vertices."""
+        gradient = complex_step_gradient(lambda ends: volumes(ends, self._overlaps), self.struts(vertices))
+        return np.pad(gradient.reshape(-1, 4), [(0, self._links.size), (0, 0)])
 
     def elements(self, along: int, across: int = 1) -> int:
+        """The number of elements in the struts of a mesh with `along` to each."""
         return along * len(self.graph.struts)
 
     def mesh(self, along: int, across: int = 1, fittings: object = None) -> BeamMesh:
-        joints, solid = len(self.graph.joints), self._links[:, 0] - len(self.graph.joints)
-        carried = np.array([each.volume for each in self.graph.solids])[solid] / np.bincount(solid)[solid]
-        pairs = np.vstack([self.graph.struts, self._links])
+        """A mesh with `along` beam elements to each strut. A solid's volume is shared equally among its links."""
+        joints = len(self.graph.joints)
+        solid_of_link = self._links[:, 0] - joints
+        solid_volumes = np.array([solid.volume for solid in self.graph.solids])
         return beam_mesh(
-            pairs,
-            joints,
-            len(self.graph.struts),
-            along,
-            self._lost,
-            least_overlap(self.cell) if self.cell else -np.inf,
-            carried,
+            self.graph.struts,
+            self._links,
+            joints=joints,
+            along=along,
+            overlaps=self._overlaps,
+            interior_overlap=least_overlap(self.cell) if self.cell else -np.inf,
+            link_volumes=solid_volumes[solid_of_link] / np.bincount(solid_of_link)[solid_of_link],
         )

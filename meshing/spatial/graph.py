@@ -8,11 +8,14 @@ from meshing.outlines.shell import Shell
 
 @dataclass(frozen=True, eq=False)
 class Graph:
-    """It is one piece, with its solids. Every joint has a strut, and a strut enters a solid by about its radius."""
+    """The joints and struts of a spatial part at rest, with its solids.
+
+    Together they are one piece. Every joint has a strut, and a strut enters a solid by about its radius.
+    """
 
     joints: Floats  # (joints, 3)
     struts: Ints  # (struts, 2) joints
     solid_of: Ints  # per joint: the solid that it is rooted in, or -1
-    solids: tuple[Shell, ...]  # apart from each other
+    solids: tuple[Shell, ...]  # which do not touch each other
     room: Floats  # per joint: how far it may move with its struts still in the part; 0 on the surface, inf in a block
-    inset: float = 0.0  # of the surface's joints, from the part's own
+    inset: float = 0.0  # how far the outermost joints lie below the part's surface

@@ -5,42 +5,60 @@ from dataclasses import replace
 import numpy as np
 
 from meshing.arrays import Floats, Mask
-from meshing.lattice import Lattice
+from meshing.lattice import DIRECTION_DECIMALS, Lattice
+
+_DIRECTION_COLUMNS = ("direction_x", "direction_y", "direction_z")
 
 
-def _lines(vectors: Floats) -> Floats:
-    """Unit vectors, of which the first entry that is not zero is positive."""
-    lines = (vectors / np.linalg.norm(vectors, axis=1, keepdims=True).clip(1e-300)).round(5)
-    return np.asarray(lines * np.sign(lines[np.arange(len(lines)), (lines != 0).argmax(axis=1)])[:, None] + 0.0)
+def _normalised(vectors: Floats) -> Floats:
+    """Unit vectors along these. One with no length stays zero."""
+    return np.asarray(vectors / np.linalg.norm(vectors, axis=1, keepdims=True).clip(1e-300))
+
+
+def _line_directions(vectors: Floats) -> Floats:
+    """Rounded unit vectors that are the same for both ways along a line: the first entry that is not 0 is positive."""
+    directions = _normalised(vectors).round(DIRECTION_DECIMALS)
+    leading = directions[np.arange(len(directions)), (directions != 0).argmax(axis=1)]
+    return np.asarray(directions * np.sign(leading)[:, None] + 0.0)  # the sum turns -0 into 0
 
 
 class SpatialLattice(Lattice):
-    """Its `directions` are unit vectors (design nodes, 3)."""
+    """A lattice in three dimensions. Its `directions` are unit vectors (design nodes, 3), and it has no rim."""
 
     def by_direction(self, rim: Mask) -> Lattice:
-        keys = np.column_stack([self.arms.joint, _lines(self.arms.vector)])
-        kinds, node = np.unique(keys, axis=0, return_inverse=True)
-        joint_node = np.searchsorted(kinds[:, 0], np.arange(len(self.joints)))
-        lattice = self.with_nodes(self.joints[kinds[:, 0].astype(int)], joint_node)
-        return replace(lattice, arms=replace(lattice.arms, node=node), directions=kinds[:, 1:])
+        """The lattice with a design node for each line of struts through a joint."""
+        keys = np.column_stack([self.arms.joint, _line_directions(self.arms.vector)])
+        node_keys, node_of_arm = np.unique(keys, axis=0, return_inverse=True)
+        return self._with_directed_nodes(node_keys[:, 0], node_keys[:, 1:], node_of_arm)
 
     def directed(self, length: float) -> Floats:
-        """The further coordinates are those of n n^T, which is the same for both ways along a line."""
+        """The design nodes, with six more coordinates if they have directions n.
+
+        Those are the entries xx, yy, zz, yz, zx and xy of n n^T, which is the same for both ways along a line. They are
+        scaled so that two nodes whose directions differ by an angle a are 2 sin(a) times this length apart.
+        """
         if self.directions is None:
             return self.nodes
-        n = self.directions / np.linalg.norm(self.directions, axis=1, keepdims=True).clip(1e-300)
-        return np.hstack([self.nodes, 2**0.5 * length * n**2, 2 * length * n[:, [1, 2, 0]] * n[:, [2, 0, 1]]])
+        n = _normalised(self.directions)
+        squares = 2**0.5 * length * n**2
+        products = 2 * length * n[:, [1, 2, 0]] * n[:, [2, 0, 1]]
+        return np.hstack([self.nodes, squares, products])
 
     def mirrored(self, axis: int, at: float, length: float) -> Floats:
+        """The images of `directed`, in a mirror across an axis."""
         images = self.directed(length).copy()
         images[:, axis] = 2 * at - images[:, axis]
-        images[:, 6:] *= np.where(np.arange(3) == axis, 1, -1)[: images[:, 6:].shape[1]]
+        if self.directions is not None:
+            images[:, 6:] *= np.where(np.arange(3) == axis, 1, -1)  # the two products with that axis change sign
         return images
 
     @property
     def headings(self) -> dict[str, Floats]:
-        names = ("direction_x", "direction_y", "direction_z")
-        return {} if self.directions is None else dict(zip(names, self.directions.T, strict=True))
+        """The directions as a design file's columns."""
+        if self.directions is None:
+            return {}
+        return dict(zip(_DIRECTION_COLUMNS, self.directions.T, strict=True))
 
     def headed(self, nodes: Floats, headings: Floats) -> Lattice:
+        """The lattice with a design file's nodes and columns of `headings`. Only `directed` may be asked of it."""
         return replace(self, nodes=nodes, directions=headings)
