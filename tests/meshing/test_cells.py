@@ -1,3 +1,5 @@
+"""Plane cells are checked, and tiled into blocks and outlines."""
+
 import numpy as np
 import pytest
 
@@ -14,10 +16,12 @@ SIZE = (10.0, 10.0)
 
 
 def cell(struts, **joints):
+    """A cell with the four corners and any further joints. A strut is the letters of its two joints."""
     return Cell(CORNERS | joints, tuple(Strut(*strut) for strut in struts))
 
 
 def inside(*rings):
+    """The square cells that fit in an outline, whose further rings are holes."""
     return tile(built_in("square", SIZE), SIZE, region([Ring.of(ring) for ring in rings], 1e-3))
 
 

@@ -14,13 +14,20 @@ from meshing.errors import GeometryError
 from meshing.lattice import pieces
 from meshing.outlines.shell import Shell
 from meshing.outlines.solids import read_solid
+from meshing.spatial.candidate_struts import add_without_clashes
 from meshing.spatial.cells import NAMES, TETRAHEDRAL, UnitCell
-from meshing.spatial.depth import along, lengths
+from meshing.spatial.clipping import clip_struts
+from meshing.spatial.draft_graph import DraftGraph
 from meshing.spatial.fill_solid import block, fill
 from meshing.spatial.graph import Graph
-from meshing.spatial.regions import Ball, Cuboid, Region
+from meshing.spatial.point_sampling import fill_gaps
+from meshing.spatial.regions import Ball, Cuboid, Region, united
+from meshing.spatial.segments import lengths, points_along
+from meshing.spatial.signed_distance import SignedDistance
 
-INSET, LIMIT = 0.9, 200_000
+INSET = 0.9
+LIMIT = 200_000
+SAMPLES_PER_STRUT = 11
 BOX = Manifold.cube([40, 30, 20])
 SHAPES = {
     "sphere": Manifold.sphere(15, 24),
@@ -41,32 +48,47 @@ def slab(start: float, end: float) -> Cuboid:
 
 
 def filled(part: Any, name: str = "octet", regions: Sequence[Region] = (), notes: list[str] | None = None) -> Graph:
-    cell, notes = UnitCell.named(name, [10.0] * 3), [] if notes is None else notes
-    return fill(Shell.of(part), cell, INSET, regions, LIMIT, name == TETRAHEDRAL, notes)
+    """The graph of a Manifold that is filled with cells of 10."""
+    cell = UnitCell.named(name, [10.0] * 3)
+    return fill(Shell.of(part), cell, INSET, regions, LIMIT, name == TETRAHEDRAL, [] if notes is None else notes)
 
 
 def samples(joints: Floats, graph: Graph) -> Floats:
-    return along(joints[graph.struts], np.linspace(0.05, 0.95, 11)).reshape(-1, 3)
+    """Points along each of the graph's struts in turn, with its joints at these places."""
+    return points_along(joints[graph.struts], np.linspace(0.05, 0.95, SAMPLES_PER_STRUT)).reshape(-1, 3)
 
 
-def assert_sound(graph: Graph, name: str) -> None:
-    count, on = len(graph.joints), np.flatnonzero(graph.solid_of >= 0)
-    links = np.column_stack([on, count + graph.solid_of[on]])
+def assert_sound(graph: Graph, name: str, regions: Sequence[Region] = ()) -> None:
+    """The graph is one piece, has no stubs or crossings, and is rooted in its solids. A block needs its regions."""
+    count = len(graph.joints)
+    on_solids = np.flatnonzero(graph.solid_of >= 0)
+    links = np.column_stack([on_solids, count + graph.solid_of[on_solids]])
     assert not pieces(np.vstack([graph.struts, links]), count + len(graph.solids)).any()
-    own = lengths(np.diff(UnitCell.named(name, [10.0] * 3).ends, axis=1)).min()
-    assert lengths(np.diff(graph.joints[graph.struts], axis=1)).min() > own / 4
+
+    shortest_of_cell = lengths(np.diff(UnitCell.named(name, [10.0] * 3).ends, axis=1)).min()
+    assert lengths(np.diff(graph.joints[graph.struts], axis=1)).min() > shortest_of_cell / 4
+
     points = samples(graph.joints, graph)
     depths = -np.min([np.ones(len(points)), *(solid.distance(points) for solid in graph.solids)], axis=0)
     close = KDTree(points).query_pairs(0.5, output_type="ndarray")
-    a, b = graph.struts[close[(depths[close] < 0).any(axis=1)].T // 11]
-    assert (a[:, :, None] == b[:, None]).any(axis=(1, 2)).all()
-    for k, solid in enumerate(graph.solids):
-        roots = -solid.distance(graph.joints[graph.solid_of == k])
-        assert roots.min() > -0.02 and roots.max() > 0.35 and depths.max() < 1.5
-        assert (graph.solid_of[graph.struts] == k).sum() >= 3
+    outside_solids = (depths[close] < 0).any(axis=1)
+    a, b = graph.struts[close[outside_solids].T // SAMPLES_PER_STRUT]
+    assert (a[:, :, None] == b[:, None]).any(axis=(1, 2)).all()  # struts come close only at a common joint
+
+    for index, solid in enumerate(graph.solids):
+        roots = graph.joints[graph.solid_of == index]
+        root_depths = -solid.distance(roots)
+        assert root_depths.min() > -0.02 and 0.35 < root_depths.max() < 1.3 and depths.max() < 1.3
+        if graph.inset == 0:
+            # A block has struts in its faces. However far their ends are sunk, they stay on the solid's surface, so
+            # it is their depth in the regions that tells.
+            root_depths = -Shell.of(united(regions)).distance(roots)
+        assert 0.35 < np.median(root_depths) < 1.3
+        assert (graph.solid_of[graph.struts] == index).sum() >= 3
 
 
 def assert_inside(graph: Graph, part: Any) -> None:
+    """No strut dangles, and all stay an inset inside the part, also when each joint uses all its room to move."""
     assert np.bincount(graph.struts.ravel())[graph.solid_of < 0].min() >= 2
     moves = np.random.default_rng(0).normal(size=graph.joints.shape)
     for joints in (graph.joints, graph.joints + moves * (graph.room / lengths(moves))[:, None]):
@@ -101,9 +123,11 @@ def test_a_symmetric_part_gets_a_symmetric_lattice() -> None:
 @pytest.mark.parametrize("name", ["octet", TETRAHEDRAL])
 @pytest.mark.parametrize("unit", [25.4, 1000.0])
 def test_neither_the_unit_nor_the_order_of_faces_matters(name: str, unit: float) -> None:
-    shell, first = Shell.of(SHAPES["ell"]), filled(SHAPES["ell"], name, [ball(40, 10, 9, 7)])
+    first = filled(SHAPES["ell"], name, [ball(40, 10, 9, 7)])
+    shell = Shell.of(SHAPES["ell"])
     shell = Shell((shell.points / unit).astype("float32").astype(float), shell.faces[::-1])
-    cell, regions = UnitCell.named(name, [10 / unit] * 3), [ball(*np.array([40, 10, 9, 7]) / unit)]
+    cell = UnitCell.named(name, [10 / unit] * 3)
+    regions = [ball(*np.array([40, 10, 9, 7]) / unit)]
     second = fill(shell, cell, INSET / unit, regions, LIMIT, name == TETRAHEDRAL, [])
     assert np.array_equal(first.struts, second.struts)
     assert second.joints * unit == pytest.approx(first.joints, abs=1e-3)
@@ -158,8 +182,9 @@ def test_a_block_keeps_whole_cells(name: str, struts: int) -> None:
 @pytest.mark.parametrize("name", NAMES)
 def test_a_block_with_solids(name: str) -> None:
     cell = UnitCell.named(name, [10.0] * 3)
-    graph = block(cell, [4, 2, 2], [slab(0, 10), ball(40, 10, 10, 6)], LIMIT, name == TETRAHEDRAL)
-    assert_sound(graph, name)
+    regions = [slab(0, 10), ball(40, 10, 10, 6)]
+    graph = block(cell, [4, 2, 2], regions, LIMIT, name == TETRAHEDRAL)
+    assert_sound(graph, name, regions)
     assert (np.abs(graph.joints - [25, 10, 10]) < np.add([16.3, 10, 10], 0.01)).all()
     with pytest.raises(GeometryError, match="limit is 200,000"):
         block(cell, [10**6] * 3, [], LIMIT, name == TETRAHEDRAL)
@@ -170,3 +195,34 @@ def test_the_shipped_bracket() -> None:
     graph = filled(shell.manifold(), regions=[slab(62, 80)])
     assert np.ptp(shell.bounds, axis=0) == pytest.approx([80, 30, 60], rel=1e-3)
     assert_sound(graph, "octet")
+
+
+def test_depth_is_measured_from_the_inset_surface() -> None:
+    depth = SignedDistance(Shell.of(BOX), 1.0)
+    points = np.array([[20.0, 15, 4], [20, 15, -2], [-3, -4, 10]])
+    assert depth(points) == pytest.approx([3, -3, -6], abs=1e-6)
+    projected, arrived = depth.project(points)
+    assert arrived.all()
+    assert projected == pytest.approx(np.array([[20, 15, 4], [20, 15, 1], [1, 1, 10]]), abs=1e-3)
+
+
+def test_a_strut_through_a_hole_is_clipped_into_two() -> None:
+    joints = np.array([[-2.0, 0, 0], [2, 0, 0]])
+    cut_ends, stretches = clip_struts(joints, np.array([[0, 1]]), lambda points: lengths(points) - 1)
+    assert stretches.tolist() == [[0, 2], [3, 1]]
+    assert cut_ends[:, 0] == pytest.approx([-1, 1], abs=1e-3)
+
+
+def test_gaps_are_filled_with_points_that_keep_apart() -> None:
+    candidates = np.random.default_rng(0).random((500, 3))
+    chosen = fill_gaps(np.empty((0, 3)), candidates, np.full(len(candidates), 0.2))
+    assert KDTree(chosen).query(candidates)[0].max() <= 0.2
+    assert not KDTree(chosen).query_pairs(0.2)
+
+
+def test_of_two_candidates_that_clash_the_first_is_added() -> None:
+    joints = np.array([[0.0, 0, 0], [1, 0, 0], [1, 1, 0], [0, 1, 0], [1, 0.1, 0]])
+    draft = DraftGraph.of(joints, np.array([[0, 1]]))
+    narrow, diagonal, other_diagonal = [0, 4], [1, 3], [0, 2]
+    draft = add_without_clashes(draft, np.array([narrow, diagonal, other_diagonal]), clearance=0.1)
+    assert draft.struts.tolist() == [[0, 1], diagonal]

@@ -7,6 +7,7 @@ from fgl_fenics import Evaluator, InputError, load_case
 from fgl_fenics.analysis.responses.catalogue import BUILT_IN
 from fgl_fenics.analysis.responses.curve_shape import OfCurve
 from fgl_fenics.design.design_file import design_csv, read_design
+from meshing.spatial import beam_mesh
 from tests.helpers import samples, small, solve, solver
 from tests.spatial.blocks import CLAMP, PLASTIC, block, document
 
@@ -18,6 +19,7 @@ FREE = {
 
 
 def everything(lattice=None, **tables):
+    """A block with every kind of support, load and probe, so that it has every response."""
     return block(
         lattice,
         material=HEAVY,
@@ -38,18 +40,19 @@ def everything(lattice=None, **tables):
 )
 def test_every_response_has_its_derivative(lattice, tables):
     study = everything(lattice, **tables)
-    engine, (design, other), names = solver(study), samples(study, 2), list(study.catalogue.entries)
+    engine = solver(study)
+    design, other = samples(study, 2)
+    direction = other - design
+    names = list(study.catalogue.entries)
     wanted = {each.quantity for each in BUILT_IN if not isinstance(each, OfCurve)}
     assert {name.rpartition(".")[2] for name in names} == wanted
     at, up, down = (
-        engine.sensitivities(engine.solve_one(design + step * (other - design)), names, 8) for step in (0, 3e-5, -3e-5)
+        engine.sensitivities(engine.solve_one(design + step * direction), names, 8) for step in (0, 3e-5, -3e-5)
     )
     for name in names:
-        gradient, size = (
-            (at[name].gradient * (other - design)).sum(),
-            np.abs(at[name].gradient * (other - design)).sum(),
-        )
-        assert (up[name].smooth - down[name].smooth) / 6e-5 == pytest.approx(gradient, abs=2e-4 * size + 1e-7), name
+        terms = at[name].gradient * direction
+        central_difference = (up[name].smooth - down[name].smooth) / 6e-5
+        assert central_difference == pytest.approx(terms.sum(), abs=2e-4 * np.abs(terms).sum() + 1e-7), name
 
 
 def test_reactions_balance_the_loads_and_the_weight():
@@ -59,8 +62,14 @@ def test_reactions_balance_the_loads_and_the_weight():
     assert forces == pytest.approx([-3, -5, 20 + 900 * at.response("mass")], rel=1e-5)
 
 
-def test_a_side_that_slides_is_a_plane_of_symmetry():
-    """Of a cell with no struts in its faces. Joints on a surface are a little softer, whatever holds them."""
+@pytest.mark.parametrize(("softening", "tolerance"), [(0.0, 1e-6), (beam_mesh.SURFACE_SOFTENING, 3e-3)])
+def test_a_side_that_slides_is_a_plane_of_symmetry(monkeypatch, softening, tolerance):
+    """Two cells side by side take twice the force of one, for a cell with no struts in its faces.
+
+    That is exact if all joints are alike. But a joint with fewer struts is modelled as softer, whatever holds it. The
+    four joints that the two cells share have two struts, where a lone cell's have one, which adds 0.26 % to the force.
+    """
+    monkeypatch.setattr(beam_mesh, "SURFACE_SOFTENING", softening)
     pull = {"where": "right", "ux": 0.01, "name": "grip"}
     sides = [{"where": "front", "uy": 0}, {"where": "bottom", "uz": 0}, {"where": "left", "ux": 0}]
     sides += [{"where": "back", "uy": 0}, {"where": "top", "uz": 0}]
@@ -68,7 +77,7 @@ def test_a_side_that_slides_is_a_plane_of_symmetry():
         solve(block({"cell": "bcc", "cells": [1, count, 1]}, support=[*sides, pull], load=[])).response("grip.fx")
         for count in (1, 2)
     )
-    assert two == pytest.approx(2 * one, rel=5e-3)
+    assert two == pytest.approx(2 * one, rel=tolerance)
 
 
 def test_a_load_on_a_solid_acts_where_it_is_given():
@@ -85,8 +94,8 @@ def test_a_load_on_a_solid_acts_where_it_is_given():
 def test_a_users_cell_is_the_built_in_one():
     corners = {f"c{k}": list(map(int, f"{k:03b}")) for k in range(8)}
     cell = {"joints": corners | {"m": [0.5, 0.5, 0.5]}, "struts": [["m", name] for name in corners]}
-    own, known = (solve(block({"cell": each})).response("compliance") for each in (cell, "bcc"))
-    assert own == pytest.approx(known, rel=1e-3)
+    users, built_in = (solve(block({"cell": choice})).response("compliance") for choice in (cell, "bcc"))
+    assert users == pytest.approx(built_in, rel=1e-3)
 
 
 @pytest.mark.parametrize("symmetry", ["top-bottom", "front-back", "both"])
@@ -96,12 +105,13 @@ def test_free_designs_are_valid_symmetric_and_survive_their_file(tmp_path, symme
     )
     part, designs = study.part, samples(study, 3)
     assert not part.variables.defect(designs).any() and np.abs(designs[:, 1:]).max() > 0.5
-    struts, axis = part.frame.struts(part.variables.vertices(designs[0])), 1 if symmetry == "front-back" else 2
+    struts = part.frame.struts(part.variables.vertices(designs[0]))
+    axis = 1 if symmetry == "front-back" else 2
     assert struts[..., :3].min() == 0 and struts[..., :3].max() == 20
     images = struts.copy()
     images[..., axis] = 20 - images[..., axis]
-    own, other = (np.unique(each.mean(axis=1).round(6), axis=0) for each in (struts, images))
-    assert own == pytest.approx(other, abs=1e-5)
+    middles, mirrored = (np.unique(ends.mean(axis=1).round(6), axis=0) for ends in (struts, images))
+    assert middles == pytest.approx(mirrored, abs=1e-5)
     (tmp_path / "design.csv").write_text(design_csv(part.variables, designs[0]))
     assert np.array_equal(read_design(tmp_path / "design.csv", part.variables), designs[0])
 
@@ -157,6 +167,6 @@ def test_what_has_no_meaning_in_space_is_refused_by_name(key, value, words):
         ("output.build_direction", [0, 1, 0]),
     ],
 )
-def test_and_so_is_what_has_none_in_the_plane(key, value):
+def test_what_has_no_meaning_in_the_plane_is_refused_by_name(key, value):
     with pytest.raises(InputError, match=rf"{key.rpartition('.')[2]}: .*plane"):
         small({key: value})

@@ -20,21 +20,25 @@ BALL = Shell.of(Manifold.sphere(10, 24))
 
 
 def triangles(solid: Any) -> Floats:
+    """The loose triangles (n, 3, 3) of a Shell or a Manifold."""
     shell = solid if isinstance(solid, Shell) else Shell.of(solid)
     return shell.points[shell.faces]
 
 
 def binary(corners: Floats) -> bytes:
+    """A binary STL file of these triangles."""
     return Shell(corners.reshape(-1, 3), np.arange(3 * len(corners)).reshape(-1, 3)).stl()
 
 
 def text(corners: Floats) -> bytes:
+    """An ASCII STL file of these triangles, with a keyword in its name."""
     loops = ("".join(f"  vertex {x:e} {y:e} {z:e}\n" for x, y, z in each) for each in corners)
     facets = "".join(f"facet normal 0 0 0\n outer loop\n{each} endloop\nendfacet\n" for each in loops)
     return f"solid a vertex of mine\n{facets}endsolid\n".encode()
 
 
 def read(data: bytes, suffix: str = ".stl", units: str | None = "mm") -> tuple[Shell, list[str]]:
+    """The solid in a file, which Manifold must accept too, and the notes on it."""
     notes: list[str] = []
     shell = read_solid(data, suffix, units, "", notes)
     assert shell.manifold().volume() == pytest.approx(shell.volume)
@@ -42,6 +46,7 @@ def read(data: bytes, suffix: str = ".stl", units: str | None = "mm") -> tuple[S
 
 
 def three_mf(items: str) -> bytes:
+    """A 3MF file in cm that builds these items. Object 2 is a mirrored, stretched box, and 3 contains itself."""
     points = "".join(f'<vertex x="{x}" y="{y}" z="{z}"/>' for x, y, z in BOX.points)
     faces = "".join(f'<triangle v1="{a}" v2="{b}" v3="{c}"/>' for a, b, c in BOX.faces)
     start = '<model unit="centimeter" xmlns="urn:core" xmlns:p="urn:production"><resources>'
@@ -59,6 +64,7 @@ def three_mf(items: str) -> bytes:
 
 
 def step(folder: Path, cylinders: int = 1) -> bytes:
+    """A STEP file of separate cylinders, with a radius of 10 and a height of 4."""
     with gmsh_model() as gmsh:
         for k in range(cylinders):
             gmsh.model.occ.addCylinder(30 * k, 0, 0, 0, 0, 4, 10)
