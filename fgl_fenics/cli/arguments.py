@@ -171,7 +171,10 @@ def _define_export(parser: argparse.ArgumentParser) -> None:
     _add_result(parser)
     _add_set(parser)
     parser.add_argument(
-        "--format", type=str.lower, choices=tuple(SUFFIXES), help="default: from the name of FILE; beams is a 3MF beam lattice"
+        "--format",
+        type=str.lower,
+        choices=tuple(SUFFIXES),
+        help="default: from the name of FILE; beams is a 3MF beam lattice",
     )
     parser.add_argument(
         "--depth",
