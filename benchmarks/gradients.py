@@ -9,35 +9,41 @@ from benchmarks.instrumented import run
 from benchmarks.tables import show
 from fgl_fenics.analysis.model import Model
 from fgl_fenics.analysis.solver import Solver
-from fgl_fenics.optimizers.descent import Question
+from fgl_fenics.optimizers.local_search import TrialPoint
 from fgl_fenics.search.smooth_problem import SmoothProblem
 from fgl_fenics.study.study import load_study
 
 RESPONSES = [("cantilever", name) for name in ("max_displacement_y", "compliance", "max_von_mises", "buckling_factor")]
+SHARPNESS = 24  # of the smooth maxima
 
 
 def cost(case, response):
+    """A row of the table: the time of a response alone and with its gradient. The first design only warms up."""
     part = load_study(case).part
-    solver, times = Solver(Model.on(part, part.spec.mesh), {}, "fast"), []
+    solver = Solver(Model.on(part, part.spec.mesh), {}, "fast")
+    times = []
     designs = part.variables.space.sample(np.random.default_rng(0), 11)
     for design in designs[part.variables.defect(designs) == 0]:
         start = time.perf_counter()
         value = solver.solve_one(design).cases[0].response(response)
         middle = time.perf_counter()
-        solver.sensitivities(solver.solve_one(design), [response], 24)
+        solver.sensitivities(solver.solve_one(design), [response], SHARPNESS)
         times.append((middle - start, time.perf_counter() - middle))
     alone, both = 1e3 * np.mean(times[1:], axis=0)
     return case, response, f"{value:.4g}", f"{alone:.1f}", f"{both:.1f}", f"{both / alone:.2f}"
 
 
-def evaluator():
-    """One design with the gradients of the case's objective and constraint, by the search and through the API."""
-    study, evaluate, seconds = load_study("cantilever"), fgl.Evaluator("cantilever"), []
+def compare_evaluator():
+    """Time one design with the gradients of its objective and constraint, in the search and through the API."""
+    study = load_study("cantilever")
+    evaluate = fgl.Evaluator("cantilever")
+    seconds = []
     space = study.variables.space.smooth_space()
     problem = SmoothProblem(Solver(Model.on(study.part, study.spec.mesh), {}, "fast"), study.goal, space)
     for point in map(space.nearest, study.variables.space.sample(np.random.default_rng(0), 20)):
-        design, start = {"thickness": space.design(point)[0]}, time.perf_counter()
-        problem.evaluate(Question(point, 24))
+        design = {"thickness": space.design(point)[0]}
+        start = time.perf_counter()
+        problem.evaluate(TrialPoint(point, SHARPNESS))
         middle = time.perf_counter()
         evaluate(design, gradients=True)
         seconds.append((middle - start, time.perf_counter() - middle))
@@ -46,8 +52,8 @@ def evaluator():
 
 
 def main():
-    evaluator()
-    rows = [cost(*each) for each in (*RESPONSES, ("reentrant_angle", "P.ux"))]
+    compare_evaluator()
+    rows = [cost(case, response) for case, response in (*RESPONSES, ("reentrant_angle", "P.ux"))]
     show("Gradients", ("Case", "Response", "Value", "Value (ms)", "With gradient (ms)", "Ratio"), rows)
     notes = run("cantilever", ["optimizer.method=gradient", "lattice.cells=[64,16]"])
     last = notes["generations"][-1]

@@ -6,14 +6,15 @@ from fgl_fenics.search.search import Search
 from fgl_fenics.search.state import SearchState
 
 
-def search(study, each=lambda running: None):
-    """Calls `each` after every generation."""
-    team, state = Team(), SearchState.fresh(study.spec.optimizer.seed, study.variables.fixed.shape)
+def search(study, after_generation=lambda running: None):
+    """Run one round of a search and return its `Search`, which `after_generation` is also given each time."""
+    team = Team()
+    state = SearchState.fresh(study)
 
     def job():
         running = Search(study, Model.on(study.part, study.spec.mesh), state, team)
         for _ in running.generations():
-            each(running)
+            after_generation(running)
         return running
 
     return team.lead(job, study.functions)

@@ -3,84 +3,71 @@
 from contextlib import suppress
 from dataclasses import replace
 
-import numpy as np
-
-from fgl_fenics.case import places
 from fgl_fenics.case.document import read_document
-from fgl_fenics.case.schema import PLACED
-from fgl_fenics.design.geometry import drawn_rings
+from fgl_fenics.case.schema import PLACED, Spec
 from fgl_fenics.errors import InputError
 from fgl_fenics.parts.part import Part
 from fgl_fenics.results.folder import CHECKPOINT, PREVIOUS, RECORD, Folder
 from fgl_fenics.results.record import Stored, stored_study
-from fgl_fenics.search import checkpoint
+from fgl_fenics.search import checkpoint, checkpoint_format_1
 from fgl_fenics.search.state import SearchState
 from fgl_fenics.study.study import Study
 
-_SAME_CURVE = 0.1  # mm
+_GEOMETRY_TABLES = ("lattice", "design", *PLACED)  # of a case: those that decide how its cells are laid
 
 
-def _same_outline(first: places.Outline | None, second: places.Outline | None) -> bool:
-    """Format 1 holds a drawing's arcs as chords."""
-    import shapely
+def _with_part(study: Study, spec: Spec, geometry_of: Study) -> Study:
+    """The study with a part that has this spec, and the body of `geometry_of`."""
+    return replace(study, part=Part(spec, geometry_of.part.body))
 
-    if not first or not second:
-        return False
-    a, b = (
-        shapely.MultiLineString([np.vstack([r.polygon(0.01), r.points[:1]]) for r in drawn_rings(each)])
-        for each in (first, second)
-    )
-    return bool(a.buffer(_SAME_CURVE).covers(b) and b.buffer(_SAME_CURVE).covers(a))
+
+def _with_default(spec: Spec, table_name: str, key: str, value: object) -> Spec:
+    """The spec with this value for a key, unless its case sets that key."""
+    table = getattr(spec, table_name)
+    if key in table.model_fields_set:
+        return spec
+    return spec.model_copy(update={table_name: table.model_copy(update={key: value})})
 
 
 def as_begun(folder: Folder, study: Study) -> Study:
-    """With what the search took from the release that began it: its cells, its drawing's chords, and its defaults."""
+    """The study with what its search took from the release that began it: its defaults, its outline and its cells."""
     with suppress(InputError):  # the checkpoint itself says what else has changed
-        begun, spec = stored_study(folder.path, {}, study.functions), study.spec
-        if "hourglass_control" not in spec.analysis.model_fields_set:
-            control = {"hourglass_control": begun.spec.analysis.hourglass_control}
-            spec = spec.model_copy(update={"analysis": spec.analysis.model_copy(update=control)})
-        if "exact_ranking" not in spec.optimizer.model_fields_set:  # format 1 has no such key, and ranks exactly
-            old = begun.spec.optimizer
-            ranking = {"exact_ranking": old.exact_ranking or "exact_ranking" not in old.model_fields_set}
-            spec = spec.model_copy(update={"optimizer": spec.optimizer.model_copy(update=ranking)})
-        table, before = spec.lattice, begun.spec.lattice
-        if (
-            not table.wall
-            and table.drawing != before.drawing
-            and not spec.units
-            and _same_outline(table.drawing, before.drawing)
-        ):
-            spec = spec.model_copy(update={"lattice": table.model_copy(update={"outline": before.outline})})
-        now, then = (checkpoint.identity(each) for each in (replace(study, part=Part(spec, study.part.body)), begun))
-        same = all(now.get(name) == then.get(name) for name in ("lattice", "design", *PLACED))
-        return replace(study, part=Part(spec, (begun if same else study).part.body))
+        begun = stored_study(folder.path, {}, study.functions)
+        stored = begun.spec
+        spec = _with_default(study.spec, "analysis", "hourglass_control", stored.analysis.hourglass_control)
+        spec = _with_default(spec, "optimizer", "exact_ranking", checkpoint_format_1.ranks_exactly(stored))
+        spec = checkpoint_format_1.with_stored_chords(spec, stored)
+
+        now = checkpoint.identity(_with_part(study, spec, geometry_of=study))
+        then = checkpoint.identity(begun)
+        has_same_geometry = all(now.get(name) == then.get(name) for name in _GEOMETRY_TABLES)
+        return _with_part(study, spec, geometry_of=begun if has_same_geometry else study)
     return study
 
 
 def restore(folder: Folder, study: Study, warnings: list[str]) -> SearchState | None:
-    """None if the search never began."""
-    stored = [name for name in (CHECKPOINT, PREVIOUS) if name in folder.held()]
-    for name in stored:
+    """The state in the folder's newest sound checkpoint, or None if the search never began. Adds to `warnings`."""
+    checkpoints = [name for name in (CHECKPOINT, PREVIOUS) if name in folder.held()]
+    for name in checkpoints:
         try:
             state = checkpoint.restore(folder.path / name, study)
         except checkpoint.Damaged:
             warnings.append(f"{name} was damaged, so the search went on from the checkpoint before it.")
             continue
-        if warnings:  # or the damaged one would replace the sound one
+        if warnings:  # the damaged one must go, or it would replace the sound one as the backup
             (folder.path / CHECKPOINT).unlink()
         return state
-    if stored or folder.held():
-        what = "its checkpoints are damaged" if stored else "it has no checkpoint"
-        raise InputError(f"{folder.path}: cannot be resumed: {what}. Start again with --overwrite, or another --out.")
+    if checkpoints or folder.held():
+        reason = "its checkpoints are damaged" if checkpoints else "it has no checkpoint"
+        raise InputError(f"{folder.path}: cannot be resumed: {reason}. Start again with --overwrite, or another --out.")
     return None
 
 
 def is_written(folder: Folder, study: Study) -> bool:
-    """Whether the folder holds a finished result of this very case."""
+    """Whether the folder holds a finished result of this very case, in any format."""
     if not {RECORD, "case.toml"} <= set(folder.held()):
         return False
-    stored = read_document(folder.path / "case.toml")
-    stored["format"] = study.spec.format
-    stored.setdefault("optimizer", {}).setdefault("exact_ranking", True)
-    return stored == study.document() and bool(Stored.open(folder.path).record["finished"])
+    stored_case = read_document(folder.path / "case.toml")
+    stored_case["format"] = study.spec.format
+    checkpoint_format_1.fill_implied_keys(stored_case)
+    return stored_case == study.document() and bool(Stored.open(folder.path).record["finished"])

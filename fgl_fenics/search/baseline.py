@@ -1,82 +1,128 @@
-"""The uniform lattice that a graded one has to beat."""
+"""The best uniform lattice, which a graded one has to beat.
+
+A uniform lattice has one value in each field, and no warp. So there are at most two numbers to find: the thickness,
+and any field of the cell's own. Cheap solves find them on ever finer grids, and costly ones by halving intervals.
+"""
 
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
 from fgl_fenics.analysis.responses.goal import Goal
 from fgl_fenics.analysis.solver import Solver
+from fgl_fenics.design.variables import THICKNESS, DesignVariables
 from fgl_fenics.optimizers.scores import best_first, feasible
 from fgl_fenics.parts.part import Part
 from fgl_fenics.search.scoring import score_designs, screen
 from meshing.arrays import Floats
 
-_PRECISION = 2e-4  # of a field's range
+# On grids.
+_PRECISION = 2e-4  # of a field's range, to which its best value is found
+_POINTS_ON_A_LINE = (17, 7)  # in the first grid and in each later one, if one field varies
+_POINTS_ON_A_SQUARE = (9, 5)  # the same along each side, if two do
+
+# By halving intervals.
+_SCREENED_POINTS = 17  # thicknesses that are tried for one that keeps the geometric limits
+_BISECTIONS = 14  # that find where those limits are met
+_FIRST_SHARES = (0, 0.02, 0.5, 0.98, 1)  # of the allowed range. The point beside each end shows if that end is best
+_FINEST_INTERVAL = 0.021  # of the range: just above the gap at each end, so that an optimum there takes no more solves
 
 
-def _allowed(part: Part, goal: Goal, low: float, high: float) -> tuple[float, float]:
-    """The part of a range of thickness that keeps the limits which need no solve, by bisection."""
+class UniformLattice(NamedTuple):
+    """A uniform lattice and its score."""
 
-    def keeps(thickness: float) -> bool:
+    values: list[float]  # of each field but a warp
+    score: Floats
+
+
+def _allowed_thicknesses(part: Part, goal: Goal) -> tuple[float, float]:
+    """The range of uniform thicknesses that keep the geometric limits, or the whole range if none is found."""
+    low, high = part.variables.fields[THICKNESS].range
+
+    def keeps_limits(thickness: float) -> bool:
         return not screen(part, goal, part.variables.constant(thickness)[None])[0]
 
-    def edge(good: float, bad: float) -> float:
-        for _ in range(0 if keeps(bad) else 14):
-            good, bad = (middle, bad) if keeps(middle := (good + bad) / 2) else (good, middle)
-        return bad if keeps(bad) else good
+    def furthest_allowed(good: float, end: float) -> float:
+        if keeps_limits(end):
+            return end
+        bad = end
+        for _ in range(_BISECTIONS):
+            middle = (good + bad) / 2
+            if keeps_limits(middle):
+                good = middle
+            else:
+                bad = middle
+        return good
 
-    inside = next(filter(keeps, np.linspace(low, high, 17).tolist()), None)
-    return (low, high) if inside is None else (edge(inside, low), edge(inside, high))
-
-
-def _best_of_few(solver: Solver, goal: Goal) -> tuple[list[float], Floats]:
-    """For one field and costly solves. It takes the score to have one optimum, which is most often at an end."""
-    part, seen = solver.model.part, dict[float, Floats]()
-    low, high = _allowed(part, goal, *part.variables.fields[0].range)
-    levels = (low + (high - low) * np.array([0, 0.02, 0.5, 0.98, 1])).tolist()
-    while levels := sorted(set(levels) - set(seen)):
-        seen |= zip(
-            levels, score_designs(solver, goal, np.array(list(map(part.variables.constant, levels)))), strict=True
-        )
-        known = sorted(seen)
-        k = best_first(np.array([seen[each] for each in known]))[0]
-        best = known[k]
-        levels = [(best + each) / 2 for each in known[max(k - 1, 0) : k + 2] if abs(each - best) > 0.021 * (high - low)]
-    return [best], seen[best]
+    for thickness in np.linspace(low, high, _SCREENED_POINTS).tolist():
+        if keeps_limits(thickness):
+            return furthest_allowed(thickness, low), furthest_allowed(thickness, high)
+    return low, high
 
 
-def _best_of_grids(solver: Solver, goal: Goal) -> tuple[list[float], Floats]:
-    """A grid over the fields' values closes in on its best point."""
+def _best_by_halving(solver: Solver, goal: Goal) -> UniformLattice:
+    """The best thickness in few solves. It takes the score to have one optimum, which is most often at an end."""
     part = solver.model.part
-    count = 1 + bool(part.lattice.motion)
-    bounds = np.array([field.range for field in part.variables.fields[:count]])
-    spans, uniform, free = (
-        np.ptp(bounds, axis=1),
-        part.variables.uniform()[:count],
-        np.isnan(part.variables.fixed[:count]),
-    )
-    best = np.array(
-        [row[own].max() if own.any() else low for row, own, low in zip(uniform, free, bounds[:, 0], strict=True)]
-    )
-    window, points = bounds, (17, 7) if (spans > 0).sum() < 2 else (9, 5)
-    seen: dict[tuple[float, ...], Floats] = {}
-    while not seen or (np.ptp(window, axis=1) > 2 * _PRECISION * spans).any():
-        steps = points[bool(seen)]
-        axes = [
-            sorted({*np.linspace(span[0], span[1], steps).round(12).tolist(), value})
-            for span, value in zip(window, best.tolist(), strict=True)
-        ]
-        if levels := [level for level in product(*axes) if level not in seen]:
-            scores = score_designs(solver, goal, np.array([part.variables.constant(*level) for level in levels]))
-            seen |= zip(levels, scores, strict=True)
-        best = np.array(list(seen)[best_first(np.array(list(seen.values())))[0]])
-        reach = np.ptp(window, axis=1) / (steps - 1)
-        window = np.column_stack([best - reach, best + reach]).clip(bounds[:, :1], bounds[:, 1:])
-    return best.tolist(), seen[tuple(best.tolist())]
+    low, high = _allowed_thicknesses(part, goal)
+    scores: dict[float, Floats] = {}  # by thickness
+    candidates = (low + (high - low) * np.array(_FIRST_SHARES)).tolist()
+    while untried := sorted(set(candidates) - set(scores)):
+        designs = np.array([part.variables.constant(thickness) for thickness in untried])
+        scores.update(zip(untried, score_designs(solver, goal, designs), strict=True))
+
+        tried = sorted(scores)
+        index = best_first(np.array([scores[thickness] for thickness in tried]))[0]
+        best = tried[index]
+        neighbours = tried[max(index - 1, 0) : index + 2]
+        candidates = [(best + other) / 2 for other in neighbours if abs(other - best) > _FINEST_INTERVAL * (high - low)]
+    return UniformLattice([best], scores[best])
 
 
-def best_uniform(solver: Solver, goal: Goal) -> tuple[list[float], Floats] | None:
-    """The value of each field but a warp, and the score, of the best one that meets the constraints."""
-    few = solver.model.is_costly and not solver.model.part.lattice.motion
-    found = (_best_of_few if few else _best_of_grids)(solver, goal)
-    return found if feasible(found[1]) else None
+def _default_values(variables: DesignVariables, count: int) -> list[float]:
+    """The values of the first `count` fields in the case's own uniform design. One with no free node has its least."""
+    uniform = variables.uniform()
+    values = []
+    for row in range(count):
+        is_free = np.isnan(variables.fixed[row])
+        values.append(float(uniform[row][is_free].max() if is_free.any() else variables.fields[row].range[0]))
+    return values
+
+
+def _best_on_grids(solver: Solver, goal: Goal) -> UniformLattice:
+    """The best values on a grid that closes in on its best point, of which each grid also holds the last."""
+    part = solver.model.part
+    variables = part.variables
+    field_count = 2 if part.lattice.motion else 1
+    bounds = np.array([field.range for field in variables.fields[:field_count]])
+    ranges = np.ptp(bounds, axis=1)
+    first_points, later_points = _POINTS_ON_A_LINE if np.count_nonzero(ranges > 0) < 2 else _POINTS_ON_A_SQUARE
+
+    scores: dict[tuple[float, ...], Floats] = {}  # by the fields' values
+    best = tuple(_default_values(variables, field_count))
+    window = bounds
+    while not scores or (np.ptp(window, axis=1) > 2 * _PRECISION * ranges).any():
+        points = later_points if scores else first_points
+        axes = []
+        for (low, high), value in zip(window, best, strict=True):
+            levels = np.linspace(low, high, points).round(12).tolist()  # rounded, so that no point is solved twice
+            axes.append(sorted({*levels, value}))
+        untried = [values for values in product(*axes) if values not in scores]
+        if untried:
+            designs = np.array([variables.constant(*values) for values in untried])
+            scores.update(zip(untried, score_designs(solver, goal, designs), strict=True))
+
+        best = list(scores)[best_first(np.array(list(scores.values())))[0]]
+        centre = np.array(best)
+        spacing = np.ptp(window, axis=1) / (points - 1)
+        window = np.column_stack([centre - spacing, centre + spacing]).clip(bounds[:, :1], bounds[:, 1:])
+    return UniformLattice(list(best), scores[best])
+
+
+def best_uniform(solver: Solver, goal: Goal) -> UniformLattice | None:
+    """The best uniform lattice that meets the constraints, or None if none is found."""
+    model = solver.model
+    has_one_field = not model.part.lattice.motion
+    find = _best_by_halving if model.is_costly and has_one_field else _best_on_grids
+    best = find(solver, goal)
+    return best if feasible(best.score) else None

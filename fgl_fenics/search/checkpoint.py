@@ -1,4 +1,8 @@
-"""A search's state as a NumPy archive of plain arrays and one JSON text. Nothing in it is pickled."""
+"""A search's state as a file: a NumPy archive of plain arrays, of which "facts" is a JSON text. Nothing is pickled.
+
+The names of the arrays and the JSON keys are a released format. Each optimiser adds its own to those that stand here.
+`checkpoint_format_1` brings the files of the first format up to date.
+"""
 
 import hashlib
 import io
@@ -15,136 +19,181 @@ from fgl_fenics.analysis.responses.goal import Limit
 from fgl_fenics.case.document import Document
 from fgl_fenics.case.values import shown
 from fgl_fenics.errors import InputError
-from fgl_fenics.optimizers.genetic import Population
+from fgl_fenics.optimizers.interface import BudgetUsed, StoredState
+from fgl_fenics.optimizers.registry import METHODS, required_entries
+from fgl_fenics.search import checkpoint_format_1
 from fgl_fenics.search.correction import Correction
-from fgl_fenics.search.state import Record, Round, Row, SearchState, Step, Trail
+from fgl_fenics.search.state import Record, Round, Row, SearchState
 from fgl_fenics.study.study import Study
+from meshing.arrays import Floats
 
 FORMAT = 2
 
-_LENGTHS = ("optimizer.generations", "optimizer.max_solves")
-_FREE_TO_CHANGE = ("title", "format", "output.", "stress_mesh.", "analysis.buckling", *_LENGTHS)
+_BUDGET_KEYS = ("optimizer.generations", "optimizer.max_solves")  # in the order of `BudgetUsed`
+_FREE_TO_CHANGE = ("title", "format", "output.", "stress_mesh.", "analysis.buckling", *_BUDGET_KEYS)  # keys' beginnings
+_MOST_CHANGES_SHOWN = 5
+_SIGNS_OF_DAMAGE = (OSError, ValueError, KeyError, TypeError, EOFError, RuntimeError, zipfile.BadZipFile)
 
 
 class Damaged(Exception):
-    """A checkpoint that was cut off or corrupted."""
+    """A checkpoint was cut off or corrupted."""
+
+
+def _digest(array: Floats) -> str:
+    return hashlib.sha256(array.tobytes()).hexdigest()[:12]
 
 
 def identity(study: Study) -> Document:
-    """The case, with a digest in the place of its initial design and of its solid."""
+    """The case as a checkpoint remembers it, with digests in the place of its initial design and of its solid."""
     document = study.document()
     if surface := study.spec.lattice.surface:
-        corners = np.unique(surface.points.astype(np.float32) + 0.0, axis=0)
-        document["lattice"]["outline"] = "a solid with the digest " + hashlib.sha256(corners.tobytes()).hexdigest()[:12]
+        corners = np.unique(surface.points.astype(np.float32) + 0.0, axis=0)  # adding zero turns -0.0 into 0.0
+        document["lattice"]["outline"] = f"a solid with the digest {_digest(corners)}"
     if study.initial is not None:
-        document["optimizer"]["initial"] = (
-            "a design with the digest " + hashlib.sha256(study.initial.tobytes()).hexdigest()[:12]
-        )
+        document["optimizer"]["initial"] = f"a design with the digest {_digest(study.initial)}"
     return document
 
 
-def encode(state: SearchState, case: Document) -> bytes:
-    population, record = state.population, state.record
-    facts = {
-        "format": FORMAT,
-        "case": case,
-        "generation": population.generation,
-        "rng": population.rng.bit_generator.state,
-        "history": record.rows,
-        "leaders": list(record.leaders),
-        "ended": [trail.ended for trail in state.trails],
-        "seconds": state.seconds,
-        "rounds": [each[1:] for each in state.rounds],
-        "limits": state.correction and [astuple(limit) for limit in state.correction.limits],
-    }
-    arrays: dict[str, Any] = {
-        "facts": np.frombuffer(json.dumps(facts).encode(), dtype=np.uint8),
-        "designs": population.designs,
-        "scores": population.scores,
+def _record_entries(record: Record) -> StoredState:
+    facts = {"history": record.rows, "leaders": list(record.leaders)}
+    arrays = {
         "best": np.array([] if record.best is None else [record.best]),
         "best_score": record.best_score,
         "leaders": np.array(list(record.leaders.values())),
-        "rounds": np.array([each.design for each in state.rounds]),
-        "stress_factors": state.correction.stress_factors if state.correction else np.empty(0),
     }
-    if state.anchor is not None:
-        arrays["anchor"] = state.anchor
-    if state.correction and state.correction.force_factors is not None:
-        arrays["force_factors"] = state.correction.force_factors
-    arrays |= {f"strategy{name}": value for name, value in population.strategy.items()}
-    for index, trail in enumerate(state.trails):
-        arrays |= {f"{name}{index}": np.array([getattr(step, name) for step in trail.steps]) for name in Step._fields}
-    buffer = io.BytesIO()
-    np.savez(buffer, allow_pickle=False, **arrays)
-    return buffer.getvalue()
+    return StoredState(facts, arrays)
 
 
-def _decode(path: Path) -> tuple[SearchState, Document]:
-    with path.open("rb") as file, np.load(file, allow_pickle=False) as arrays:
-        facts = json.loads(arrays["facts"].tobytes())
+def _read_record(stored: StoredState) -> Record:
+    arrays = stored.arrays
+    return Record(
+        rows=[Row(*row) for row in stored.facts["history"]],
+        best=arrays["best"][0] if len(arrays["best"]) else None,
+        best_score=arrays["best_score"],
+        leaders=dict(zip(stored.facts["leaders"], arrays["leaders"], strict=True)),
+    )
+
+
+def _round_entries(rounds: list[Round]) -> StoredState:
+    facts = {"rounds": [(past.violation, past.score, past.generation) for past in rounds]}
+    return StoredState(facts, {"rounds": np.array([past.design for past in rounds])})
+
+
+def _read_rounds(stored: StoredState) -> list[Round]:
+    pairs = zip(stored.arrays["rounds"], stored.facts["rounds"], strict=True)
+    return [Round(design, *figures) for design, figures in pairs]
+
+
+def _correction_entries(correction: Correction | None) -> StoredState:
+    if correction is None:
+        return StoredState({"limits": None}, {"stress_factors": np.empty(0)})
+    arrays = {"stress_factors": correction.stress_factors}
+    if correction.force_factors is not None:
+        arrays["force_factors"] = correction.force_factors
+    return StoredState({"limits": [astuple(limit) for limit in correction.limits]}, arrays)
+
+
+def _read_correction(stored: StoredState) -> Correction:
+    limits = tuple(Limit(*limit) for limit in stored.facts["limits"])
+    return Correction(limits, stored.arrays["stress_factors"], stored.arrays.get("force_factors"))
+
+
+class Encoder:
+    """Turns the states of one case's search into the bytes of checkpoints."""
+
+    def __init__(self, study: Study) -> None:
+        header = StoredState({"format": FORMAT, "case": identity(study)})
+        self._constant = header | required_entries(study.spec.optimizer.seed, study.variables.fixed.shape)
+
+    def encode(self, state: SearchState) -> bytes:
+        """The content of a checkpoint."""
+        stored = self._constant
+        for optimizer_state in state.optimizers:
+            stored |= optimizer_state.to_stored()
+        stored |= _record_entries(state.record)
+        stored |= StoredState({"seconds": state.seconds})
+        stored |= _round_entries(state.rounds)
+        stored |= _correction_entries(state.correction)
+        if state.warm_start is not None:
+            stored |= StoredState(arrays={"anchor": state.warm_start})
+
+        facts = np.frombuffer(json.dumps(stored.facts).encode(), dtype=np.uint8)
+        buffer = io.BytesIO()
+        np.savez(buffer, allow_pickle=False, facts=facts, **stored.arrays)
+        return buffer.getvalue()
+
+
+def _read_entries(path: Path) -> StoredState:
+    """All that the file holds. Raises an InputError if its format is newer than ours."""
+    with path.open("rb") as file, np.load(file, allow_pickle=False) as archive:
+        facts = json.loads(archive["facts"].tobytes())
         if facts["format"] > FORMAT:
             raise InputError(f"{path}: has format {facts['format']}, from a newer fgl-fenics. Upgrade to resume it.")
-        rng = np.random.default_rng()
-        rng.bit_generator.state = facts["rng"]
-        record = Record(
-            [Row(*row) for row in facts["history"]],
-            next(iter(arrays["best"]), None),
-            arrays["best_score"],
-            dict(zip(facts["leaders"], arrays["leaders"], strict=True)),
-        )
-        trails = [
-            Trail(
-                [Step(*step) for step in zip(*(arrays[f"{name}{index}"] for name in Step._fields), strict=True)], ended
-            )
-            for index, ended in enumerate(facts["ended"])
-        ]
-        strategy = {name.removeprefix("strategy"): arrays[name] for name in arrays if name.startswith("strategy")}
-        population = Population(rng, facts["generation"], arrays["designs"], arrays["scores"], strategy)
-        state = SearchState(population, record, trails, facts["seconds"], in_modes=facts["format"] == 1)
-        state.anchor = arrays.get("anchor")
-        if facts.get("limits") is not None:  # format 1 knows no rounds
-            state.rounds = [
-                Round(design, *rest) for design, rest in zip(arrays["rounds"], facts["rounds"], strict=True)
-            ]
-            limits = tuple(Limit(*limit) for limit in facts["limits"])
-            state.correction = Correction(limits, arrays["stress_factors"], arrays.get("force_factors"))
-        return state, facts["case"]
+        return StoredState(facts, {name: archive[name] for name in archive if name != "facts"})
 
 
-def _flat(value: Any, path: str = "") -> Iterator[tuple[str, Any]]:
+def _read_state(stored: StoredState) -> SearchState:
+    """The state, with the optimisers of the method that wrote it."""
+    method = stored.facts["case"]["optimizer"]["method"]
+    state = SearchState(
+        optimizers=[kind.state_type.from_stored(stored) for kind in METHODS[method]],
+        record=_read_record(stored),
+        seconds=stored.facts["seconds"],
+        warm_start=stored.arrays.get("anchor"),
+    )
+    if stored.facts.get("limits") is not None:  # only a search with a correction has rounds
+        state.rounds = _read_rounds(stored)
+        state.correction = _read_correction(stored)
+    return state
+
+
+def _flattened(value: Any, key: str = "") -> Iterator[tuple[str, Any]]:
+    """Each value of a document with its full key, such as "load[0].force"."""
     if isinstance(value, dict):
         for name, item in value.items():
-            yield from _flat(item, f"{path}.{name}".lstrip("."))
+            yield from _flattened(item, f"{key}.{name}".lstrip("."))
     elif isinstance(value, list) and all(isinstance(item, dict) for item in value):
         for index, item in enumerate(value):
-            yield from _flat(item, f"{path}[{index}]")
+            yield from _flattened(item, f"{key}[{index}]")
     else:
-        yield path, value
+        yield key, value
+
+
+def _changed_keys(before: dict[str, Any], now: dict[str, Any]) -> Iterator[str]:
+    """A phrase for each key that has changed, though the search so far depends on it."""
+
+    def described(case: dict[str, Any], key: str) -> str:
+        return shown(case[key]) if key in case else "not set"
+
+    for key in before | now:
+        if before.get(key) != now.get(key) and not key.startswith(_FREE_TO_CHANGE):
+            yield f"{key} was {described(before, key)} and is now {described(now, key)}"
+
+
+def _exceeded_budgets(state: SearchState, now: dict[str, Any]) -> Iterator[str]:
+    """A phrase for each budget that is now smaller than what the first round has used."""
+    used = BudgetUsed(generations=state.rounds[0].generation) if state.rounds else state.budget_used
+    for key, count in zip(_BUDGET_KEYS, used, strict=True):
+        if now[key] < count:
+            yield f"{key} is {now[key]}, but the search has reached {count}"
 
 
 def restore(path: Path, study: Study) -> SearchState:
-    """Raises Damaged, or an InputError if the search was one for another case."""
+    """The state in a checkpoint. Raises Damaged, or an InputError if the search was one for another case."""
     try:
-        state, stored = _decode(path)
-    except (OSError, ValueError, KeyError, TypeError, EOFError, RuntimeError, zipfile.BadZipFile) as error:
+        stored = _read_entries(path)
+        state = _read_state(stored)
+    except _SIGNS_OF_DAMAGE as error:
         raise Damaged(str(error)) from None
-    before, now = {"optimizer.exact_ranking": True} | dict(_flat(stored)), dict(_flat(identity(study)))
-    changes = [
-        f"{name} was {shown(before[name]) if name in before else 'not set'} and is now "
-        f"{shown(now[name]) if name in now else 'not set'}"
-        for name in before | now
-        if before.get(name) != now.get(name) and not name.startswith(_FREE_TO_CHANGE)
-    ]
-    reached = state.population.generation, max((len(trail.steps) for trail in state.trails), default=0)
-    reached = (state.rounds[0].generation, 0) if state.rounds else reached
-    changes += [
-        f"{name} is {now[name]}, but the search has reached {count}"
-        for name, count in zip(_LENGTHS, reached, strict=True)
-        if now[name] < count
-    ]
-    if changes:
+
+    before = checkpoint_format_1.IMPLIED_KEYS | dict(_flattened(stored.facts["case"]))
+    now = dict(_flattened(identity(study)))
+    obstacles = [*_changed_keys(before, now), *_exceeded_budgets(state, now)]
+    if obstacles:
         raise InputError(
-            f"{path.parent}: cannot be resumed: {'; '.join(changes[:5])}. "
+            f"{path.parent}: cannot be resumed: {'; '.join(obstacles[:_MOST_CHANGES_SHOWN])}. "
             "Change it back, or start afresh with another --out."
         )
+    if stored.facts["format"] == 1:
+        checkpoint_format_1.migrate_state(state, study)
     return state

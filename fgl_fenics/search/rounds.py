@@ -1,4 +1,9 @@
-"""A search in rounds. After each, its best design is solved as built, and the next is corrected by what that shows."""
+"""A search in rounds, so that its limits hold for the part as built.
+
+The optimisers work on a coarse search mesh. After each round, its best design is solved as built, and the limits and
+stresses of the next round are corrected by what that shows (see `correction`). The rounds end once the two agree and
+the limits are used in full. A part that has no definite shape as built gets one round, with no such solve.
+"""
 
 import math
 from collections.abc import Iterator, Mapping
@@ -12,7 +17,7 @@ from fgl_fenics.analysis.responses.curve_shape import CONTACT
 from fgl_fenics.analysis.responses.goal import Limit
 from fgl_fenics.analysis.solved import Analysis
 from fgl_fenics.analysis.solver import Solver
-from fgl_fenics.optimizers.scores import Stage, feasible
+from fgl_fenics.optimizers.scores import feasible
 from fgl_fenics.runtime.ranks import Team, unaided
 from fgl_fenics.search.correction import Correction, corrected
 from fgl_fenics.search.search import Search
@@ -21,113 +26,163 @@ from fgl_fenics.study.study import Study
 from fgl_fenics.verification.as_built import AsBuilt, as_built
 from meshing.arrays import Floats
 
-_MOST = 8
-_USED = 0.975  # of the tightest limit, which is enough
-_AGREED = 0.06  # between the corrected search and the exact shape, in any limit or the objective
-_CURVE_AGREED = 0.01  # the same in curve_error
+_MOST_ROUNDS = 8
+_PROGRESS = 0.9  # a violation must fall below this share of an earlier one, or the rounds are getting nowhere
+_SAME_DESIGN = 1e-3  # two winners that differ by less than this share in every value are the same
+
+_AGREEMENT = 0.06  # the share by which a limit's use or a stress may differ between the search and the part as built
+_CURVE_AGREEMENT = 0.01  # the most that curve_error may be larger as built
+_ACTIVE = 0.9  # a limit counts as active if the search uses more of it than this
+_FULLY_USED = 0.975  # it is enough if the part as built uses this much of its tightest limit,
+_USE_SHORTFALL = 0.02  # or falls no further than this below what the search used
 
 
-def _use(limit: Limit, values: Mapping[str, float]) -> float:
-    """1 at the limit, and more beyond it."""
-    return 1 + limit.sign * (values[limit.response] - limit.bound) / limit.scale
+def _utilisation(limit: Limit, responses: Mapping[str, float]) -> float:
+    """How much of a limit is used: 1 at the limit, and more beyond it."""
+    return 1 + limit.sign * (responses[limit.response] - limit.bound) / limit.scale
 
 
 class Rounds:
-    """A plane case with no fillet has one, and no solve as built. Use it inside `Team.lead`."""
+    """All the rounds of a search. It runs on rank 0, inside `Team.lead`, and changes `state` in place."""
 
     def __init__(self, study: Study, model: Model, state: SearchState, team: Team) -> None:
-        self._study, self._model, self._state, self._team = study, model, state, team
-        self.search = Search(study, model, state, team)
-        self.done, self._last, self.record = False, state.rounds, state.record
-        self._built: dict[int, AsBuilt] = {}
-
-    def _solve(self, design: Floats, rough: bool = False) -> tuple[Analysis, AsBuilt | None]:
-        """On the search mesh, and as built."""
-        solver = Solver(self._model, self._study.functions, "fast")
-        search = solver.solve_one(design)
-        with unaided():  # it steers the search
-            return search, as_built(self._study, search, rough, solver)
-
-    def _calibrate(self) -> None:
-        """On the starting design, so that the first round already aims near the mark."""
-        study, state = self._study, self._state
-        state.correction = Correction.none(study, self._model)
-        design = study.variables.uniform() if study.initial is None else study.initial
-        if not study.variables.defect(design[None])[0]:
-            with suppress(Unsolved):
-                search, built = self._solve(design, rough=True)
-                if built and built.level:
-                    state.correction = corrected(study, search, built, state.correction)
-        self.search = Search(study, self._model, state, self._team)
-
-    def _settled(self, design: Floats, built: AsBuilt, correction: Correction) -> bool:
-        """Whether another round has nothing to gain."""
-        goal, rounds = self._study.goal, self._state.rounds
-        if not feasible(self.record.best_score):  # the search gave up, and did so before
-            return bool(rounds) and not built.violation < 0.9 * rounds[-1].violation
-        if built.violation:  # a touch that the search mesh does not foresee gives it little to go by
-            broken = [] if built.failure else [each.response for each in goal.broken(built.responses)]
-            blind = [name for name in broken if self._study.catalogue.entries[name].response is CONTACT]
-            return bool(blind and len(rounds) > 1 and not built.violation < 0.9 * rounds[-2].violation)
-        if rounds and np.allclose(design, rounds[-1].design, rtol=1e-3, atol=0):
-            return True
-        seen = (
-            Solver(correction.model(self._model), self._study.functions, "fast").solve_one(design).responses(goal.needs)
-        )
-        pairs = zip(correction.limits, goal.limits, strict=False)
-        uses = np.array([[_use(aim, seen), _use(limit, built.responses)] for aim, limit in pairs]).reshape(-1, 2)
-        believed, real = uses[uses[:, 0] > 0.9].T
-        stress = [name for name in goal.members if self._study.catalogue.rests_on(name, "max_von_mises")]
-        if any(abs(seen[name] - built.responses[name]) > _AGREED * abs(built.responses[name]) for name in stress):
-            return False
-        misses = [name for name in goal.members if self._study.catalogue.rests_on(name, "curve_error")]
-        if any(built.responses[name] > seen[name] + _CURVE_AGREED for name in misses):
-            return False
-        enough = not len(real) or real.max() >= min(_USED, believed.max() - 0.02)
-        return bool(enough and (real > believed - _AGREED).all())
-
-    def _judge(self) -> bool:
-        """Solve the round's best design as built. If another round is worth it, set that up and give True."""
-        study, state = self._study, self._state
-        self.record = record = self.search.with_uniform()
-        design = record.best
-        if state.correction is None or design is None or record.best_score[0] != Stage.SOLVED:
-            return False
-        search, built = self._solve(design)
-        if not built:
-            return False
-        score = math.inf if built.failure else study.goal.sign * study.goal.objective(built.responses)
-        this = Round(design, built.violation, score, state.population.generation)
-        self._last = [*state.rounds, this]
-        self._built = {k: each for k, each in (self._built | {len(state.rounds): built}).items() if k == self._best}
-        if len(self._last) >= _MOST or self._settled(design, built, state.correction):
-            return False
-        correction = corrected(study, search, built, state.correction, len(state.rounds))
-        self.search.begin_round(record, this, correction)
-        self.search = Search(study, self._model, state, self._team)
-        return True
-
-    def generations(self) -> Iterator[None]:
-        """Pauses after each one, with a state that can be stored."""
-        if self._study.part.is_definite and self._state.correction is None:
-            self._calibrate()
-        yield from self.search.generations()
-        while self._judge():
-            yield from self.search.generations()
-        self.done = True
+        self._study = study
+        self._model = model
+        self._state = state
+        self._team = team
+        self.search = self._new_search()  # of the present round
+        self.record = state.record  # brought up to date by the end of a round, and by `winner`
+        self.done = False
+        self._outcomes = state.rounds  # of every round that has been solved as built
+        self._best_as_built: AsBuilt | None = None  # of the best of those, unless an earlier run solved it
 
     @property
     def count(self) -> int:
-        return len(self._last)
+        """How many rounds have been solved as built."""
+        return len(self._outcomes)
 
-    @property
-    def _best(self) -> int:
-        return min(range(self.count), key=lambda k: (self._last[k].violation, self._last[k].score))
+    def generations(self) -> Iterator[None]:
+        """Run the rounds, and pause after each generation with a state that can be stored."""
+        if self._study.part.is_definite and self._state.correction is None:
+            self._calibrate()
+        yield from self.search.generations()
+        while self._finish_round():
+            yield from self.search.generations()
+        self.done = True
 
     def winner(self) -> tuple[Floats, AsBuilt | None]:
-        """With its solve as built, if that is at hand. `record` is then up to date."""
-        self.record = self.record if self.done else self.search.with_uniform()
-        if self._last and (self.done or not self._last[self._best].violation):
-            return self._last[self._best].design, self._built.get(self._best)
+        """The best design so far, with its solve as built if that is at hand. `record` is then up to date."""
+        if not self.done:
+            self.record = self.search.record_with_uniform()
+        if self._outcomes:
+            best = self._outcomes[self._best_round()]
+            if self.done or not best.violation:
+                return best.design, self._best_as_built
         assert self.record.best is not None
         return self.record.best, None
+
+    def _new_search(self) -> Search:
+        return Search(self._study, self._model, self._state, self._team)
+
+    def _best_round(self) -> int:
+        """The index of the round with the least violation as built and, among those, the best objective."""
+        outcomes = self._outcomes
+        return min(range(self.count), key=lambda index: (outcomes[index].violation, outcomes[index].score))
+
+    def _solve(self, design: Floats, rough: bool = False) -> tuple[Analysis, AsBuilt | None]:
+        """Solve a design on the search mesh with no correction, and as built."""
+        solver = Solver(self._model, self._study.functions, "fast")
+        analysis = solver.solve_one(design)
+        with unaided():  # it steers the search, so its last bits must not depend on the number of ranks
+            return analysis, as_built(self._study, analysis, rough, solver)
+
+    def _calibrate(self) -> None:
+        """Take a first correction from the starting design, so that the first round already aims near the mark."""
+        study = self._study
+        state = self._state
+        state.correction = Correction.none(study, self._model)
+        design = study.variables.uniform() if study.initial is None else study.initial
+        if study.variables.is_valid(design):
+            with suppress(Unsolved):
+                analysis, built = self._solve(design, rough=True)
+                if built and built.level:
+                    state.correction = corrected(study, analysis, built, state.correction)
+        self.search = self._new_search()
+
+    def _finish_round(self) -> bool:
+        """Solve the round's best design as built. If another round is worth it, set that up and return True."""
+        study = self._study
+        state = self._state
+        self.record = self.search.record_with_uniform()
+        design = self.record.best
+        if state.correction is None or design is None or not self.record.best_is_solved:
+            return False
+        analysis, built = self._solve(design)
+        if not built:
+            return False
+
+        goal = study.goal
+        objective = math.inf if built.failure else goal.sign * goal.objective(built.responses)
+        outcome = Round(design, built.violation, objective, state.budget_used.generations)
+        self._outcomes = [*state.rounds, outcome]
+        if self._best_round() == self.count - 1:
+            self._best_as_built = built
+        if self.count >= _MOST_ROUNDS or self._has_settled(design, built, state.correction):
+            return False
+
+        correction = corrected(study, analysis, built, state.correction, len(state.rounds))
+        self.search.prepare_next_round(self.record, outcome, correction)
+        self.search = self._new_search()
+        return True
+
+    def _has_settled(self, design: Floats, built: AsBuilt, correction: Correction) -> bool:
+        """Whether another round has nothing to gain over this winner."""
+        earlier = self._state.rounds
+        if not feasible(self.record.best_score):  # the search found nothing feasible even on its own mesh
+            return not self._has_improved(built, rounds_back=1)
+        if built.violation:  # a contact that the search mesh does not foresee gives it little to go by
+            return self._breaks_contact_limit(built) and not self._has_improved(built, rounds_back=2)
+        if earlier and np.allclose(design, earlier[-1].design, rtol=_SAME_DESIGN, atol=0):
+            return True
+        solver = Solver(correction.model(self._model), self._study.functions, "fast")
+        predicted = solver.solve_one(design).responses(self._study.goal.needs)
+        return self._objective_agrees(predicted, built) and self._limits_are_used(predicted, built, correction)
+
+    def _has_improved(self, built: AsBuilt, rounds_back: int) -> bool:
+        """Whether the violation is clearly below that of an earlier round. With no such round, there is still hope."""
+        earlier = self._state.rounds
+        return len(earlier) < rounds_back or built.violation < _PROGRESS * earlier[-rounds_back].violation
+
+    def _breaks_contact_limit(self, built: AsBuilt) -> bool:
+        """Whether the part as built touches itself too soon."""
+        if built.failure:
+            return False
+        entries = self._study.catalogue.entries
+        return any(entries[limit.response].response is CONTACT for limit in self._study.goal.broken(built.responses))
+
+    def _objective_agrees(self, predicted: Mapping[str, float], built: AsBuilt) -> bool:
+        """Whether the corrected search foresaw the objective as built, if that is a stress or a curve's error."""
+        catalogue = self._study.catalogue
+        for name in self._study.goal.members:
+            if catalogue.rests_on(name, "max_von_mises"):
+                actual = built.responses[name]
+                if abs(predicted[name] - actual) > _AGREEMENT * abs(actual):
+                    return False
+            if catalogue.rests_on(name, "curve_error") and built.responses[name] > predicted[name] + _CURVE_AGREEMENT:
+                return False
+        return True
+
+    def _limits_are_used(self, predicted: Mapping[str, float], built: AsBuilt, correction: Correction) -> bool:
+        """Whether the limits that held the search back are also nearly met as built, so that no material is wasted."""
+        predicted_uses = []
+        actual_uses = []
+        for aim, limit in zip(correction.limits, self._study.goal.limits, strict=False):  # the case's own come first
+            use = _utilisation(aim, predicted)
+            if use > _ACTIVE:
+                predicted_uses.append(use)
+                actual_uses.append(_utilisation(limit, built.responses))
+        if not actual_uses:
+            return True
+        tightest_is_used = max(actual_uses) >= min(_FULLY_USED, max(predicted_uses) - _USE_SHORTFALL)
+        all_agree = all(actual > use - _AGREEMENT for actual, use in zip(actual_uses, predicted_uses, strict=True))
+        return tightest_is_used and all_agree

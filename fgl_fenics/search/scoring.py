@@ -1,4 +1,4 @@
-"""From designs to scores."""
+"""From designs to scores. `optimizers.scores` says what a score is, and how two are compared."""
 
 import numpy as np
 
@@ -7,42 +7,52 @@ from fgl_fenics.analysis.responses.geometry import GEOMETRIC
 from fgl_fenics.analysis.responses.goal import Goal
 from fgl_fenics.analysis.solved import Analysis
 from fgl_fenics.analysis.solver import Solver, Starts
-from fgl_fenics.optimizers.scores import Stage, score
+from fgl_fenics.optimizers.scores import STAGE, VIOLATION, Stage, score
 from fgl_fenics.parts.part import Part
 from meshing.arrays import Floats
 
 
-def _geometry(part: Part, goal: Goal, designs: Floats, vertices: Floats | None) -> list[dict[str, float]]:
-    """Each design's responses that need no solve."""
+def _geometric_responses(part: Part, goal: Goal, designs: Floats, vertices: Floats | None) -> list[dict[str, float]]:
+    """For each design, those of the goal's responses that need no solve."""
     names = goal.geometric
     values = {name: GEOMETRIC[name].values(part, designs, vertices).tolist() for name in names}
-    return [{name: values[name][k] for name in names} for k in range(len(designs))]
+    return [{name: values[name][index] for name in names} for index in range(len(designs))]
 
 
 def screen(part: Part, goal: Goal, designs: Floats) -> Floats:
     """Each design's violation of the constraints that need no solve."""
-    return np.array([goal.violation(each) for each in _geometry(part, goal, designs, None)], dtype=float)
+    geometric = _geometric_responses(part, goal, designs, None)
+    return np.array([goal.violation(responses) for responses in geometric], dtype=float)
 
 
 def score_of(goal: Goal, outcome: Analysis | Unsolved, known: dict[str, float] | None = None) -> Floats:
+    """The score of one design whose solve was tried. Responses that are `known` are not worked out again."""
     if isinstance(outcome, Unsolved):
         return score(Stage.FAILED, 1 - outcome.failure.reached)
     try:
-        values = outcome.responses(goal.needs, known)
+        responses = outcome.responses(goal.needs, known)
     except Unsolved as error:
         return score_of(goal, error)
-    return score(Stage.SOLVED, goal.violation(values), goal.sign * goal.objective(values))
+    return score(Stage.SOLVED, goal.violation(responses), goal.sign * goal.objective(responses))
 
 
 def score_designs(solver: Solver, goal: Goal, designs: Floats, near: Starts | None = None) -> Floats:
-    """Solves those that keep the geometric constraints, and have a valid shape; roughly, given starts `near`."""
+    """The score of each design. Only those that keep the geometric constraints and have a valid shape are solved.
+
+    Given the equilibrium of a design that is `near`, the solves start from it, and are rough.
+    """
     part = solver.model.part
     vertices = part.variables.vertices(designs)
-    known = _geometry(part, goal, designs, vertices)
-    scores = np.array([score(Stage.SCREENED, goal.violation(each)) for each in known])
-    if len(chosen := np.flatnonzero(scores[:, 1] == 0)):
-        scores[chosen, 0], scores[chosen, 1] = Stage.FOLDED, part.body.validity.defect(vertices[chosen])
-    chosen = np.flatnonzero(scores[:, 1] == 0)
-    for index, outcome in zip(chosen, solver.solve(designs[chosen], vertices[chosen], near), strict=True):
-        scores[index] = score_of(goal, outcome, known[index])
+    geometric = _geometric_responses(part, goal, designs, vertices)
+    scores = np.array([score(Stage.SCREENED, goal.violation(responses)) for responses in geometric])
+
+    within_limits = np.flatnonzero(scores[:, VIOLATION] == 0)
+    if len(within_limits):
+        scores[within_limits, STAGE] = Stage.FOLDED
+        scores[within_limits, VIOLATION] = part.body.validity.defect(vertices[within_limits])
+
+    valid = np.flatnonzero(scores[:, VIOLATION] == 0)
+    outcomes = solver.solve(designs[valid], vertices[valid], near)
+    for index, outcome in zip(valid, outcomes, strict=True):
+        scores[index] = score_of(goal, outcome, geometric[index])
     return scores

@@ -5,16 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fgl_fenics.optimizers.genetic import Population
-from fgl_fenics.optimizers.scores import Stage, best_first, feasible
+from fgl_fenics.optimizers.interface import BudgetUsed, Generation, OptimizerState, Population
+from fgl_fenics.optimizers.registry import METHODS
+from fgl_fenics.optimizers.scores import OBJECTIVE, STAGE, Stage, best_first, feasible
 from fgl_fenics.search.correction import Correction
+from fgl_fenics.study.study import Study
 from meshing.arrays import Floats
-
-ROUND = 10  # evaluations of each gradient start that count as one generation
 
 
 class Row(NamedTuple):
-    """A generation, as in history.csv. The counts of solves are running totals."""
+    """One generation's line in history.csv. The counts of solves are running totals."""
 
     generation: int
     method: str
@@ -28,74 +28,87 @@ class Row(NamedTuple):
 
 @dataclass
 class Record:
-    """The history, and the best design so far."""
+    """The history of a search, and the best design of its present round."""
 
     rows: list[Row] = field(default_factory=list)
     best: Floats | None = None
     best_score: Floats = field(default_factory=lambda: np.full(3, np.inf))
-    leaders: dict[int, Floats] = field(default_factory=dict)  # the best design by generation, if asked for
+    leaders: dict[int, Floats] = field(default_factory=dict)  # the best design by generation, for `output.series`
 
-    def add(self, method: str, designs: Floats, scores: Floats, sign: int, keep_leader: bool) -> None:
-        """Count a generation. Scores hold the objective times its `sign`."""
-        first = best_first(np.vstack([self.best_score, scores]))[0]
-        if first:
-            self.best, self.best_score = designs[first - 1].copy(), scores[first - 1].copy()
-        good = scores[feasible(scores), 2]
-        solves, failed = self.rows[-1][-2:] if self.rows else (0, 0)
+    def add(self, generation: Generation, study: Study) -> None:
+        """Append a generation's row, and take its best design if that beats the best so far."""
+        scores = generation.scores
+        winner = best_first(np.vstack([self.best_score, scores]))[0]
+        if winner > 0:
+            self.best = generation.designs[winner - 1].copy()
+            self.best_score = scores[winner - 1].copy()
+
+        sign = study.goal.sign  # scores hold the objective times this
+        objectives = scores[feasible(scores), OBJECTIVE]
+        solves = int((scores[:, STAGE] <= Stage.FAILED).sum())
+        failed_solves = int((scores[:, STAGE] == Stage.FAILED).sum())
+        if self.rows:
+            solves += self.rows[-1].solves
+            failed_solves += self.rows[-1].failed_solves
         row = Row(
             generation=len(self.rows) + 1,
-            method=method,
-            best_objective=sign * float(self.best_score[2]),
+            method=generation.optimizer,
+            best_objective=sign * float(self.best_score[OBJECTIVE]),
             best_is_feasible=bool(feasible(self.best_score)),
-            median_objective=sign * float(np.median(good)) if len(good) else np.nan,
-            feasible_designs=len(good),
-            solves=solves + int((scores[:, 0] <= Stage.FAILED).sum()),
-            failed_solves=failed + int((scores[:, 0] == Stage.FAILED).sum()),
+            median_objective=sign * float(np.median(objectives)) if len(objectives) else np.nan,
+            feasible_designs=len(objectives),
+            solves=solves,
+            failed_solves=failed_solves,
         )
         self.rows.append(row)
-        if keep_leader and self.best is not None:
+        if study.spec.output.series and self.best is not None:
             self.leaders[row.generation] = self.best
 
+    @property
+    def best_is_solved(self) -> bool:
+        """Whether any design has been solved, be it feasible or not."""
+        return bool(self.best_score[STAGE] == Stage.SOLVED)
+
     def copy(self) -> "Record":
+        """A record to which generations can be added without changing this one."""
         return Record(self.rows.copy(), self.best, self.best_score, self.leaders.copy())
 
 
-class Step(NamedTuple):
-    """One evaluation of a gradient search."""
-
-    point: Floats
-    score: Floats
-    measure: Floats  # a row for each value: exact, smooth, then its slope; NaN if the design gave none
-
-
-@dataclass
-class Trail:
-    """The steps from one start. Replaying them restores the optimiser, which has no state that we can save."""
-
-    steps: list[Step] = field(default_factory=list)
-    ended: bool = False
-
-
 class Round(NamedTuple):
-    """The outcome of a round, as built."""
+    """The winner of a round, and how it fared as built."""
 
     design: Floats
     violation: float
     score: float  # the objective, times its sign
-    generation: int  # that the GA had reached
+    generation: int  # how many of `optimizer.generations` had been used by the round's end
 
 
 @dataclass
 class SearchState:
-    population: Population
-    record: Record = field(default_factory=Record)  # up to the gradient search, whose part follows from `trails`
-    trails: list[Trail] = field(default_factory=list)
-    seconds: float = 0.0
+    """What a checkpoint holds."""
+
+    optimizers: list[OptimizerState]  # one for each optimiser of the case's method, in their order
+    record: Record = field(default_factory=Record)  # without provisional generations
+    seconds: float = 0.0  # that all runs so far have taken
     rounds: list[Round] = field(default_factory=list)  # before the present one
-    correction: Correction | None = None
-    anchor: Floats | None = None  # the design from whose equilibrium rough solves start
-    in_modes: bool = False  # whether the trails come from format 1
+    correction: Correction | None = None  # for a part that is solved as built
+    warm_start: Floats | None = None  # the design from whose equilibrium rough solves start
 
     @classmethod
-    def fresh(cls, seed: int, shape: tuple[int, ...]) -> "SearchState":
-        return cls(Population(np.random.default_rng(seed), 0, np.empty((0, *shape)), np.empty((0, 3))))
+    def fresh(cls, study: Study) -> "SearchState":
+        """The state before the first generation."""
+        settings = study.spec.optimizer
+        shape = study.variables.fixed.shape
+        return cls([kind.state_type.fresh(settings.seed, shape) for kind in METHODS[settings.method]])
+
+    @property
+    def budget_used(self) -> BudgetUsed:
+        """The most that any of the optimisers has used of each budget."""
+        budgets = [state.budget_used for state in self.optimizers]
+        return BudgetUsed(max(used.generations for used in budgets), max(used.solves for used in budgets))
+
+    @property
+    def population(self) -> Population | None:
+        """The population of the first optimiser that keeps one."""
+        populations = (state.population for state in self.optimizers)
+        return next((population for population in populations if population is not None), None)

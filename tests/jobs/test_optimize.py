@@ -1,3 +1,5 @@
+"""The command `fgl run`: its result folder, its exit statuses and warnings, and stopping and resuming it."""
+
 import csv
 import shutil
 from pathlib import Path
@@ -16,22 +18,22 @@ RUN = ("run", "case.toml", "--out", "out")
 def test_the_result_folder_and_the_summary(fgl):
     status, output = fgl("run", write_small({"output.series": True}))
     folder = Path("results/case-001")
-    found = record(folder)
+    result = record(folder)
     assert status == 0 and "generation 4/4" in output and "Stress mesh" in output
-    assert found["format"] == 2 and found["feasible"] and found["objective"] < found["uniform"]["objective"]
-    assert found["verified"]["elements"] > found["elements"] and 0 < found["solves"] < 80
+    assert result["format"] == 2 and result["feasible"] and result["objective"] < result["uniform"]["objective"]
+    assert result["verified"]["elements"] > result["elements"] and 0 < result["solves"] < 80
     assert {path.stem for path in folder.glob("*.png")} == {"setup", "design", "deformed", "history", "histogram"}
-    assert open_result(folder).history[-1]["best_objective"] == pytest.approx(found["objective"], rel=1e-6)
+    assert open_result(folder).history[-1]["best_objective"] == pytest.approx(result["objective"], rel=1e-6)
     assert (folder / "series.pvd").read_text().count("<DataSet") == 4
 
     fields = Fields.read(folder / "fields.vtu")
     assert {name: np.size(values[0]) for name, values in fields.data.items()} == {
         "thickness": 1, "displacement": 3, "stress": 6, "von_mises": 1,
     }  # fmt: skip
-    assert -fields.displacement()[:, 1].min() == found["verified"]["responses"]["max_displacement_y"]
+    assert -fields.displacement()[:, 1].min() == result["verified"]["responses"]["max_displacement_y"]
 
     assert fgl("analyze", folder / "case.toml", "--design", folder / "design.csv")[0] == 0
-    assert record("results/case-002")["responses"] == found["responses"]
+    assert record("results/case-002")["responses"] == result["responses"]
 
 
 def test_a_result_is_never_replaced_unasked(fgl):
@@ -65,7 +67,8 @@ def test_a_changed_case_and_a_cut_off_checkpoint(fgl):
     status, output = fgl(*RUN, "--resume", "--set", "material.youngs_modulus=500")
     assert status == 2 and "material.youngs_modulus was 400.0 and is now 500.0" in output
 
-    before, checkpoint = outcome("out"), Path("out/checkpoint.npz")
+    before = outcome("out")
+    checkpoint = Path("out/checkpoint.npz")
     checkpoint.write_bytes(checkpoint.read_bytes()[:-300])
     status, output = fgl(*RUN, "--resume")
     assert status == 0 and "was damaged" in output and outcome("out") == before
@@ -79,7 +82,8 @@ def test_a_changed_case_and_a_cut_off_checkpoint(fgl):
 def test_a_full_disk_loses_nothing(fgl):
     write_small()
     fgl(*RUN)
-    before, longer = outcome("out"), ("--resume", "--set", "optimizer.generations=6")
+    before = outcome("out")
+    longer = ("--resume", "--set", "optimizer.generations=6")
     Path("out/.draft.checkpoint.npz").symlink_to("/dev/full")
     status, output = fgl(*RUN, *longer)
     assert status == 3 and "the disk is full" in output and outcome("out") == before

@@ -1,4 +1,4 @@
-"""What every search owes: the uniform lattice as its floor, the same bits on any ranks, and trade-offs."""
+"""Whole searches: none ends worse than a uniform lattice or depends on its ranks, and trade-offs run several."""
 
 import csv
 from pathlib import Path
@@ -39,9 +39,9 @@ def test_a_narrow_uniform_optimum_is_found_and_the_winner_is_no_worse(fgl):
         optimizer=GRADIENT | {"max_solves": 10},
     )
     fgl("run", "case.toml", "--out", "out")
-    found = record("out")
-    assert found["uniform"]["design"]["angle"] == pytest.approx(84, abs=0.2)
-    assert found["objective"] <= found["uniform"]["objective"] * (1 + 1e-6) < 0.0011
+    result = record("out")
+    assert result["uniform"]["design"]["angle"] == pytest.approx(84, abs=0.2)
+    assert result["objective"] <= result["uniform"]["objective"] * (1 + 1e-6) < 0.0011
 
 
 def test_a_narrow_band_ends_feasible(fgl):
@@ -59,7 +59,8 @@ def test_a_short_genetic_search_of_the_fixed_root_ends_feasible(fgl):
 
 
 def test_cma_es_beats_the_genetic_algorithm_resumes_and_is_the_same_on_two_ranks(fgl):
-    case, longer = write_small({"optimizer.method": "cma-es"}), ("--set", "optimizer.generations=10")
+    case = write_small({"optimizer.method": "cma-es"})
+    longer = ("--set", "optimizer.generations=10")
     fgl("run", case, *longer, "--out", "whole")
     fgl("run", case, "--out", "resumed")
     status, output = finish(start(*mpirun(2), *FGL, "run", case, *longer, "--out", "resumed", "--resume"))

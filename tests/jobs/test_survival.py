@@ -19,12 +19,14 @@ ENDLESS = {"optimizer.generations": 100_000}
 
 
 def run(*launcher, out="out", **environment):
+    """Start or resume the search of case.toml in a process of its own."""
     return start(
         *launcher, sys.executable, "-m", "fgl_fenics.run", "case.toml", "--out", out, "--resume", **environment
     )
 
 
-def stamp():
+def checkpoint_time():
+    """When the checkpoint was last written, or zero if there is none."""
     try:
         return CHECKPOINT.stat().st_mtime_ns
     except FileNotFoundError:
@@ -32,8 +34,10 @@ def stamp():
 
 
 def ranks_of(process):
+    """The process ids of a launcher's ranks, which are the children of its proxies."""
+
     def children(pid):
-        return [int(each) for each in Path(f"/proc/{pid}/task/{pid}/children").read_text().split()]
+        return [int(child) for child in Path(f"/proc/{pid}/task/{pid}/children").read_text().split()]
 
     return [rank for proxy in children(process.pid) for rank in children(proxy)]
 
@@ -72,9 +76,10 @@ def test_ten_kills_change_nothing(fgl):
     write_small({"optimizer.generations": 200, "optimizer.population": 40})
     moments = random.Random(0)
     for count in range(10):
-        before, process = stamp(), run()
+        before = checkpoint_time()
+        process = run()
         if count < 7:  # among the generations
-            wait_for(lambda: stamp() > before or Path("out/.staging").exists(), process)  # noqa: B023
+            wait_for(lambda: checkpoint_time() > before or Path("out/.staging").exists(), process)  # noqa: B023
             time.sleep(moments.uniform(0, 0.03))
         else:  # while the result is being written
             wait_for(Path("out/.staging/design.csv").exists, process)
@@ -92,7 +97,7 @@ def test_ten_kills_change_nothing(fgl):
 def test_a_signal_stops_cleanly(ranks, number):
     write_small(ENDLESS | {"constraint": []})
     process = run(*mpirun(ranks))
-    wait_for(stamp, process)
+    wait_for(checkpoint_time, process)
     process.send_signal(number)
     status, output = finish(process)
     assert "To go on" in output and not record("out")["finished"]
@@ -102,7 +107,7 @@ def test_a_signal_stops_cleanly(ranks, number):
 def test_a_killed_rank_ends_the_job_and_the_run_goes_on_elsewhere(fgl):
     write_small(ENDLESS)
     process = run(*mpirun(2))
-    wait_for(stamp, process)
+    wait_for(checkpoint_time, process)
     os.kill(ranks_of(process)[1], signal.SIGKILL)
     assert finish(process)[0] not in (0, 75)
     assert fgl("run", "case.toml", "--out", "out", "--resume", "--time-limit", 0)[0] == 75
@@ -149,7 +154,7 @@ def test_two_runs_cannot_share_a_folder(fgl):
     write_small(ENDLESS)
     process = run()
     try:
-        wait_for(stamp, process)
+        wait_for(checkpoint_time, process)
         status, output = fgl("run", "case.toml", "--out", "out", "--overwrite")
         assert status == 2 and "in use by another run" in output and process.poll() is None
     finally:

@@ -1,10 +1,12 @@
+"""The genetic operators against their laws, the ranking of scores, and the genetic algorithm on a small case."""
+
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from benchmarks.searching import search
-from fgl_fenics.optimizers import operators
+from fgl_fenics.optimizers import genetic_operators as operators
 from fgl_fenics.optimizers.scores import Stage, best_first, score
 from tests.helpers import small
 
@@ -59,14 +61,15 @@ def test_debs_rule():
 
 def test_fixed_values_hold_in_every_generation_and_the_best_is_never_lost():
     study = small({"design.thickness.fixed": [{"where": "left", "value": 3.3}], "optimizer.generations": 15})
-    held, best = np.isfinite(study.variables.fixed), []
+    held = np.isfinite(study.variables.fixed)
+    best = []
 
-    def look(running):
+    def check_generation(running):
         population = running.state.population
         assert (population.designs[:, held] == 3.3).all()
         best.append(tuple(np.nan_to_num(population.scores[0])))
 
-    search(study, look)
+    search(study, check_generation)
     assert best == sorted(best, reverse=True) and best[-1] < best[0]
 
 

@@ -1,10 +1,13 @@
+"""The local optimisers on a known problem, and the gradient search on the paper's cases."""
+
 import numpy as np
 import pytest
 from scipy.sparse import csr_array
 
 from benchmarks.searching import search
-from fgl_fenics.optimizers import descent
-from fgl_fenics.optimizers.lagrangian import descend_in_box
+from fgl_fenics.optimizers.augmented_lagrangian import minimize_in_box
+from fgl_fenics.optimizers.local_search import Box, Evaluation, Polytope
+from fgl_fenics.optimizers.slsqp import minimize_in_polytope
 from fgl_fenics.study.study import load_study
 from tests.helpers import small, solve
 
@@ -16,21 +19,22 @@ def test_both_optimisers_find_a_constrained_optimum_past_failed_solves(in_box):
     """The nearest point to (1, 1) in the unit disc with x <= 0.6 is (0.6, 0.8)."""
     asked = []
 
-    def oracle(question):
-        asked.append(z := question.point)
+    def evaluate(trial):
+        z = trial.point
+        asked.append(z)
         assert len(asked) < 2000
-        exact, gradients = (
-            np.array([1 + ((z - 1) ** 2).sum(), z @ z - 1, z[0] - 0.6, 0]),
-            [2 * z - 2, 2 * z, [1, 0], [0, 0]],
-        )
-        rows = slice(4 if in_box else 2)
-        return None if len(asked) in (1, 4) else descent.Measure(exact[rows], exact[rows], np.array(gradients)[rows])
+        if len(asked) in (1, 4):  # these solves fail
+            return None
+        values = np.array([1 + ((z - 1) ** 2).sum(), z @ z - 1, z[0] - 0.6, 0])
+        gradients = np.array([2 * z - 2, 2 * z, [1, 0], [0, 0]])
+        count = 4 if in_box else 2  # the polytope holds the limit on x, and has no penalty on the shape
+        return Evaluation(values[:count], values[:count], gradients[:count])
 
     starts = [np.ones(2), np.zeros(2)]
     if in_box:
-        descend_in_box(oracle, np.ones(2), starts)
+        minimize_in_box(evaluate, Box(np.ones(2)), starts)
     else:
-        descent.descend(oracle, descent.Polytope(np.eye(2), csr_array([[1.0, 0]]), np.array([0.6])), starts)
+        minimize_in_polytope(evaluate, Polytope(np.eye(2), csr_array([[1.0, 0]]), np.array([0.6])), starts)
     best = min((z for z in asked if z @ z <= 1 and z[0] <= 0.6 + 1e-9), key=lambda z: ((z - 1) ** 2).sum())
     assert best == pytest.approx([0.6, 0.8], abs=3e-3)
 
@@ -51,11 +55,12 @@ PAPER_NOISE = {"design.thickness.projection_noise": 1e-6}
 )
 def test_gradients_reach_their_targets(case, changes, target):
     study = load_study(case, GRADIENT | changes)
-    found = search(study).record
-    last, space = found.rows[-1], study.variables.space
+    record = search(study).record
+    last = record.rows[-1]
+    space = study.variables.space
     assert last.best_is_feasible and last.best_objective <= target and last.solves <= 300
-    assert ((space.low <= found.best) & (found.best <= space.high)).all()
-    assert solve(study, found.best).response("max_displacement_y") == pytest.approx(last.best_objective)
+    assert ((space.low <= record.best) & (record.best <= space.high)).all()
+    assert solve(study, record.best).response("max_displacement_y") == pytest.approx(last.best_objective)
 
 
 def test_a_start_that_buckles_is_recovered_from():
