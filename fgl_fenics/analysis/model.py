@@ -76,6 +76,11 @@ class Model:
         """Whether its engine can start from a similar design's solution and stop early, which is enough for ranking."""
         return self.discretisation.has_fast_engine
 
+    @property
+    def follows_buckling(self) -> bool:
+        """Whether some load case is followed through buckling and snaps, which takes some hundred solves."""
+        return any(case.procedure.follows_buckling for case in self.load_cases)
+
     def varied(self, table: str, **changes: object) -> "Model":
         """The same model with other values in one table of the case. The mesh must not depend on them."""
         changed = getattr(self.spec, table).model_copy(update=changes)

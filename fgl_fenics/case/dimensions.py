@@ -52,7 +52,7 @@ def dimension_faults(spec: Spec) -> Iterator[Fault]:
             yield from _entry_faults(f"{section}[{index}]", entry, dimension)
 
 
-def without_plane_keys(document: dict[str, Any]) -> None:
+def remove_plane_keys(document: dict[str, Any]) -> None:
     """Remove, in place, the keys that only a plane part may have. A spatial case is written out without them."""
     for key in PLANE_KEYS:
         *table_names, name = key.split(".")

@@ -133,7 +133,7 @@ def override(document: Document, name: str, value: Any, source: str) -> None:
     container[last] = value
 
 
-def beside(name: str, folder: Path) -> Path:
+def find_named_file(name: str, folder: Path) -> Path:
     """The path of a file that a case names: in the case's `folder`, unless only the working folder has it."""
     path = Path(name.replace("\\", "/"))
     try:
@@ -151,13 +151,13 @@ def inline_files(document: Document, folder: Path, notes: list[str]) -> list[Fau
     stated_units = look_up(str(document.get("units")), SYSTEMS) or ""
     curve = document.get("curve")
     if isinstance(curve, dict) and isinstance(curve.get("target"), str):
-        curve["target"] = read_target(beside(curve["target"], folder), SYSTEMS[stated_units or "mm"])
+        curve["target"] = read_target(find_named_file(curve["target"], folder), SYSTEMS[stated_units or "mm"])
     lattice = document.get("lattice")
     if not isinstance(lattice, dict):
         return []
     cell = lattice.get("cell")
     if isinstance(cell, str) and cell.lower().endswith(".toml"):
-        lattice["cell"] = read_document(beside(cell, folder), notes)
+        lattice["cell"] = read_document(find_named_file(cell, folder), notes)
     return _inline_outline(lattice, folder, stated_units, notes)
 
 
@@ -172,7 +172,7 @@ def _inline_outline(lattice: Document, folder: Path, stated_units: str, notes: l
     if not isinstance(outline, dict) or "file" not in outline:
         return []
     if Path(str(outline["file"])).suffix.lower() in _SOLID_SUFFIXES:
-        return inline_solid(lattice, outline, beside(outline["file"], folder), stated_units, notes)
+        return inline_solid(lattice, outline, find_named_file(outline["file"], folder), stated_units, notes)
     if faults := drawing_faults(outline):
         return faults
-    return inline_drawing(lattice, outline, beside(outline["file"], folder), stated_units, notes)
+    return inline_drawing(lattice, outline, find_named_file(outline["file"], folder), stated_units, notes)

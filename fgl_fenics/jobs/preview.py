@@ -16,6 +16,7 @@ from fgl_fenics.analysis.solver import Solver
 from fgl_fenics.case.load_cases import load_cases
 from fgl_fenics.design.design_file import design_csv
 from fgl_fenics.errors import InputError
+from fgl_fenics.optimizers.registry import has_population, uses_gradients
 from fgl_fenics.parts.factory import kind_of
 from fgl_fenics.results import pictures
 from fgl_fenics.results.folder import claim, numbered
@@ -93,8 +94,8 @@ def _estimates(study: Study) -> Iterator[str]:
     elif costs.can_be_timed:
         (seconds, text), how = _try_uniform(study, width), "timed on it"
         yield text
-    genetic = settings.population * settings.generations * (settings.method != "gradient")
-    gradient = settings.starts * settings.max_solves * (settings.method in ("gradient", "hybrid"))
+    genetic = settings.population * settings.generations if has_population(settings.method) else 0
+    gradient = settings.starts * settings.max_solves if uses_gradients(settings.method) else 0
     total = seconds * (genetic + 2 * width * gradient + costs.final_solves) + costs.final_seconds
     rounds = ", and up to four times that with its rounds as built," * study.part.is_definite
     yield (

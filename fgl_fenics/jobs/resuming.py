@@ -17,7 +17,7 @@ _GEOMETRY_TABLES = ("lattice", "design", *PLACED)  # of a case: those that decid
 
 def _with_part(study: Study, spec: Spec, geometry_of: Study) -> Study:
     """The study with a part that has this spec, and the body of `geometry_of`."""
-    return replace(study, part=Part(spec, geometry_of.part.body))
+    return replace(study, part=geometry_of.part.with_spec(spec))
 
 
 def _with_default(spec: Spec, table_name: str, key: str, value: object) -> Spec:

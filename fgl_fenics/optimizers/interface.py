@@ -24,7 +24,7 @@ from fgl_fenics.fields.space import DesignSpace, SmoothSpace
 from meshing.arrays import Floats
 
 if TYPE_CHECKING:  # SciPy is slow to import, and the genetic algorithm does without it
-    from fgl_fenics.fields.filtered import FilteredSpace
+    from fgl_fenics.fields.filtered_space import FilteredSpace
 
 THICKNESS = 0  # its row in a design
 LATER_ROUND_DIVISOR = 4  # a later round only mends the last winner, so it gets the first round's budget over this

@@ -25,3 +25,13 @@ METHODS: dict[str, tuple[type[Optimizer[Any, Any, Any]], ...]] = {
 def required_entries(seed: int, shape: tuple[int, ...]) -> StoredState:
     """The entries that every checkpoint of format 2 has, with their values if no optimiser of the method sets them."""
     return EvolutionState.fresh(seed, shape).to_stored() | GradientState.fresh(seed, shape).to_stored()
+
+
+def uses_gradients(method: str) -> bool:
+    """Whether any optimiser of a method needs gradients."""
+    return any(optimizer.uses_gradients for optimizer in METHODS[method])
+
+
+def has_population(method: str) -> bool:
+    """Whether any optimiser of a method scores a population of designs in each generation."""
+    return not all(optimizer.uses_gradients for optimizer in METHODS[method])

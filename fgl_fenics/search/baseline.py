@@ -36,7 +36,7 @@ class UniformLattice(NamedTuple):
     score: Floats
 
 
-def _allowed_thicknesses(part: Part, goal: Goal) -> tuple[float, float]:
+def _allowed_thicknesses(part: ModelledPart, goal: Goal) -> tuple[float, float]:
     """The range of uniform thicknesses that keep the geometric limits, or the whole range if none is found."""
     low, high = part.variables.fields[THICKNESS].range
 

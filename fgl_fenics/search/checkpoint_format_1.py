@@ -10,7 +10,7 @@ import numpy as np
 from fgl_fenics.case.document import Document
 from fgl_fenics.case.places import Outline
 from fgl_fenics.case.schema import Spec
-from fgl_fenics.design.geometry import drawn_rings
+from fgl_fenics.design.outline import drawn_rings
 from fgl_fenics.fields.space import SmoothSpace
 from fgl_fenics.optimizers.gradient_search import GradientState
 from fgl_fenics.search.design_problem import DesignProblem

@@ -15,7 +15,7 @@ from fgl_fenics.search.repair import repaired
 from meshing.arrays import Floats
 
 if TYPE_CHECKING:  # SciPy is slow to import, and the genetic algorithm does without it
-    from fgl_fenics.fields.filtered import FilteredSpace
+    from fgl_fenics.fields.filtered_space import FilteredSpace
 
 _LEAST_WARP_WIDTH = 0.1  # of a warp's variables, however small its range is against a cell
 
@@ -37,7 +37,7 @@ class DesignProblem:
 
         The modes go with SLSQP, which takes the fewest solves but has dense matrices.
         """
-        from fgl_fenics.fields.filtered import FilteredSpace
+        from fgl_fenics.fields.filtered_space import FilteredSpace
 
         if self._may_use_modes():
             modal_space = self.space.smooth_space()

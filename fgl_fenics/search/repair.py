@@ -10,7 +10,6 @@ from fgl_fenics.analysis.discretisation import ModelledPart
 from fgl_fenics.analysis.responses.geometry import GEOMETRIC
 from fgl_fenics.analysis.responses.goal import Goal, Limit
 from fgl_fenics.design.variables import THICKNESS
-from fgl_fenics.parts.part import Part
 from meshing.arrays import Floats
 
 _STEPS = 4  # of false position
@@ -19,7 +18,7 @@ _MARGIN = 1e-6  # of the limit: the aim lies this far inside it
 _TOLERANCE = 1e-7  # of the limit: a design may miss the aim by this much, and so still keeps the limit
 
 
-def _within_limit(part: Part, limit: Limit, designs: Floats) -> Floats:
+def _within_limit(part: ModelledPart, limit: Limit, designs: Floats) -> Floats:
     """The designs, with those that break this limit moved until they keep it. Any that cannot be are left alone."""
     space = part.variables.space
     aim = limit.bound - limit.sign * _MARGIN * limit.scale
@@ -55,7 +54,7 @@ def _within_limit(part: Part, limit: Limit, designs: Floats) -> Floats:
     return result
 
 
-def repaired(part: Part, goal: Goal, designs: Floats) -> Floats:
+def repaired(part: ModelledPart, goal: Goal, designs: Floats) -> Floats:
     """The designs, moved to valid shapes within the limits on their material, as far as that can be done."""
     space = part.variables.space
     if space.mend:

@@ -17,6 +17,7 @@ from fgl_fenics.analysis.responses.curve_shape import CONTACT
 from fgl_fenics.analysis.responses.goal import Limit
 from fgl_fenics.analysis.solved import Analysis
 from fgl_fenics.analysis.solver import Solver
+from fgl_fenics.evidence.built_shape import AsBuilt
 from fgl_fenics.optimizers.scores import feasible
 from fgl_fenics.runtime.ranks import Team, unaided
 from fgl_fenics.search.correction import Correction, corrected

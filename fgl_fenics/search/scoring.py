@@ -9,11 +9,12 @@ from fgl_fenics.analysis.responses.goal import Goal
 from fgl_fenics.analysis.solved import Analysis
 from fgl_fenics.analysis.solver import Solver, Starts
 from fgl_fenics.optimizers.scores import STAGE, VIOLATION, Stage, score
-from fgl_fenics.parts.part import Part
 from meshing.arrays import Floats
 
 
-def _geometric_responses(part: Part, goal: Goal, designs: Floats, vertices: Floats | None) -> list[dict[str, float]]:
+def _geometric_responses(
+    part: ModelledPart, goal: Goal, designs: Floats, vertices: Floats | None
+) -> list[dict[str, float]]:
     """For each design, those of the goal's responses that need no solve."""
     names = goal.geometric
     values = {name: GEOMETRIC[name].values(part, designs, vertices).tolist() for name in names}

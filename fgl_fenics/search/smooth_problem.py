@@ -25,7 +25,7 @@ from fgl_fenics.analysis.responses.response import Sensitivity
 from fgl_fenics.analysis.solver import Solver
 from fgl_fenics.design.body import Validity
 from fgl_fenics.design.variables import THICKNESS
-from fgl_fenics.fields.filtered import FilteredSpace
+from fgl_fenics.fields.filtered_space import FilteredSpace
 from fgl_fenics.fields.space import SmoothSpace
 from fgl_fenics.optimizers.local_search import Box, Iterate, Polytope, TrialPoint
 from fgl_fenics.optimizers.scores import Stage, score

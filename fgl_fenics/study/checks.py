@@ -16,6 +16,7 @@ from fgl_fenics.case.text import key, look_up
 from fgl_fenics.design.select import SelectionError
 from fgl_fenics.design.variables import WARP
 from fgl_fenics.errors import suggest
+from fgl_fenics.optimizers.registry import has_population, uses_gradients
 from fgl_fenics.parts.factory import kind_of
 from fgl_fenics.parts.part import Part
 from fgl_fenics.study.curve_checks import curve_faults
@@ -65,7 +66,7 @@ def spec_faults(catalogue: Catalogue) -> Iterator[Fault]:
     optimizer = spec.optimizer
     if optimizer.elites >= optimizer.population:
         yield Fault("optimizer.elites", "leaves no room for children. Make it smaller than the population.")
-    if optimizer.method in ("gradient", "hybrid"):
+    if uses_gradients(optimizer.method):
         yield from kind_of(spec).gradient_faults(spec)
         for where, name in named:
             if catalogue.is_own(catalogue.find(name) or ""):
@@ -106,7 +107,7 @@ def part_faults(part: Part, catalogue: Catalogue, design_is_sound: bool) -> Iter
 def _size_faults(part: Part) -> Iterator[Fault]:
     spec, nodes = part.spec, len(part.lattice.nodes)
     most = limits.POPULATION_VALUES // (nodes * len(part.variables.field_names))
-    if spec.optimizer.method != "gradient" and spec.optimizer.population > most:
+    if has_population(spec.optimizer.method) and spec.optimizer.population > most:
         yield Fault("optimizer.population", f"is too large for {nodes:,} design nodes. The limit is {most:,}.")
 
 

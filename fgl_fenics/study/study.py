@@ -16,7 +16,7 @@ from fgl_fenics.analysis.responses.catalogue import Catalogue, Functions
 from fgl_fenics.analysis.responses.goal import Goal
 from fgl_fenics.analysis.responses.labels import Labels
 from fgl_fenics.case.dimensions import dimension_faults
-from fgl_fenics.case.document import Document, beside, inline_files, override, read_document, respell
+from fgl_fenics.case.document import Document, find_named_file, inline_files, override, read_document, respell
 from fgl_fenics.case.faults import Fault, refusal, translate
 from fgl_fenics.case.schema import FORMAT, Spec
 from fgl_fenics.case.shipped import find_case
@@ -134,7 +134,7 @@ class Reading:
         if self.faults or self.part is None:
             raise refusal(str(self.path), self.faults)
         part, name = self.part, self.part.spec.optimizer.initial
-        initial = None if name is None else read_design(beside(name, self.path.parent), part.variables)
+        initial = None if name is None else read_design(find_named_file(name, self.path.parent), part.variables)
         return Study(self.path.stem, str(self.path), part, self.functions, initial, self.notes)
 
 

@@ -42,8 +42,7 @@ def _on_search_mesh(study: Study, solver: Solver, design: Floats) -> Measured:
 def _on_stress_mesh(study: Study, design: Floats) -> Measured | Unsolved:
     """By DOLFINx, as a check on the search's engine, unless there are many states to solve."""
     model = Model.on(study.part, study.spec.stress_mesh)
-    follows_buckling = any(case.procedure.follows_buckling for case in model.load_cases)  # some hundred solves
-    route = study.spec.analysis.engine if follows_buckling else "dolfinx"
+    route = study.spec.analysis.engine if model.follows_buckling else "dolfinx"
     try:
         return Measured.by(Solver(model, study.functions, route, controlled=True), study.goal, design)
     except Unsolved as error:

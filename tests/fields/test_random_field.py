@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from fgl_fenics.analysis.responses.geometry import GEOMETRIC
 from fgl_fenics.fields.conditioning import Conditioner, SparseConditioner
-from fgl_fenics.fields.filtered import FilteredSpace
+from fgl_fenics.fields.filtered_space import FilteredSpace
 from fgl_fenics.fields.kernel import rbf_kernel
 from fgl_fenics.fields.random_field import RandomField
 from fgl_fenics.fields.space import DesignSpace

@@ -15,7 +15,7 @@ from fgl_fenics.analysis.responses.catalogue import Catalogue
 from fgl_fenics.analysis.solved import Analysis
 from fgl_fenics.analysis.solver import Solver
 from fgl_fenics.case import limits
-from fgl_fenics.case.dimensions import without_plane_keys
+from fgl_fenics.case.dimensions import remove_plane_keys
 from fgl_fenics.case.faults import Fault
 from fgl_fenics.case.schema import MeshSize, Spec
 from fgl_fenics.design.rigid_rotation import free_rotation_axis
@@ -91,7 +91,7 @@ class StrutsPart(Part):
 
     def case_document(self) -> dict[str, Any]:
         document = super().case_document()
-        without_plane_keys(document)
+        remove_plane_keys(document)
         if self.spec.lattice.surface:  # a result folder keeps the solid in the case's own units
             document["lattice"]["outline"]["units"] = self.spec.unit.length
         return document
