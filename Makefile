@@ -1,8 +1,9 @@
 BIN := .venv/bin
 RANKS ?= $(shell env -u OMP_NUM_THREADS nproc)
 CASE ?= cases/mbb.toml
+PYTEST = $(BIN)/pytest -n $(RANKS) --maxprocesses 8 --dist worksteal
 
-.PHONY: setup run test bench paper test-image test-cluster lock
+.PHONY: setup run test test-all test-slow bench paper test-image test-cluster lock
 
 setup: .venv/.has-runtime
 
@@ -14,7 +15,12 @@ test: .venv/.has-test
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
 	$(BIN)/lint-imports
-	$(BIN)/pytest -n $(RANKS) --maxprocesses 8 --dist worksteal
+	$(PYTEST) -m "not slow"
+
+test-slow: .venv/.has-test
+	$(PYTEST) -m slow
+
+test-all: test test-slow
 
 bench: .venv/.has-bench
 	$(BIN)/python -m benchmarks.routes

@@ -1,4 +1,5 @@
 import os
+import shutil
 import signal
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -12,6 +13,11 @@ from fgl_fenics.cli.main import main
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
+
+
+def pytest_runtest_setup(item):
+    if item.get_closest_marker("calculix") and not shutil.which("ccx"):
+        pytest.skip("CalculiX is not installed (apt install calculix-ccx)")
 
 
 @pytest.fixture(autouse=True)

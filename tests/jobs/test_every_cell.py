@@ -4,10 +4,11 @@ from pathlib import Path
 import pytest
 
 from benchmarks.searching import search
+from fgl_fenics.results.record import Stored
 from fgl_fenics.study.study import load_study
 from meshing.cells import built_in
 from tests.export.readers import READERS, exported_area
-from tests.helpers import record, small, write_small
+from tests.helpers import record, small, solve, write_small
 
 OUT = Path("out")
 OWN = load_study("custom_cell").document()["lattice"]["cell"]
@@ -43,7 +44,13 @@ def test_engines_optimisers_verify_and_exports(fgl, cell):
     assert fgl("verify", OUT, "--levels", 3, "--fillet", 0.4)[0] == 0
     studies = json.loads((OUT / "verification.json").read_text())["studies"]
     sharp, rounded = (study["responses"]["max_displacement_y"]["values"] for study in studies)
-    assert 0.6 * sharp[-1] < found["objective"] < 1.01 * sharp[-1] and sharp == sorted(sharp)
+    # Verification solves curved triangles, which share no mesh with the search. With two elements along a strut the
+    # search mesh is 4 to 35 % too stiff, by the cell. So the two are compared where the quadrilaterals have converged.
+    stored = Stored.open(OUT)
+    converged = solve(stored.study_with({"mesh.along": 24, "mesh.across": 6}), stored.design)
+    assert found["objective"] < converged.response("max_displacement_y") < sharp[-1]
+    assert converged.response("max_displacement_y") == pytest.approx(sharp[-1], rel=0.03)
+    assert 0.6 * sharp[-1] < found["objective"] and sharp == sorted(sharp)
     assert rounded[-1] == pytest.approx(sharp[-1], rel=0.25)
     for kind in READERS:
         assert exported_area(fgl, OUT, kind) == pytest.approx(found["responses"]["volume"] / 10, rel=1e-3), kind
