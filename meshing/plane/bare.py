@@ -1,4 +1,8 @@
-"""A lattice with no wall: the paper's joints and struts, and Gmsh's transfinite mesh of them."""
+"""A lattice with no wall: the paper's joints and struts, and Gmsh's transfinite mesh of them.
+
+Gmsh meshes a very thin design once. Each node is then located in its patch, by inverting the patch's bilinear map, and
+so becomes a fixed weighted sum of the vertices. That moves the mesh to any other design without Gmsh.
+"""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -18,68 +22,102 @@ from meshing.plane.mesh import QuadMesh
 from meshing.plane.patches import Patches, Span
 from meshing.plane.validity import Validity
 
-_MOST_BLOCKS = 15_000  # Gmsh takes a quarter of a millisecond for each, and keeps its memory
+# More patches than this are divided without Gmsh, which takes a quarter of a millisecond for each and keeps its memory.
+_MOST_GMSH_PATCHES = 15_000
+_HAIRLINE_SLENDERNESS = 100  # the shortest strut's length over its thickness, in a design too thin to fold
+_NEWTON_STEPS = 6  # that invert a bilinear map, from the middle of the patch
+_OFF_GRID = 1e-2  # elements by which a node of Gmsh's may miss the regular grid of its patch
+_COINCIDENT = 1e-7  # shortest struts, within which the nodes of two patches are one
 
 
 def _local_coordinates(shapes: Floats, points: Floats) -> Floats:
-    """Invert each point's bilinear patch, by Newton's method."""
-    origin, a, b = shapes[:, 0], shapes[:, 1] - shapes[:, 0], shapes[:, 3] - shapes[:, 0]
+    """The coordinates (s, t), from 0 to 1, of each point in its own patch (points, 4, 2).
+
+    Newton's method solves point = origin + s a + t b + s t twist.
+    """
+    origin = shapes[:, 0]
+    a, b = shapes[:, 1] - origin, shapes[:, 3] - origin
     twist = shapes[:, 2] - origin - a - b
     s, t = np.full((2, len(points), 1), 0.5)
-    for _ in range(6):
-        miss, along_s, along_t = points - (origin + s * a + t * b + s * t * twist), a + t * twist, b + s * twist
-        area = cross(along_s, along_t)[:, None]
-        s, t = s + cross(miss, along_t)[:, None] / area, t + cross(along_s, miss)[:, None] / area
+    for _ in range(_NEWTON_STEPS):
+        residual = points - (origin + s * a + t * b + s * t * twist)
+        along_s, along_t = a + t * twist, b + s * twist
+        determinant = cross(along_s, along_t)[:, None]
+        s = s + cross(residual, along_t)[:, None] / determinant
+        t = t + cross(along_s, residual)[:, None] / determinant
     return np.hstack([s, t])
 
 
 @dataclass(frozen=True, eq=False)
 class Bare:
-    """See `Body`."""
+    """A `Body` that is a lattice alone. It has one vertex for each arm, and all of its material follows the design."""
 
     lattice: Lattice
     solids = rings = ()
 
     @cached_property
-    def _splits(self) -> Ints:
-        """The face of each arm whose joint has not four: a vertex, the point in its middle, and the other vertex."""
+    def _split_sides(self) -> Ints:
+        """The sides of joints that are split in two: all those of joints that do not have four arms.
+
+        Each row is the side where one arm meets its joint: a vertex, the point in its middle, and the other vertex.
+        """
         arms = self.lattice.arms
-        split = np.flatnonzero(np.bincount(arms.joint)[arms.joint] != 4)
-        return np.column_stack([split, len(arms.joint) + np.arange(len(split)), arms.preceding[split]])
+        split_arms = np.flatnonzero(np.bincount(arms.joint)[arms.joint] != 4)
+        middles = len(arms.joint) + np.arange(len(split_arms))
+        return np.column_stack([split_arms, middles, arms.preceding[split_arms]])
 
     @cached_property
     def patches(self) -> Patches:
-        """A strut is one patch, and so is a four-arm joint. Any other joint has one at each vertex."""
-        lattice, arms, (split, middle, preceding) = self.lattice, self.lattice.arms, self._splits.T
-        count, degree = len(arms.joint), np.bincount(arms.joint)
-        whole = np.flatnonzero(degree == 4)
-        quads = (np.cumsum(degree) - degree)[whole, None] + np.arange(4)
+        """A strut is one patch, and so is a joint of four arms. Any other joint has a kite at each vertex.
 
-        others, centre = np.unique(arms.joint[split], return_inverse=True)
-        following = middle[np.searchsorted(split, arms.following[split])]
-        kites = np.column_stack([count + len(split) + centre, middle, split, following])
-        identity = csr_array(eye_array(count))
-        centres = csr_array((1 / degree[arms.joint[split]], (centre, split)), shape=(len(others), count))
+        The points are the vertices, then the middles of the split sides, then the centres of the split joints.
+        """
+        lattice = self.lattice
+        arms = lattice.arms
+        vertex_count = len(arms.joint)
+        degree = np.bincount(arms.joint)
+        whole_joints = np.flatnonzero(degree == 4)
+        first_arm = np.cumsum(degree) - degree
+        quads = first_arm[whole_joints, None] + np.arange(4)
 
-        a, b = lattice.strut_arms.T
-        struts = np.column_stack([arms.preceding[a], b, arms.preceding[b], a])
+        split, middle, preceding = self._split_sides.T
+        kite_joint = arms.joint[split]
+        split_joints, centre = np.unique(kite_joint, return_inverse=True)
+        next_middle = middle[np.searchsorted(split, arms.following[split])]
+        kites = np.column_stack([vertex_count + len(split) + centre, middle, split, next_middle])
+
+        identity = csr_array(eye_array(vertex_count))
+        middles = (identity[split] + identity[preceding]) / 2
+        centres = csr_array((1 / degree[kite_joint], (centre, split)), shape=(len(split_joints), vertex_count))
+
+        start, end = lattice.strut_arms.T
+        struts = np.column_stack([arms.preceding[start], end, arms.preceding[end], start])
         spans = [[Span.ACROSS, Span.ACROSS], [Span.HALF, Span.HALF], [Span.ALONG, Span.ACROSS]]
-        near, absent = lattice.strut_arms.ravel(), np.flatnonzero(lattice.opposite < 0)
         return Patches(
             lattice,
-            csr_array(vstack([identity, (identity[split] + identity[preceding]) / 2, centres])),
-            np.vstack([quads, kites, struts]),
-            np.concatenate([whole, arms.joint[split], len(degree) + np.arange(len(struts))]),
-            np.repeat(spans, [len(quads), len(kites), len(struts)], axis=0),
-            np.column_stack([arms.preceding[np.append(near, absent)], np.append(lattice.opposite[near], absent)]),
+            points=csr_array(vstack([identity, middles, centres])),
+            corners=np.vstack([quads, kites, struts]),
+            part=np.concatenate([whole_joints, kite_joint, len(degree) + np.arange(len(struts))]),
+            spans=np.repeat(spans, [len(quads), len(kites), len(struts)], axis=0),
+            boundary=self._free_edges(),
         )
+
+    def _free_edges(self) -> Ints:
+        """The right edge of each arm's strut, and then the side of the joint at each arm whose strut is absent."""
+        lattice = self.lattice
+        present = lattice.strut_arms.ravel()
+        absent = np.flatnonzero(lattice.opposite < 0)
+        starts = lattice.arms.preceding[np.append(present, absent)]
+        ends = np.append(lattice.opposite[present], absent)
+        return np.column_stack([starts, ends])
 
     @cached_property
     def loops(self) -> list[list[int]]:
-        """The joints, and then the struts."""
-        joint, patches = self.lattice.arms.joint, self.patches
-        around = np.split(np.arange(len(joint)), np.flatnonzero(np.diff(joint)) + 1)
-        return [each.tolist() for each in (*around, *patches.corners[patches.part >= len(around)])]
+        """The vertices around each joint, and then around each strut."""
+        joint = self.lattice.arms.joint
+        around_joints = np.split(np.arange(len(joint)), np.flatnonzero(np.diff(joint)) + 1)
+        around_struts = self.patches.corners[self.patches.part >= len(around_joints)]
+        return [loop.tolist() for loop in (*around_joints, *around_struts)]
 
     @cached_property
     def validity(self) -> Validity:
@@ -95,10 +133,9 @@ class Bare:
 
     @cached_property
     def hairline(self) -> Floats:
-        """The vertices of a thin lattice at rest, for questions about the joints' shapes."""
-        return joints.vertices(
-            replace(self.lattice, motion=None), np.full((1, len(self.lattice.nodes)), self.lattice.shortest / 100)
-        )
+        """The vertices of a very thin design whose joints have not moved, for questions about the joints' shapes."""
+        thickness = np.full((1, len(self.lattice.nodes)), self.lattice.shortest / _HAIRLINE_SLENDERNESS)
+        return joints.vertices(replace(self.lattice, motion=None), thickness)
 
     def vertices(self, design: Floats) -> Floats:
         return joints.vertices(self.lattice, design)
@@ -111,9 +148,13 @@ class Bare:
 
     def renoded(self, directional: bool) -> "Bare":
         lattice = self.lattice.with_nodes(self.lattice.joints, np.arange(len(self.lattice.joints)))
-        return Bare(lattice.by_direction(np.zeros(len(lattice.opposite), dtype=bool)) if directional else lattice)
+        if directional:
+            no_rim = np.zeros(len(lattice.opposite), dtype=bool)
+            lattice = lattice.by_direction(no_rim)
+        return Bare(lattice)
 
     def at_vertices(self, design: Floats) -> Floats:
+        """Each field at each vertex, as the mean of its two arms."""
         arms = self.lattice.arms
         return (design[:, arms.node] + design[:, arms.node[arms.following]]) / 2
 
@@ -121,56 +162,76 @@ class Bare:
         return np.full(len(vertices), np.inf)
 
     def elements(self, along: int, across: int) -> int:
-        return int(self.patches.divisions(along, across).prod(axis=1).sum())
+        return int(self.patches.element_counts(along, across).sum())
 
     def build(self, vertices: Floats, along: int, across: int) -> tuple[Floats, Ints]:
-        """Gmsh's nodes and quadrilaterals, patch by patch. Only the nodes' positions depend on the design."""
+        """Mesh one design with Gmsh. Returns the nodes, and the quadrilaterals patch by patch.
+
+        Only the nodes' positions depend on the design.
+        """
         patches = self.patches
         points = combine(patches.points, vertices)
-        return mesh_blocks(points, patches.corners, patches.divisions(along, across), self._splits)
+        return mesh_blocks(points, patches.corners, patches.divisions(along, across), self._split_sides)
 
     def subdivided(self, along: int, across: int) -> QuadMesh:
-        """The same mesh in other numbers, without Gmsh. Where a strut meets two patches, their nodes are joined."""
-        patches, vertices = self.patches, self.hairline
+        """The same mesh as Gmsh's, made without it. Its nodes are numbered differently."""
+        patches = self.patches
         from_points, quads = patches.subdivide(along, across)
         placement = csr_array(from_points @ patches.points)
-        if patches.split:
-            twins = KDTree(placement @ vertices).query_pairs(1e-7 * self.lattice.shortest, output_type="ndarray")
-            _, first, node = np.unique(pieces(twins, placement.shape[0]), return_index=True, return_inverse=True)
-            placement, quads = placement[first], node[quads]
-        corners = np.flatnonzero(np.diff(placement.indptr) == 1)
-        at_vertices = corners[np.argsort(placement.indices[placement.indptr[corners]])]
-        return QuadMesh(
-            quads, placement, np.repeat(patches.part, patches.divisions(along, across).prod(1)), at_vertices
-        )
+        if patches.split:  # a strut's end meets two kites, so their nodes are joined by position
+            reach = _COINCIDENT * self.lattice.shortest
+            coincident = KDTree(placement @ self.hairline).query_pairs(reach, output_type="ndarray")
+            _, first, node = np.unique(pieces(coincident, placement.shape[0]), return_index=True, return_inverse=True)
+            placement = placement[first]
+            quads = node[quads]
+        # A node at a vertex is a row with a single weight, and the column of that weight is the vertex.
+        vertex_nodes = np.flatnonzero(np.diff(placement.indptr) == 1)
+        vertex = placement.indices[placement.indptr[vertex_nodes]]
+        owner = np.repeat(patches.part, patches.element_counts(along, across))
+        return QuadMesh(quads, placement, owner, vertex_nodes[np.argsort(vertex)])
+
+    @property
+    def _uses_gmsh(self) -> bool:
+        return len(self.patches.part) <= _MOST_GMSH_PATCHES
 
     def remesh(self, mesh: QuadMesh, vertices: Floats, along: int, across: int) -> Floats:
-        return (
-            self.build(vertices, along, across)[0] if len(self.patches.part) <= _MOST_BLOCKS else mesh.place(vertices)
-        )
+        if not self._uses_gmsh:
+            return mesh.place(vertices)
+        nodes, _ = self.build(vertices, along, across)
+        return nodes
 
     def mesh(self, along: int, across: int, fittings: Fittings | None = None) -> QuadMesh:
-        patches, vertices = self.patches, self.hairline
-        if patches.split and across % 2:
+        """Mesh the lattice. Its supports and loads act on joints, so it needs no fittings."""
+        if self.patches.split and across % 2:
             raise GeometryError("across must be even, as some joints do not have four struts.")
-        if len(patches.part) > _MOST_BLOCKS:
-            return self.subdivided(along, across)
-        points, quads = self.build(vertices, along, across)
+        if self._uses_gmsh:
+            return self._gmsh_mesh(along, across)
+        return self.subdivided(along, across)
+
+    def _gmsh_mesh(self, along: int, across: int) -> QuadMesh:
+        """Gmsh's mesh of the hairline design, with its nodes as weighted sums of the vertices."""
+        patches = self.patches
+        vertices = self.hairline
+        nodes, quads = self.build(vertices, along, across)
         divisions = patches.divisions(along, across)
         element_patch = np.repeat(np.arange(len(divisions)), divisions.prod(axis=1))
 
-        patch = element_patch[np.unique(quads, return_index=True)[1] // 4]
-        steps = _local_coordinates(patches.shapes(vertices)[patch], points) * divisions[patch]
-        if not np.abs(steps - steps.round()).max() < 1e-2:
+        first_element = np.unique(quads, return_index=True)[1] // 4
+        node_patch = element_patch[first_element]
+        steps = _local_coordinates(patches.shapes(vertices)[node_patch], nodes) * divisions[node_patch]
+        if not np.abs(steps - steps.round()).max() < _OFF_GRID:  # NaN fails too
             raise GeometryError("Gmsh cannot mesh the joints. Widen the sharpest angles between struts.")
-        s, t = (steps.round() / divisions[patch]).T
+        s, t = (steps.round() / divisions[node_patch]).T
         weights = np.column_stack([(1 - s) * (1 - t), s * (1 - t), s * t, (1 - s) * t])
-        rows = np.repeat(np.arange(len(points)), 4)
-        shape = (len(points), patches.points.shape[0])
-        from_points = csr_array((weights.ravel(), (rows, patches.corners[patch].ravel())), shape=shape)
+
+        point_count = patches.points.shape[0]
+        rows = np.repeat(np.arange(len(nodes)), 4)
+        columns = patches.corners[node_patch].ravel()
+        from_points = csr_array((weights.ravel(), (rows, columns)), shape=(len(nodes), point_count))
         from_points.eliminate_zeros()
-        node_at = np.empty(shape[1], dtype=np.int64)
-        node, corner = np.nonzero(weights == 1)
-        node_at[patches.corners[patch[node], corner]] = node
         placement = csr_array(from_points @ patches.points)
-        return QuadMesh(quads, placement, patches.part[element_patch], node_at[: len(vertices)])
+
+        point_nodes = np.empty(point_count, dtype=np.int64)
+        node, corner = np.nonzero(weights == 1)
+        point_nodes[patches.corners[node_patch[node], corner]] = node
+        return QuadMesh(quads, placement, patches.part[element_patch], point_nodes[: len(vertices)])

@@ -1,4 +1,4 @@
-"""What every plane part offers, with or without a wall."""
+"""The interface to the geometry of a plane part, with or without a wall."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -14,69 +14,77 @@ from meshing.plane.validity import Validity
 
 @dataclass(frozen=True)
 class Fittings:
-    """What supports and loads need of a mesh, by the outline's ring."""
+    """What the supports and loads require of a mesh. A ring is given by its index in the outline."""
 
-    marks: Mapping[int, Sequence[float]] = field(default_factory=dict)  # stations that need a node
-    plugs: Sequence[int] = ()  # holes that are filled
-    sliding: Sequence[int] = ()  # joints of the rim that a warp moves along it
+    marks: Mapping[int, Sequence[float]] = field(default_factory=dict)  # by ring: the stations that need a node
+    plugs: Sequence[int] = ()  # the rings of the holes that are filled with a stiff pin
+    sliding: Sequence[int] = ()  # the joints of the rim that a warp moves along it
 
 
 class Body(Protocol):
-    """A design gives it vertices, of which every point of its shape is a fixed weighted sum."""
+    """The geometry of a plane part, as a function of the design.
+
+    A design places the body's vertices, and every point of its shape is a fixed weighted sum of those.
+    """
 
     @property
-    def lattice(self) -> Lattice: ...
+    def lattice(self) -> Lattice:
+        """The graph of joints and struts, with its design nodes."""
 
     @property
     def patches(self) -> Patches:
-        """They cover all that a design moves."""
+        """The quadrilaterals that cover all the material that a design moves."""
 
     @property
     def solids(self) -> Sequence[Outline]:
-        """They cover the rest."""
+        """The areas of material that the patches do not cover."""
 
     @property
     def rings(self) -> Sequence[Ring]:
-        """The boundaries that no design moves, from the outer one on."""
+        """The boundaries that no design moves: the outer one, and then the holes."""
 
     @property
     def loops(self) -> list[list[int]]:
-        """Vertices around pieces that cover the same as the patches."""
+        """Polygons that together cover the same area as the patches, each as a list of vertices."""
 
     @property
-    def validity(self) -> Validity: ...
+    def validity(self) -> Validity:
+        """The test of whether a design's vertices make a valid shape."""
 
     @property
     def bounds(self) -> Floats:
-        """The lowest corner of its box, and the highest."""
+        """The lowest and the highest corner of the bounding box."""
 
     @property
     def ceiling(self) -> Floats:
-        """For each design node, the thickest that it has room for."""
+        """The largest thickness that each design node has room for."""
 
     def renoded(self, directional: bool) -> "Body":
-        """With a design node at each joint, or at each line of struts through it."""
+        """The same body with a design node at each joint or, if `directional`, for each line of struts through it."""
 
     def vertices(self, design: Floats) -> Floats:
-        """(..., vertices, 2), from designs (..., fields, nodes): the thickness, any motion, and any warp in x and y."""
+        """The vertices (..., vertices, 2) of designs (..., fields, nodes).
+
+        The fields are the thickness, then the cell's motion if it has one, then the warp in x and y if there is one.
+        """
 
     def chain_rule(self, design: Floats, gradient: Floats) -> Floats:
-        """From a derivative by one design's vertices to one by the design."""
+        """Turn a gradient with respect to one design's vertices into one with respect to the design."""
 
     def solids_at(self, vertices: Floats) -> Sequence[Outline]:
-        """The same areas as `solids`, with their corners where one design has the rim's."""
+        """The same areas as `solids`, with their corners on the rim where one design's vertices put them."""
 
     def at_vertices(self, design: Floats) -> Floats:
-        """Each field, (fields, vertices)."""
+        """The value of each of a design's fields at each vertex, (fields, vertices)."""
 
     def largest_fillets(self, vertices: Floats) -> Floats:
         """For each vertex, the radius past which a fillet would narrow its void."""
 
     def elements(self, along: int, across: int) -> int:
-        """Without meshing: exact for the patches, and a guess for the solids."""
+        """The number of elements, without meshing. It is exact for the patches, and an estimate for the solids."""
 
     def mesh(self, along: int, across: int, fittings: Fittings) -> QuadMesh:
-        """With these numbers of elements along and across each strut."""
+        """Mesh the body, with these numbers of elements along and across each strut."""
 
     def remesh(self, mesh: QuadMesh, vertices: Floats, along: int, across: int) -> Floats:
-        """One design's nodes, by a route of their own if there is one."""
+        """The nodes of `mesh` for one design: from a fresh meshing if the body can, and else by moving them."""

@@ -11,12 +11,12 @@ from meshing.plane.border import Border
 class PlaneMesh(Mesh):
     """A mesh that knows which of its nodes lie on the outline of a walled part."""
 
-    borders: tuple[Border, ...] = ()  # along each ring of the outline
+    borders: tuple[Border, ...] = ()  # the element edges along each ring of the outline
     pins: dict[int, Ints] = field(default_factory=dict)  # for each plugged ring, the nodes at its `pin_points`
 
 
 class QuadMesh(PlaneMesh):
-    """Bilinear quadrilaterals, whose nodes run anticlockwise."""
+    """A mesh of bilinear quadrilaterals, whose nodes run anticlockwise."""
 
     @property
     def linear_cells(self) -> Ints:

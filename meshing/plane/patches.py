@@ -1,4 +1,8 @@
-"""The quadrilateral patches that cover a lattice. Their topology is the same for every design."""
+"""The quadrilateral patches that cover a lattice, and their division into elements.
+
+Patches connect in the same way in every design. Each corner is a fixed weighted sum of the vertices, and each node of
+a patch is a bilinear interpolation of its corners. So the nodes of a mesh are linear in the vertices.
+"""
 
 from dataclasses import dataclass
 from enum import IntEnum
@@ -12,68 +16,96 @@ from meshing.mesh import combine
 
 
 class Span(IntEnum):
-    """What sets the number of elements on a side."""
+    """Which mesh setting gives the number of elements on a patch's side."""
 
     ALONG = 0
-    EVEN = 1  # along, rounded up to an even number
+    EVEN = 1  # `along`, rounded up to an even number
     ACROSS = 2
-    HALF = 3  # of across
+    HALF = 3  # half of `across`
 
 
 @dataclass(frozen=True, eq=False)
 class Patches:
+    """Quadrilaterals whose corners are points that follow the vertices."""
+
     lattice: Lattice
-    points: csr_array  # weighted sums of vertices, which are themselves the first
+    points: csr_array  # (points, vertices): the weights of each point. The first points are the vertices themselves
     corners: Ints  # (patches, 4) points, anticlockwise; a strut's first side runs along it
-    part: Ints  # the joint, or the number of joints plus the strut
-    spans: Ints  # (patches, 2), of the first and the second side
-    boundary: Ints  # free edges (n, 2) between vertices, with the material on their left
+    part: Ints  # what each patch belongs to: its joint, or the number of joints plus its strut
+    spans: Ints  # (patches, 2): the `Span` of the first and the second side
+    boundary: Ints  # (edges, 2) vertices: the free edges, with the material on their left
 
     @property
     def split(self) -> bool:
-        """Whether `across` must be even."""
+        """Whether some patches are half a strut wide, so that `across` must be even."""
         return bool((self.spans == Span.HALF).any())
 
     def divisions(self, along: int, across: int) -> Ints:
-        """Elements along each patch's first and second side."""
-        return np.asarray(np.array([along, along + along % 2, across, across // 2])[self.spans])
+        """The numbers of elements on each patch's first and second side, (patches, 2)."""
+        elements_by_span = np.array([along, along + along % 2, across, across // 2])
+        return np.asarray(elements_by_span[self.spans])
+
+    def element_counts(self, along: int, across: int) -> Ints:
+        """The number of elements in each patch."""
+        return np.asarray(self.divisions(along, across).prod(axis=1))
 
     def shapes(self, vertices: Floats) -> Floats:
-        """(..., patches, 4, 2)."""
-        return (combine(self.points, vertices) if self.split else vertices)[..., self.corners, :]
+        """The coordinates of the patches' corners, (..., patches, 4, 2)."""
+        points = combine(self.points, vertices) if self.split else vertices  # unsplit, all corners are vertices
+        return points[..., self.corners, :]
 
     def to_vertices(self, gradient: Floats) -> Floats:
-        """From a derivative by `shapes` to one by the vertices."""
+        """Turn a gradient with respect to `shapes` into one with respect to the vertices."""
         return np.asarray(self.points.T @ sum_at(self.corners, gradient, self.points.shape[0]))
 
     def area(self, vertices: Floats) -> Floats:
+        """The total area of the patches in each design."""
         # Contiguous rows are summed in one order, however many designs there are.
         return np.asarray(np.ascontiguousarray(quad_areas(self.shapes(vertices))).sum(axis=-1))
 
     def area_gradient(self, vertices: Floats) -> Floats:
+        """The gradient of `area` with respect to one design's vertices."""
         return self.to_vertices(complex_step_gradient(quad_areas, self.shapes(vertices)))
 
     def subdivide(self, along: int, across: int) -> tuple[csr_array, Ints]:
-        """Nodes as weighted sums of points, and quadrilaterals patch by patch. Patches must meet side to side."""
-        divisions, count = self.divisions(along, across), self.points.shape[0]
-        patch, i, j = _grids(divisions + 1)
-        (m, n), corners = divisions[patch].T, self.corners[patch]
+        """Divide each patch into a regular grid of m by n elements.
+
+        Returns the nodes as weights (nodes, points), and the quadrilaterals, patch by patch. Two patches share their
+        nodes only if they share a whole side.
+        """
+        divisions = self.divisions(along, across)
+        point_count = self.points.shape[0]
+        patch, i, j = _grid_positions(divisions + 1)
+        m, n = divisions[patch].T
+        corners = self.corners[patch]
+        # The bilinear weights of the corners, times m n so that they are whole numbers and can be compared exactly.
         shares = np.column_stack([(m - i) * (n - j), i * (n - j), i * j, (m - i) * j])
-        # Two points and the share of the first name a node on a side, from whichever patch it is seen.
-        low, high = np.where(shares > 0, corners, count).min(axis=1), np.where(shares > 0, corners, -1).max(axis=1)
-        step = (shares * (corners == low[:, None])).sum(axis=1) * (low < high) // np.where(j % n, m, n)
-        names = (low * count + high) * (divisions.max(initial=0) + 1) + step
-        _, first, node = np.unique(np.where((i % m > 0) & (j % n > 0), -1 - np.arange(len(i)), names), True, True)
-        rows, weights = np.repeat(np.arange(len(first)), 4), (shares / (m * n)[:, None])[first]
-        nodes = csr_array((weights.ravel(), (rows, corners[first].ravel())), shape=(len(first), count))
+
+        # A node on a side has the same key from whichever patch it is seen: the side's two points, and the number of
+        # elements between it and the higher one. A node inside a patch has a negative key of its own.
+        low = np.where(shares > 0, corners, point_count).min(axis=1)
+        high = np.where(shares > 0, corners, -1).max(axis=1)
+        low_share = shares.sum(axis=1, where=corners == low[:, None])
+        elements_off_side = np.where(j % n == 0, n, m)
+        step = np.where(low < high, low_share // elements_off_side, 0)
+        side_keys = (low * point_count + high) * (divisions.max(initial=0) + 1) + step
+        is_inner = (i % m > 0) & (j % n > 0)
+        keys = np.where(is_inner, -1 - np.arange(len(i)), side_keys)
+        _, first, node = np.unique(keys, return_index=True, return_inverse=True)
+
+        rows = np.repeat(np.arange(len(first)), 4)
+        weights = (shares / (m * n)[:, None])[first]
+        nodes = csr_array((weights.ravel(), (rows, corners[first].ravel())), shape=(len(first), point_count))
         nodes.eliminate_zeros()
-        starts = np.flatnonzero((i < m) & (j < n))
-        return nodes, node[np.column_stack([starts, starts + 1, starts + m[starts] + 2, starts + m[starts] + 1])]
+        lower_left = np.flatnonzero((i < m) & (j < n))
+        upper_left = lower_left + m[lower_left] + 1
+        return nodes, node[np.column_stack([lower_left, lower_left + 1, upper_left + 1, upper_left])]
 
 
-def _grids(sizes: Ints) -> tuple[Ints, Ints, Ints]:
-    """For each point of some grids, row by row: its grid, its column and its row."""
+def _grid_positions(sizes: Ints) -> tuple[Ints, Ints, Ints]:
+    """Enumerate the points of grids of these sizes (grids, 2), row by row. Returns their grids, columns and rows."""
     counts = sizes.prod(axis=1)
     grid = np.repeat(np.arange(len(sizes)), counts)
-    row, column = np.divmod(np.arange(len(grid)) - (np.cumsum(counts) - counts)[grid], sizes[grid, 0])
+    index_in_grid = np.arange(len(grid)) - (np.cumsum(counts) - counts)[grid]
+    row, column = np.divmod(index_in_grid, sizes[grid, 0])
     return grid, column, row

@@ -1,4 +1,8 @@
-"""One design's exact shape, as lines and arcs, with the voids' corners rounded on request."""
+"""One design's exact shape, as lines and arcs, with the corners of its voids rounded on request.
+
+A fillet of radius r, in a corner where the boundary turns by an angle a, is tangent to both edges at a distance
+r tan(a / 2) from the corner: its tangent length. That length is what is limited, and the radius follows from it.
+"""
 
 import math
 from functools import cached_property
@@ -11,72 +15,102 @@ from meshing.lattice import cycles
 from meshing.outlines.outline import Outline, Ring
 from meshing.plane.body import Body
 
-_STRAIGHT = math.radians(0.5)  # a smaller turn is no corner
-_SHARE_OF_EDGE = 0.45  # that a fillet may take
-_GRAZING = 0.25  # the sine of the least angle between a face and an arc
+_LEAST_TURN = math.radians(0.5)  # a smaller turn is no corner
+_LEAST_TANGENT_LENGTH = 0.2  # radii. A slight corner gets a larger radius, so that its arc is no sliver
+_MOST_OF_EDGE = 0.45  # the share of an edge that a fillet may take, so that those at its two ends do not meet
+_GRAZING = 0.25  # the sine of the least angle between an arc and a cut that ends on it
 
 
 class Shape:
-    """Arrays are by vertex."""
+    """The boundary of one design. Its arrays have an entry for each vertex.
+
+    Attributes:
+        turns: The angle of each fillet, which runs clockwise; zero where there is none.
+        radii: The radius of each fillet.
+        reduced: Whether a fillet is smaller than was asked, for lack of room.
+        middles: The middle of each fillet's arc, or the vertex itself where there is none.
+    """
 
     def __init__(self, body: Body, vertices: Floats, fillet: float | None = None) -> None:
-        self.body, (starts, ends) = body, body.patches.boundary.T
-        self._next, before = np.full((2, len(vertices)), -1)
-        self._next[starts], before[ends] = ends, starts
-        free = self._next[:, None] >= 0
-        leaving = np.where(free, vertices[self._next] - vertices, 1.0)
-        arriving = np.where(free, vertices - vertices[before], 1.0)
+        self.body = body
+        self._corners = vertices
+        starts, ends = body.patches.boundary.T
+        self._next, previous = np.full((2, len(vertices)), -1)  # along the boundary; -1 for a vertex that is not on it
+        self._next[starts] = ends
+        previous[ends] = starts
+
+        on_boundary = self._next[:, None] >= 0
+        leaving = np.where(on_boundary, vertices[self._next] - vertices, 1.0)
+        arriving = np.where(on_boundary, vertices - vertices[previous], 1.0)
         turn = np.arctan2(cross(leaving, arriving), dot(leaving, arriving))
-        rounded = (turn > _STRAIGHT) & bool(fillet)
-        self.turns = np.where(rounded, turn, 0.0)  # of each fillet, which runs clockwise
+        radius = fillet or 0.0
+        rounded = turn > _LEAST_TURN if radius else np.zeros(len(turn), dtype=bool)
+        self.turns = np.where(rounded, turn, 0.0)
 
-        # A slight corner gets a larger radius, so that its arc is no sliver; a short edge, a smaller one.
-        gradient = np.tan(np.where(rounded, turn, 1.0) / 2)
-        wanted = rounded * np.minimum(fillet or 0.0, body.largest_fillets(vertices)) * np.maximum(gradient, 0.2)
-        reach = np.minimum(wanted, _SHARE_OF_EDGE * np.linalg.norm([leaving, arriving], axis=2).min(axis=0))
-        self.radii = reach / gradient
-        self.reduced = rounded & (self.radii < (fillet or 0.0) * (1 - 1e-9))
+        tan_half_turn = np.tan(np.where(rounded, turn, 1.0) / 2)
+        allowed_radii = np.where(rounded, np.minimum(radius, body.largest_fillets(vertices)), 0.0)
+        wanted_length = allowed_radii * np.maximum(tan_half_turn, _LEAST_TANGENT_LENGTH)
+        shorter_edge = np.linalg.norm([leaving, arriving], axis=2).min(axis=0)
+        tangent_length = np.minimum(wanted_length, _MOST_OF_EDGE * shorter_edge)
+        self.radii = tangent_length / tan_half_turn
+        self.reduced = rounded & (self.radii < radius * (1 - 1e-9))
 
-        self._starts, self._ends = vertices - reach[:, None] * unit(arriving), vertices + reach[:, None] * unit(leaving)
-        centres = self._starts - self.radii[:, None] * turn_left(unit(arriving))
-        self._corners, self.middles = vertices, vertices.copy()
+        self._arc_starts = vertices - tangent_length[:, None] * unit(arriving)
+        self._arc_ends = vertices + tangent_length[:, None] * unit(leaving)
+        centres = self._arc_starts - self.radii[:, None] * turn_left(unit(arriving))
+        self.middles = vertices.copy()
         self.middles[rounded] = centres[rounded] + self.radii[rounded, None] * unit((vertices - centres)[rounded])
 
     def _ring(self, cycle: Ints) -> Ring:
-        points = np.stack([self._starts[cycle], self._ends[cycle]], axis=1)
-        turns = np.column_stack([0.0 - self.turns[cycle], np.zeros(len(cycle))])
-        kept = (turns != 0) | [False, True]
-        return Ring(points[kept], turns[kept])
+        """The boundary through a cycle of vertices. Each gives its fillet, if it has one, and then a straight edge."""
+        points = np.stack([self._arc_starts[cycle], self._arc_ends[cycle]], axis=1)
+        turns = np.column_stack([0.0 - self.turns[cycle], np.zeros(len(cycle))])  # 0.0 - x is never a negative zero
+        exists = np.column_stack([self.turns[cycle] != 0, np.ones(len(cycle), dtype=bool)])
+        return Ring(points[exists], turns[exists])
 
     @cached_property
     def outline(self) -> Outline:
-        """The body's own rings, and then the voids."""
+        """The whole shape: the body's own rings, and then the lattice's from left to right."""
         rings = sorted(map(self._ring, cycles(self._next)), key=lambda ring: ring.points[:, 0].min())
         return Outline((*self.body.rings, *rings))
 
     @cached_property
-    def _anchors(self) -> Floats:
-        """Where the faces between pieces end: in a fillet's middle or, if one would graze the arc, in its corner."""
-        sides = np.array([side for loop in self.body.loops for side in pairwise([*loop, loop[0]])], int).reshape(-1, 2)
-        a, b = sides[self._next[sides[:, 0]] != sides[:, 1]].T
-        a, b = np.append(a, b), np.append(b, a)
-        outwards = self.middles[a] - self._corners[a]
-        grazing = dot(unit(self.middles[b] - self.middles[a]), outwards) > -_GRAZING * np.linalg.norm(outwards, axis=1)
-        sunk = np.isin(np.arange(len(self.turns)), a[grazing]) & (self.turns > 2 * _GRAZING)
-        return np.where(sunk[:, None], self._corners, self.middles)
+    def _cut_ends(self) -> Floats:
+        """Where the cuts between neighbouring pieces end, at each vertex.
 
-    def _piece(self, corners: list[int]) -> Outline:
-        rows = []
-        for before, a, b in zip([corners[-1], *corners], corners, [*corners[1:], corners[0]], strict=False):
-            came_free, free = self._next[before] == a, self._next[a] == b  # or else along a face between two pieces
-            if came_free != free and (self._anchors[a] != self.middles[a]).any():
-                rows += [(self.middles[a] if came_free else self._anchors[a], 0.0)]
-            rows += [(self.middles[a], self.turns[a]) if free else (self._anchors[a], 0.0)]
-            rows += [(self._ends[a], 0.0)] if free and self.turns[a] else []
-            rows += [(self._starts[b], self.turns[b])] if free and self.turns[b] else []
-        points, turns = map(np.array, zip(*rows, strict=True))
+        A cut ends in the middle of the fillet. If one would graze the arc there, they all end in the sharp corner
+        beneath it, and one more short cut runs from there to the arc.
+        """
+        sides = np.array([side for loop in self.body.loops for side in pairwise([*loop, loop[0]])], int).reshape(-1, 2)
+        cut_starts, cut_ends = sides[self._next[sides[:, 0]] != sides[:, 1]].T
+        near, far = np.append(cut_starts, cut_ends), np.append(cut_ends, cut_starts)
+        towards_void = self.middles[near] - self._corners[near]
+        along_cut = unit(self.middles[far] - self.middles[near])
+        grazes = dot(along_cut, towards_void) > -_GRAZING * np.linalg.norm(towards_void, axis=1)
+        in_corner = np.isin(np.arange(len(self.turns)), near[grazes]) & (self.turns > 2 * _GRAZING)
+        return np.where(in_corner[:, None], self._corners, self.middles)
+
+    def _piece(self, loop: list[int]) -> Outline:
+        """The piece within a loop of vertices. A side that is a free edge takes half of the fillet at each end."""
+        curves: list[tuple[Floats, float]] = []  # the start of each, and the whole turn of its fillet
+        for index, vertex in enumerate(loop):
+            following = loop[(index + 1) % len(loop)]
+            arrives_on_edge = self._next[loop[index - 1]] == vertex  # or else on a cut
+            leaves_on_edge = self._next[vertex] == following
+            middle, cut_end = self.middles[vertex], self._cut_ends[vertex]
+            if arrives_on_edge != leaves_on_edge and (cut_end != middle).any():  # the short cut beneath the arc
+                curves.append((middle if arrives_on_edge else cut_end, 0.0))
+            if not leaves_on_edge:
+                curves.append((cut_end, 0.0))
+                continue
+            curves.append((middle, self.turns[vertex]))
+            if self.turns[vertex]:
+                curves.append((self._arc_ends[vertex], 0.0))
+            if self.turns[following]:
+                curves.append((self._arc_starts[following], self.turns[following]))
+        points, turns = map(np.array, zip(*curves, strict=True))
         return Outline((Ring(points, 0.0 - turns / 2),))
 
     def pieces(self) -> list[Outline]:
-        """The body's loops with their shares of the fillets, and then its solids."""
+        """The shape cut into pieces: the body's loops with their shares of the fillets, and then its solids."""
         return [*map(self._piece, self.body.loops), *self.body.solids_at(self.middles)]

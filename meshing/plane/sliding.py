@@ -1,4 +1,8 @@
-"""Joints that slide along the rim, where it runs level or upright beside a straight stretch of the outline."""
+"""Joints that a warp slides along the rim of a walled part.
+
+That leaves the outline as it is only where the rim runs level or upright, beside a straight stretch of the outline.
+The nodes of the thin skin between the two must slide too, or its elements would shear and fold.
+"""
 
 from dataclasses import replace
 
@@ -10,27 +14,49 @@ from meshing.arrays import Floats, Ints, Mask, dot
 from meshing.outlines.outline import Outline
 from meshing.plane.mesh import QuadMesh
 
+_SAMPLES = 9  # points of each edge, at which its depth below the outline is measured
+_ALIGNED = 1e-7  # radians, within which an edge is level or upright
+# These are in depths of the skin.
+_MOST_DEPTH = 1.1  # a deeper edge has more than the skin beside it
+_PARALLEL = 1e-3  # by which the depth may vary along an edge
+_NODE_REACH = 1.15  # within which nodes follow an edge. It exceeds _MOST_DEPTH, to take in those on the outline
+
 
 def open_edges(edges: Floats, outline: Outline, skin: float, taken: Floats, clear: float) -> Mask:
-    """(edges, 2): along which axis each of the rim's may stretch. None within `clear` of a `taken` place may."""
-    samples = np.linspace(edges[:, 0], edges[:, 1], 9)
-    depths = shapely.distance(outline.polygon(skin / 100).boundary, shapely.points(samples))
-    along = np.abs(edges[:, 1] - edges[:, 0])
-    free = (depths.max(axis=0) < 1.1 * skin) & (np.ptp(depths, axis=0) < 1e-3 * skin)
-    free[shapely.STRtree(shapely.linestrings(edges)).query(shapely.points(taken), "dwithin", clear)[1]] = False
-    return np.asarray(free[:, None] & (along[:, ::-1] < 1e-7 * along))
+    """Whether each of the rim's edges (edges, 2, 2) may stretch along x and along y; (edges, 2).
+
+    An edge may not if it is within the distance `clear` of one of the points `taken`, such as those of a support.
+    """
+    samples = np.linspace(edges[:, 0], edges[:, 1], _SAMPLES)
+    depths = shapely.distance(outline.polygon(sag=skin / 100).boundary, shapely.points(samples))
+    may_stretch = (depths.max(axis=0) < _MOST_DEPTH * skin) & (np.ptp(depths, axis=0) < _PARALLEL * skin)
+    _, near_taken = shapely.STRtree(shapely.linestrings(edges)).query(shapely.points(taken), "dwithin", clear)
+    may_stretch[near_taken] = False
+    extent = np.abs(edges[:, 1] - edges[:, 0])
+    along_axis = extent[:, ::-1] < _ALIGNED * extent
+    return np.asarray(may_stretch[:, None] & along_axis)
 
 
-def following(mesh: QuadMesh, at_rest: Floats, edges: Ints, skin: float) -> QuadMesh:
-    """In which the skin's nodes move with the edges of the rim that they lie beside. The last vertices are units."""
-    points, count = mesh.place(at_rest), len(at_rest)
-    fixed = np.flatnonzero(abs(mesh.placement[:, : count - 2]).sum(axis=1) == 0)
+def with_sliding_skin(mesh: QuadMesh, at_rest: Floats, edges: Ints, skin: float) -> QuadMesh:
+    """The same mesh, in which the skin's nodes move with the `edges` of the rim that they lie beside.
+
+    Such a node becomes a point of its edge plus a fixed offset. `at_rest` are the vertices, of which the last two are
+    the unit vectors that carry that offset.
+    """
+    points = mesh.place(at_rest)
+    unit_x, unit_y = len(at_rest) - 2, len(at_rest) - 1
+    fixed_nodes = np.flatnonzero(abs(mesh.placement[:, :unit_x]).sum(axis=1) == 0)
     tree = shapely.STRtree(shapely.linestrings(at_rest[edges]))
-    node, edge = tree.query_nearest(shapely.points(points[fixed]), 1.15 * skin, all_matches=False)
-    node, (start, end) = fixed[node], at_rest[edges[edge]].transpose(1, 0, 2)
+    beside, edge = tree.query_nearest(shapely.points(points[fixed_nodes]), _NODE_REACH * skin, all_matches=False)
+    node = fixed_nodes[beside]
+
+    start, end = at_rest[edges[edge]].transpose(1, 0, 2)
     share = (dot(points[node] - start, end - start) / dot(end - start, end - start)).clip(0, 1)[:, None]
-    weights = np.hstack([1 - share, share, points[node] - (1 - share) * start - share * end])
-    columns = np.hstack([edges[edge], np.tile([count - 2, count - 1], (len(node), 1))])
-    moved = csr_array((weights.ravel(), (np.repeat(node, 4), columns.ravel())), shape=mesh.placement.shape)
-    kept = diags_array((~np.isin(np.arange(mesh.nodes), node)).astype(float)) @ mesh.placement
-    return replace(mesh, placement=csr_array(kept + moved))
+    offset = points[node] - (1 - share) * start - share * end
+    weights = np.hstack([1 - share, share, offset])
+    columns = np.hstack([edges[edge], np.tile([unit_x, unit_y], (len(node), 1))])
+    sliding_rows = csr_array((weights.ravel(), (np.repeat(node, 4), columns.ravel())), shape=mesh.placement.shape)
+
+    unchanged = ~np.isin(np.arange(mesh.nodes), node)
+    other_rows = diags_array(unchanged.astype(float)) @ mesh.placement
+    return replace(mesh, placement=csr_array(other_rows + sliding_rows))

@@ -1,7 +1,13 @@
-"""From one design's exact shape to triangles that are fine at its fillets, and wherever else they are wanted."""
+"""Meshing one design's exact shape with triangles that are fine at its fillets, and wherever else they are wanted.
+
+The boundary is divided here, and Gmsh only fills it. Along each line or arc, the wanted size h of an edge is sampled,
+the number of edges is the integral of ds / h, and the nodes lie at equal steps of that integral. Each edge keeps the
+turn of its arc, from which `curved_triangles` bends it.
+"""
 
 import math
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 import shapely
@@ -12,154 +18,248 @@ from meshing.errors import GeometryError
 from meshing.gmsh_model import fill
 from meshing.mesh import PLUG, SOLID
 from meshing.outlines.outline import Outline, Ring, along_arcs
-from meshing.outlines.pins import pin_points
-from meshing.outlines.spacing import crossing
+from meshing.outlines.pins import append_pins
+from meshing.outlines.spacing import crossing_sides
 from meshing.plane.body import Fittings
-from meshing.plane.curved_triangles import Triangulation
+from meshing.plane.curved_triangles import RingNodes, Triangulation
 from meshing.plane.shape import Shape
 
-_OPTIONS = {"Mesh_Algorithm": 5, "Mesh_MeshSizeExtendFromBoundary": 0}  # Delaunay; a strut needs no inner nodes
-_SAMPLES = (1 - np.cos(np.linspace(0, math.pi, 13))) / 2  # along a curve, closest at its ends
+_GMSH_OPTIONS = {"Mesh_Algorithm": 5, "Mesh_MeshSizeExtendFromBoundary": 0}  # Delaunay; a strut needs no inner nodes
+_SAMPLES = (1 - np.cos(np.linspace(0, math.pi, 13))) / 2  # shares of a curve, closest at its ends
+_NEAREST_SPOTS = 6  # how many of the nearest spots can limit the size at a sample
+_SIZE_BESIDE_CURVE = 1.2  # the size at the ends of a curve, in its lengths, so that a short one has fine neighbours
+_EDGE_EXCESS = 0.2  # a curve that needs up to this much more than a whole number of edges gets no further one
+_SAME_MARK = 1e-4  # of a ring's length: a mark that is nearer to a point would only make a sliver
+
+# The size of the triangles at a point, from which they grow into the area.
+_SIZE_AT_HOLE = 2  # times the edge of a concave arc of the outline, such as a hole in a wide solid
+_SIZE_AT_SPOT = 1.5  # times the spot's size
+
+# A failed attempt is repeated with its faulty edges divided by these.
+_MOST_ATTEMPTS = 12
+_CROSSED_DIVISOR = 3
+_DISTORTED_DIVISOR = 4
 
 
 @dataclass(frozen=True)
 class Sizing:
-    """Edges are no longer than a curve's length plus `growth` times the distance from it; by a spot, half that."""
+    """How long the edges of a triangulation may be.
+
+    Near a short curve, an edge is at most about that curve's length plus `growth` times the distance from it. Near a
+    spot, it is at most the spot's size plus half of `growth` times the distance.
+    """
 
     largest: float
-    turn: float  # the most for an edge on an arc
+    turn: float  # the most radians by which an edge on an arc may turn
     growth: float
     spots: Floats = field(default_factory=lambda: np.empty((0, 3)))  # rows of x, y and size
 
     def finer_at(self, points: Floats, sizes: Floats | float) -> "Sizing":
-        more = np.column_stack([points, np.broadcast_to(sizes, len(points))])
-        return replace(self, spots=np.vstack([self.spots, more]))
+        """The same, with more spots."""
+        new_spots = np.column_stack([points, np.broadcast_to(sizes, len(points))])
+        return replace(self, spots=np.vstack([self.spots, new_spots]))
+
+
+class _Boundary(NamedTuple):
+    """Rings that are divided into edges. Each list has an array for each ring, with an entry for each edge."""
+
+    points: Floats
+    loops: list[Ints]  # the point at the start of each edge
+    lengths: list[Floats]
+    turns: list[Floats]
+
+    @property
+    def edges(self) -> Ints:
+        """The two points of every edge, ring after ring."""
+        ends = [np.roll(loop, -1) for loop in self.loops]
+        return np.column_stack([np.concatenate(self.loops), np.concatenate(ends)])
+
+    def refine(self, sizing: Sizing, faulty: Mask, divisor: int) -> Sizing:
+        """Add a spot to the sizing at each faulty edge, which divides its length."""
+        middles = self.points[self.edges[faulty]].mean(axis=1)
+        return sizing.finer_at(middles, np.concatenate(self.lengths)[faulty] / divisor)
+
+
+def _sizes_near(spots: Floats, growth: float, points: Floats) -> Floats:
+    """The size that spots (rows of x, y and size) allow at some points (..., 2)."""
+    ranks = list(range(1, min(len(spots), _NEAREST_SPOTS) + 1))
+    distances, nearest = KDTree(spots[:, :2]).query(points, ranks)
+    return np.asarray((spots[nearest, 2] + growth * distances).min(axis=-1))
 
 
 class _Curves:
-    """The lines and arcs of some rings, each once although two rings may share it."""
+    """The distinct lines and arcs of some rings.
+
+    Two rings may share a curve, and must then divide it alike. So each piece of a ring refers to a curve, which runs
+    from its lower point to its higher one, and the piece runs forward or backward along that.
+    """
 
     def __init__(self, rings: list[Ring]) -> None:
-        self.points, starts = np.unique(np.vstack([ring.points for ring in rings]), axis=0, return_inverse=True)
-        counts = np.array([len(ring.points) for ring in rings])
-        self._firsts, following = np.cumsum(counts) - counts, np.arange(len(starts)) + 1
-        following[self._firsts + counts - 1] = self._firsts
-        ends, turns = starts[following], np.concatenate([ring.turns for ring in rings])
-        self._forward = starts < ends
-        names = np.column_stack(
-            [np.minimum(starts, ends), np.maximum(starts, ends), np.where(self._forward, turns, -turns)]
+        self._points, starts = np.unique(np.vstack([ring.points for ring in rings]), axis=0, return_inverse=True)
+        piece_counts = np.array([len(ring.points) for ring in rings])
+        self._first_pieces = np.cumsum(piece_counts) - piece_counts
+        following = np.arange(len(starts)) + 1
+        following[self._first_pieces + piece_counts - 1] = self._first_pieces
+        ends = starts[following]
+        turns = np.concatenate([ring.turns for ring in rings])
+
+        self._piece_is_forward = starts < ends
+        forward_turns = np.where(self._piece_is_forward, turns, -turns) + 0.0  # with no negative zero
+        keys = np.column_stack([np.minimum(starts, ends), np.maximum(starts, ends), forward_turns])
+        curves, self._piece_curve = np.unique(keys, axis=0, return_inverse=True)
+        self._ends = curves[:, :2].astype(np.int64)
+        self._turns = curves[:, 2]
+        self._chords = np.diff(self._points[self._ends], axis=1)[:, 0]
+        self._lengths = np.linalg.norm(self._chords, axis=1) / np.sinc(self._turns / math.tau)
+
+    def _points_at(self, curve: Ints, shares: Floats) -> Floats:
+        """The points at these shares of the lengths of some curves."""
+        starts = self._points[self._ends[curve, 0]]
+        return np.asarray(starts + along_arcs(self._chords[curve], self._turns[curve], shares))
+
+    def _sampled_sizes(self, sizing: Sizing) -> Floats:
+        """The size that is wanted in each interval of `_SAMPLES` on each curve, (curves, intervals)."""
+        samples = self._points_at(np.arange(len(self._turns))[:, None], (_SAMPLES[1:] + _SAMPLES[:-1]) / 2)
+        longest = np.minimum(sizing.largest, self._lengths * sizing.turn / np.abs(self._turns).clip(1e-9))
+        end_sizes = np.minimum(longest, _SIZE_BESIDE_CURVE * self._lengths)
+        end_spots = np.column_stack([self._points[self._ends.ravel()], np.repeat(end_sizes, 2)])
+        sizes = np.minimum(longest[:, None], _sizes_near(end_spots, sizing.growth, samples))
+        if len(sizing.spots):
+            sizes = np.minimum(sizes, _sizes_near(sizing.spots, sizing.growth / 2, samples))
+        return np.asarray(sizes)
+
+    def _edge_starts(self, sizing: Sizing) -> tuple[Ints, Floats]:
+        """How many edges each curve gets, and the share of its curve at which each edge starts."""
+        curve_count = len(self._turns)
+        edges_per_interval = self._lengths[:, None] * np.diff(_SAMPLES) / self._sampled_sizes(sizing)
+        integrals = np.pad(np.cumsum(edges_per_interval, axis=1), ((0, 0), (1, 0)))
+        counts = np.ceil(integrals[:, -1] - _EDGE_EXCESS).clip(1).astype(np.int64)
+        total = counts.sum()
+
+        # With all curves laid end to end, one interpolation leads from an edge's number to its curve plus its share.
+        edge_at_sample = (np.cumsum(counts) - counts)[:, None] + integrals * (counts / integrals[:, -1])[:, None]
+        position_at_sample = np.arange(curve_count)[:, None] + _SAMPLES[:-1]
+        positions = np.interp(
+            np.arange(total), np.append(edge_at_sample[:, :-1], total), np.append(position_at_sample, curve_count)
         )
-        names, self._curve = np.unique(names + 0.0, axis=0, return_inverse=True)
-        self.ends, self.turns = names[:, :2].astype(np.int64), names[:, 2]
-        self._chords = np.diff(self.points[self.ends], axis=1)[:, 0]
-        self.lengths = np.linalg.norm(self._chords, axis=1) / np.sinc(self.turns / math.tau)
+        return counts, positions - np.repeat(np.arange(curve_count), counts)
 
-    def _at(self, curve: Ints, shares: Floats) -> Floats:
-        starts = self.points[self.ends[curve, 0]]
-        return np.asarray(starts + along_arcs(self._chords[curve], self.turns[curve], shares))
+    def divide(self, sizing: Sizing) -> _Boundary:
+        """Divide each curve into edges, and list those in order around each ring."""
+        counts, shares = self._edge_starts(sizing)
+        curve = np.repeat(np.arange(len(counts)), counts)
+        first_edge = np.cumsum(counts) - counts
+        starts_inside = np.arange(len(curve)) > first_edge[curve]  # and so needs a new point
+        is_last = np.roll(~starts_inside, -1)
+        starts = np.where(starts_inside, len(self._points) + np.cumsum(starts_inside) - 1, self._ends[curve, 0])
+        ends = np.where(is_last, self._ends[curve, 1], np.roll(starts, -1))
+        spans = np.where(is_last, 1, np.roll(shares, -1)) - shares
 
-    def _shares(self, sizing: Sizing) -> tuple[Ints, Floats]:
-        """How many edges each curve gets, and where all of them start."""
-        count = len(self.turns)
-        most = np.minimum(sizing.largest, self.lengths * sizing.turn / np.abs(self.turns).clip(1e-9))
-        own = np.column_stack([self.points[self.ends.ravel()], np.repeat(np.minimum(most, 1.2 * self.lengths), 2)])
-        samples = self._at(np.arange(count)[:, None], (_SAMPLES[1:] + _SAMPLES[:-1]) / 2)
-        sizes = np.broadcast_to(most[:, None], samples.shape[:2])
-        for spots, growth in [(own, sizing.growth), (sizing.spots, sizing.growth / 2)][: 1 + bool(len(sizing.spots))]:
-            distances, nearest = KDTree(spots[:, :2]).query(samples, list(range(1, min(len(spots), 6) + 1)))
-            sizes = np.minimum(sizes, (spots[nearest, 2] + growth * distances).min(axis=2))
-        needed = np.pad(np.cumsum(self.lengths[:, None] * np.diff(_SAMPLES) / sizes, axis=1), ((0, 0), (1, 0)))
-        counts = np.ceil(needed[:, -1] - 0.2).clip(1).astype(np.int64)
-        steps = (np.cumsum(counts) - counts)[:, None] + needed * (counts / needed[:, -1])[:, None]
-        along = np.arange(count)[:, None] + _SAMPLES[:-1]
-        places = np.interp(np.arange(counts.sum()), np.append(steps[:, :-1], counts.sum()), np.append(along, count))
-        return counts, places - np.repeat(np.arange(count), counts)
-
-    def divide(self, sizing: Sizing) -> tuple[Floats, list[Ints], list[Floats], list[Floats]]:
-        """All the points; and for each ring its own, with the length and the turn of the edge that follows each."""
-        counts, shares = self._shares(sizing)
-        curve, first = np.repeat(np.arange(len(counts)), counts), np.cumsum(counts) - counts
-        new = np.arange(len(curve)) > first[curve]
-        starts = np.where(new, len(self.points) + np.cumsum(new) - 1, self.ends[curve, 0])
-        last = np.roll(~new, -1)
-        ends, spans = (
-            np.where(last, self.ends[curve, 1], np.roll(starts, -1)),
-            np.where(last, 1, np.roll(shares, -1)) - shares,
-        )
-
-        own = counts[self._curve]
-        piece = np.repeat(np.arange(len(own)), own)
-        step, forward = np.arange(len(piece)) - (np.cumsum(own) - own)[piece], self._forward[piece]
-        edge = first[self._curve][piece] + np.where(forward, step, own[piece] - 1 - step)
-        cuts = (np.cumsum(own) - own)[self._firsts[1:]]
-        return (
-            np.vstack([self.points, self._at(curve[new], shares[new])]),
-            np.split(np.where(forward, starts[edge], ends[edge]), cuts),
-            np.split((spans * self.lengths[curve])[edge], cuts),
-            np.split((spans * self.turns[curve])[edge] * np.where(forward, 1, -1), cuts),
+        piece_counts = counts[self._piece_curve]
+        piece_offsets = np.cumsum(piece_counts) - piece_counts
+        piece = np.repeat(np.arange(len(piece_counts)), piece_counts)
+        step = np.arange(len(piece)) - piece_offsets[piece]
+        forward = self._piece_is_forward[piece]
+        edge = first_edge[self._piece_curve][piece] + np.where(forward, step, piece_counts[piece] - 1 - step)
+        turns = (spans * self._turns[curve])[edge]
+        ring_offsets = piece_offsets[self._first_pieces[1:]]
+        return _Boundary(
+            points=np.vstack([self._points, self._points_at(curve[starts_inside], shares[starts_inside])]),
+            loops=np.split(np.where(forward, starts[edge], ends[edge]), ring_offsets),
+            lengths=np.split((spans * self._lengths[curve])[edge], ring_offsets),
+            turns=np.split(np.where(forward, turns, -turns), ring_offsets),
         )
 
 
-def _marked(ring: Ring, marks: Floats) -> Ring:
-    """With a point at each mark, unless one is there already or nearly."""
+def _with_marks(ring: Ring, marks: Floats) -> Ring:
+    """The same ring with a point at each of these stations, unless one is there already or nearly."""
     for mark in marks:
-        if np.abs((ring.stations - mark + ring.length / 2) % ring.length - ring.length / 2).min() > 1e-4 * ring.length:
+        distances = np.abs((ring.stations - mark + ring.length / 2) % ring.length - ring.length / 2)
+        if distances.min() > _SAME_MARK * ring.length:
             ring = ring.split(np.array([mark]))
     return ring
 
 
 def _areas(shape: Shape, fittings: Fittings) -> tuple[list[Outline], list[int]]:
-    """With their parts. Loads need a bare lattice's joints, but only the outline of a walled part."""
+    """The areas to mesh, and the owner of each one's elements.
+
+    Loads act on a bare lattice's joints, so it is meshed piece by piece. A walled part is one area.
+    """
     if not shape.body.rings:
         return shape.pieces(), list(range(len(shape.body.loops)))
-    rings = [_marked(ring, np.array(fittings.marks.get(k, []))) for k, ring in enumerate(shape.outline.rings)]
+    rings = [_with_marks(ring, np.array(fittings.marks.get(k, []))) for k, ring in enumerate(shape.outline.rings)]
     return [Outline(tuple(rings))], [SOLID]
 
 
-def _crossed(loops: list[Floats], one_area: bool) -> Mask:
-    """The sides that cross another of their area, on which Gmsh would never end."""
+def _crossed_edges(boundary: _Boundary, one_area: bool) -> Mask:
+    """Which edges cross another of their area. Gmsh would never end on those."""
+    polygons = [boundary.points[loop] for loop in boundary.loops]
     if one_area:
-        return np.concatenate(crossing(loops))
-    sound = shapely.is_simple([shapely.linearrings(loop) for loop in loops])
-    return np.concatenate(
-        [np.zeros(len(p), bool) if ok else crossing([p])[0] for p, ok in zip(loops, sound, strict=True)]
+        return np.concatenate(crossing_sides(polygons))
+    are_simple = shapely.is_simple([shapely.linearrings(polygon) for polygon in polygons])
+    crossed = [
+        np.zeros(len(polygon), bool) if is_simple else crossing_sides([polygon])[0]
+        for polygon, is_simple in zip(polygons, are_simple, strict=True)
+    ]
+    return np.concatenate(crossed)
+
+
+def _point_sizes(boundary: _Boundary, outline_rings: int, sizing: Sizing) -> Floats:
+    """The size of the triangles around each point of the boundary; inf where it is left to Gmsh."""
+    sizes = np.full(len(boundary.points), np.inf)
+    for ring in range(outline_rings):
+        concave = boundary.turns[ring] < 0
+        sizes[boundary.loops[ring][concave]] = _SIZE_AT_HOLE * boundary.lengths[ring][concave]
+    _, nearest_point = KDTree(boundary.points).query(sizing.spots[:, :2])
+    np.minimum.at(sizes, nearest_point, _SIZE_AT_SPOT * sizing.spots[:, 2])
+    return sizes
+
+
+def _fill(
+    shape: Shape, areas: list[Outline], owners: list[int], boundary: _Boundary, fittings: Fittings, sizing: Sizing
+) -> Triangulation | None:
+    """Let Gmsh fill the plugged holes and the areas. Returns None if it leaves any of them empty."""
+    outline_rings = len(shape.body.rings)
+    point_sizes = _point_sizes(boundary, outline_rings, sizing)
+    points, pins = append_pins(boundary.points, shape.body.rings, fittings.plugs)
+    remaining_loops = iter(boundary.loops)
+    polygons = [[boundary.loops[hole]] for hole in pins]
+    polygons += [[next(remaining_loops) for _ in area.rings] for area in areas]
+    points, groups, _ = fill(points, polygons, sizing.largest, list(pins.values()), point_sizes, **_GMSH_OPTIONS)
+    counts = [len(group) for group in groups]
+    if 0 in counts:
+        return None
+    triangles = np.vstack(groups)
+    sides = points[triangles[:, 1:]] - points[triangles[:, :1]]
+    is_anticlockwise = cross(sides[:, :1], sides[:, 1:]) > 0
+    return Triangulation(
+        points,
+        triangles=np.where(is_anticlockwise, triangles, triangles[:, ::-1]),
+        owner=np.repeat([PLUG] * len(pins) + owners, counts),
+        arcs=boundary.edges,
+        turns=np.concatenate(boundary.turns),
+        vertex_nodes=KDTree(points).query(shape.middles)[1],
+        rings=[RingNodes(boundary.loops[k], np.cumsum([0, *boundary.lengths[k]])) for k in range(outline_rings)],
+        pins=pins,
     )
 
 
 def triangulate(shape: Shape, fittings: Fittings, sizing: Sizing) -> Triangulation:
-    """Where chords cross or an arc folds its triangle, it tries again with shorter edges."""
-    areas, parts = _areas(shape, fittings)
-    curves, walled = _Curves([ring for area in areas for ring in area.rings]), len(shape.body.rings)
-    for _ in range(12):
-        points, loops, lengths, turns = curves.divide(sizing)
-        arcs = np.column_stack([np.concatenate(loops), np.concatenate([np.roll(loop, -1) for loop in loops])])
-        if (crossed := _crossed([points[loop] for loop in loops], bool(walled))).any():
-            sizing = sizing.finer_at(points[arcs[crossed]].mean(axis=1), np.concatenate(lengths)[crossed] / 3)
+    """Mesh a shape. Where chords cross or an arc folds its triangle, it tries again with shorter edges."""
+    areas, owners = _areas(shape, fittings)
+    curves = _Curves([ring for area in areas for ring in area.rings])
+    for _ in range(_MOST_ATTEMPTS):
+        boundary = curves.divide(sizing)
+        crossed = _crossed_edges(boundary, one_area=bool(shape.body.rings))
+        if crossed.any():
+            sizing = boundary.refine(sizing, crossed, _CROSSED_DIVISOR)
             continue
-        fine, (spots, sizes) = np.full(len(points), np.inf), np.split(sizing.spots, [2], axis=1)
-        for loop, own, turn in zip(loops[:walled], lengths, turns, strict=False):  # a hole in a wide solid
-            fine[loop[turn < 0]] = 2 * own[turn < 0]
-        np.minimum.at(fine, KDTree(points).query(spots)[1], 1.5 * sizes[:, 0])
-        pins = {k: len(points) + 5 * n + np.arange(5) for n, k in enumerate(fittings.plugs)}
-        points, following = np.vstack([points, *(pin_points(shape.body.rings[k]) for k in pins)]), iter(loops)
-        faces = [[loops[k]] for k in pins] + [[next(following) for _ in area.rings] for area in areas]
-        points, groups, _ = fill(points, faces, sizing.largest, list(pins.values()), fine, **_OPTIONS)
-        triangles = np.vstack(groups)
-        sides = points[triangles[:, 1:]] - points[triangles[:, :1]]
-        found = Triangulation(
-            points,
-            np.where(cross(sides[:, :1], sides[:, 1:]) > 0, triangles, triangles[:, ::-1]),
-            np.repeat([*[PLUG] * len(pins), *parts], list(map(len, groups))),
-            arcs,
-            np.concatenate(turns),
-            KDTree(points).query(shape.middles)[1],
-            [(loop, np.cumsum([0, *each])) for loop, each in zip(loops[:walled], lengths, strict=False)],
-            pins,
-        )
-        if not all(map(len, groups)):
+        triangulation = _fill(shape, areas, owners, boundary, fittings, sizing)
+        if triangulation is None:
             break
-        if not (distorted := found.distorted()).any():
-            return found
-        bent = np.isin(arcs, found.triangles[distorted]).all(axis=1) & (found.turns != 0)
-        sizing = sizing.finer_at(points[arcs[bent]].mean(axis=1), np.concatenate(lengths)[bent] / 4)
+        distorted = triangulation.distorted()
+        if not distorted.any():
+            return triangulation
+        at_distorted = np.isin(triangulation.arcs, triangulation.triangles[distorted]).all(axis=1)
+        sizing = boundary.refine(sizing, at_distorted & (triangulation.turns != 0), _DISTORTED_DIVISOR)
     raise GeometryError("the exact shape cannot be meshed. Look for slivers and cusps in the outline.")

@@ -1,9 +1,15 @@
 """A lattice within a wall: an outline less its voids.
 
-Each face of the strut graph holds one void, whose corners lie where the edges of its struts meet. The graph's rim runs
-inside the wall. Its outer edge never moves, so the solid beyond it is the same in every design, and its joints move
-inwards as it thickens. The vertices are: one between each arm and the next, the joints' centres, and the two unit
-vectors, of which any fixed point is a weighted sum.
+Each face of the strut graph holds one void, whose corners lie where the edges of its struts meet (see `joints`). The
+struts that bound the graph are its rim. The wall is the rim together with the skin, a thin layer of solid between it
+and the outline. The rim's outer edge stays at one depth, so the solid beyond it is the same in every design, and its
+joints move inwards as it thickens.
+
+The vertices are, in order:
+
+1. the corners, one between each arm and the next, and numbered as the arms are;
+2. the centres of the joints;
+3. the two unit vectors, of which any fixed point is a weighted sum.
 """
 
 from dataclasses import dataclass, replace
@@ -20,13 +26,23 @@ from meshing.plane.body import Fittings
 from meshing.plane.joints import offsets
 from meshing.plane.mesh import QuadMesh
 from meshing.plane.patches import Patches, Span
-from meshing.plane.sliding import following
+from meshing.plane.sliding import with_sliding_skin
 from meshing.plane.validity import Validity, fold_margins
 from meshing.plane.voids import Voids
-from meshing.plane.walled_mesh import RIM_END, guess_elements, walled_mesh
+from meshing.plane.walled_mesh import RIM_END, estimate_elements, walled_mesh
 
-_END = 0.07  # of a void's edge, at each end, that counts as its joint's: a longer one locks in bending
-_INNER_END = 0.1  # the same on the rim, where it keeps the elements square to those of the outer edge
+# The share of a void's edge, at each end, that belongs to the joint's patches.
+_STRUT_END = 0.07  # a longer one locks in bending
+_RIM_INNER_END = 0.1  # on the rim, where it keeps the elements square to those of the outer edge
+
+# The search for the thickest struts that a void can take.
+_SHORTEST_EDGE = 0.06  # of its strut's length: a void with a shorter edge is about to lose a side
+_STEPS_PER_WIDTH = 8  # steps of an eighth of its width at rest cannot pass the place where a void turns inside out
+_SEARCH_STEPS = 24
+
+# A design within these margins of being invalid counts as folded, so that the ceiling leaves some room.
+_FOLD_MARGINS_PER_STRUT = 50  # a fold margin must exceed the thinnest strut divided by this
+_WIDTH_SAFETY = 1.02  # times the least width of a void
 
 
 def _mitre(first: Numbers, second: Numbers) -> Numbers:
@@ -37,208 +53,213 @@ def _mitre(first: Numbers, second: Numbers) -> Numbers:
 
 @dataclass(frozen=True)
 class Wall:
-    """Depths from the outline, in mm."""
+    """The dimensions of a part's wall, in mm."""
 
-    least: float
-    skin: float  # that of the rim's outer edge
-    thinnest: float  # strut, with which the rim makes up the least wall
+    least: float  # the least thickness of the wall, skin and rim together
+    skin: float  # the depth of the rim's outer edge below the outline
+    thinnest: float  # the thinnest strut, with which the rim makes up the least wall
 
     def inset(self, thickness: Numbers) -> Numbers:
-        """Of the rim's centre line from its outer edge. A rim that is thicker than the wall is centred in it."""
-        rest = max(self.least - self.skin - self.thinnest / 2, (self.least - self.skin) / 5)
-        inset = np.where(thickness.real < self.thinnest, rest + (self.thinnest - thickness) / 2, rest)
-        return np.where(thickness.real / 2 - self.skin > inset.real, thickness / 2 - self.skin, inset)
+        """The distance from the rim's outer edge to its centre line, for a rim of this thickness.
+
+        The rim's inner edge is half a thickness further in, and never less than `least` below the outline. A rim that
+        is thicker than the wall is centred in it.
+        """
+        rim_width = self.least - self.skin
+        usual = max(rim_width - self.thinnest / 2, rim_width / 5)  # the fifth keeps the outer patches from collapsing
+        inset = np.where(thickness.real < self.thinnest, usual + (self.thinnest - thickness) / 2, usual)
+        centred = thickness / 2 - self.skin
+        return np.where(centred.real > inset.real, centred, inset)
 
 
 @dataclass(frozen=True, eq=False)
 class Walled:
-    """See `Body`."""
+    """A `Body` that fills an outline, with a solid wall along all of its rings."""
 
     lattice: Lattice
-    outer: Mask  # per arm: whether the corner between it and the next is solid
+    outer: Mask  # for each arm: whether the corner between it and the next is in the solid, on the rim's outer edge
     outline: Outline
     wall: Wall
-    min_void: float
-    cell: float  # its size
+    min_void: float  # the least width of a void
+    cell: float  # the size of a cell
     ceiling: Floats
+
+    # From a design to its vertices.
 
     @cached_property
     def _inwards(self) -> Floats:
-        """Each joint's motion for a unit inset of the rim."""
-        arms, inwards = self.lattice.arms, np.zeros_like(self.lattice.joints)
-        inwards[arms.joint[self.outer]] = -_mitre(arms.vector[self.outer], arms.vector[arms.following[self.outer]])
+        """Each joint's motion for a unit inset of the rim. It is zero for a joint that is not on the rim."""
+        arms = self.lattice.arms
+        outwards = _mitre(arms.vector[self.outer], arms.vector[arms.following[self.outer]])
+        inwards = np.zeros_like(self.lattice.joints)
+        inwards[arms.joint[self.outer]] = -outwards
         return inwards
 
     @cached_property
-    def _around(self) -> Ints:
-        """For each corner: its joint, and the far joints of its two arms."""
+    def _corner_joints(self) -> Ints:
+        """For each corner: its joint, and the far joints of its two arms; (corners, 3)."""
         arms = self.lattice.arms
         far = arms.joint[self.lattice.opposite]
         return np.column_stack([arms.joint, far, far[arms.following]])
 
-    def _centres(self, joints: Ints, values: Numbers) -> Numbers:
-        """From their fields (..., fields)."""
-        inset = self.wall.inset(values[..., :1]) * self._inwards[joints]
-        return np.asarray(self.lattice.joints[joints] + inset + self.lattice.shifts(joints, values))
+    @cached_property
+    def _corner_nodes(self) -> Ints:
+        """The design nodes that place each corner: those of its three joints, and of its two arms; (corners, 5)."""
+        arms = self.lattice.arms
+        return np.column_stack([self.lattice.joint_node[self._corner_joints], arms.node, arms.node[arms.following]])
 
     @cached_property
-    def _nodes(self) -> Ints:
-        """The design nodes that place each corner: those of its three joints, and of its two arms."""
-        arms = self.lattice.arms
-        return np.column_stack([self.lattice.joint_node[self._around], arms.node, arms.node[arms.following]])
+    def _far_corner(self) -> Ints:
+        """The corner at the far end of each arm's left edge."""
+        return self.lattice.arms.preceding[self.lattice.opposite]
 
-    def _corners(self, values: Numbers) -> Numbers:
-        """From the fields at `_nodes`, (..., corners, 5, fields)."""
+    def _centres(self, joints: Ints, fields: Numbers) -> Numbers:
+        """The centres of some joints, from the values (..., fields) at their design nodes."""
+        inset = self.wall.inset(fields[..., :1]) * self._inwards[joints]
+        return np.asarray(self.lattice.joints[joints] + inset + self.lattice.shifts(joints, fields))
+
+    def _corners(self, fields: Numbers) -> Numbers:
+        """The corners, from the values (..., corners, 5, fields) at their `_corner_nodes`."""
         joint = self.lattice.arms.joint
-        centre, first, second = np.moveaxis(self._centres(self._around, values[..., :3, :]), -2, 0)
-        first, second = offsets(first - centre, second - centre)
-        outer = self.lattice.joints[joint] + self.lattice.shifts(joint, values[..., 0, :])
-        return np.where(self.outer[:, None], outer, centre + values[..., 3, :1] * first + values[..., 4, :1] * second)
+        centre, first_end, second_end = np.moveaxis(self._centres(self._corner_joints, fields[..., :3, :]), -2, 0)
+        first, second = offsets(first_end - centre, second_end - centre)
+        first_thickness, second_thickness = fields[..., 3, :1], fields[..., 4, :1]
+        in_void = centre + first_thickness * first + second_thickness * second
+        in_solid = self.lattice.joints[joint] + self.lattice.shifts(joint, fields[..., 0, :])
+        return np.where(self.outer[:, None], in_solid, in_void)
 
     def vertices(self, design: Floats) -> Floats:
-        values, joints = np.swapaxes(design, -1, -2), np.arange(len(self.lattice.joints))
+        fields = np.swapaxes(design, -1, -2)
         with np.errstate(all="ignore"):  # arms that fall on each other give NaN, and count as folded
-            corners = self._corners(values[..., self._nodes, :])
-        centres = self._centres(joints, values[..., self.lattice.joint_node, :])
-        return np.concatenate([corners, centres, np.broadcast_to(np.eye(2), (*design.shape[:-2], 2, 2))], axis=-2)
+            corners = self._corners(fields[..., self._corner_nodes, :])
+        centres = self._centres(np.arange(len(self.lattice.joints)), fields[..., self.lattice.joint_node, :])
+        unit_vectors = np.broadcast_to(np.eye(2), (*design.shape[:-2], 2, 2))
+        return np.concatenate([corners, centres, unit_vectors], axis=-2)
 
-    @lru_cache(maxsize=1)  # noqa: B019  (a search pulls several slopes back through one design)
+    @lru_cache(maxsize=1)  # noqa: B019  (a search applies the chain rule to several gradients at one design)
     def _jacobian(self, design: bytes) -> csr_array:
-        """Of the vertices by the design, both flattened."""
-        values = np.frombuffer(design).reshape(-1, len(self.lattice.nodes)).T
-        columns, blocks = np.arange(values.size).reshape(values.T.shape).T, []
-        centres = partial(self._centres, np.arange(len(self.lattice.joints)))
-        for function, nodes in ((self._corners, self._nodes), (centres, self.lattice.joint_node)):
-            local = jacobians(function, values[nodes]).reshape(2 * len(nodes), -1)
-            indices = np.repeat(columns[nodes].reshape(len(nodes), -1), 2, axis=0).ravel()
-            starts = np.arange(0, local.size + 1, local.shape[1])
-            blocks.append(csr_array((local.ravel(), indices, starts), shape=(len(local), values.size)))
+        """The Jacobian of the corners and centres with respect to the design, both flattened, by the complex step."""
+        fields = np.frombuffer(design).reshape(-1, len(self.lattice.nodes)).T
+        variable = np.arange(fields.size).reshape(fields.T.shape).T  # each value's index in the flattened design
+        all_centres = partial(self._centres, np.arange(len(self.lattice.joints)))
+        blocks = []
+        for place, nodes in ((self._corners, self._corner_nodes), (all_centres, self.lattice.joint_node)):
+            rows = jacobians(place, fields[nodes]).reshape(2 * len(nodes), -1)  # x and y of each vertex
+            columns = np.repeat(variable[nodes].reshape(len(nodes), -1), 2, axis=0).ravel()
+            row_starts = np.arange(0, rows.size + 1, rows.shape[1])
+            blocks.append(csr_array((rows.ravel(), columns, row_starts), shape=(len(rows), fields.size)))
         return csr_array(vstack(blocks))
 
     def chain_rule(self, design: Floats, gradient: Floats) -> Floats:
-        return np.asarray(gradient[:-2].ravel() @ self._jacobian(design.tobytes())).reshape(design.shape)
+        without_unit_vectors = gradient[:-2]
+        return np.asarray(without_unit_vectors.ravel() @ self._jacobian(design.tobytes())).reshape(design.shape)
+
+    @cached_property
+    def at_rest(self) -> Floats:
+        """The vertices of a lattice with no thickness."""
+        joints = self.lattice.joints
+        return np.vstack([joints[self.lattice.arms.joint], joints, np.eye(2)])
+
+    # Design nodes.
 
     def renoded(self, directional: bool) -> "Walled":
-        """Each new node has the ceiling of its joint."""
+        """The same body with other design nodes, as in `Body`. Each new node has the ceiling of its joint."""
         old = self.lattice
         if not len(old.struts):
             return self
         lattice = old.with_nodes(old.joints, np.arange(len(old.joints)))
-        lattice = lattice.by_direction(self.outer | self.outer[old.opposite]) if directional else lattice
+        if directional:
+            lattice = lattice.by_direction(self._on_rim)
         ceiling = np.empty(len(lattice.nodes))
         ceiling[lattice.arms.node] = self.ceiling[old.arms.node]
         return replace(self, lattice=lattice, ceiling=ceiling)
 
     def at_vertices(self, design: Floats) -> Floats:
-        node = self.lattice.joint_node
-        return np.pad(design[:, np.concatenate([node[self.lattice.arms.joint], node])], ((0, 0), (0, 2)))
+        """Each field at each vertex, as the value at its joint; zero at the unit vectors."""
+        joint_node = self.lattice.joint_node
+        vertex_node = np.concatenate([joint_node[self.lattice.arms.joint], joint_node])
+        return np.pad(design[:, vertex_node], ((0, 0), (0, 2)))
 
-    @cached_property
-    def _next(self) -> Ints:
-        """The corner at the far end of each arm's left edge."""
-        return self.lattice.arms.preceding[self.lattice.opposite]
+    # Patches and solids.
 
-    @cached_property
-    def patches(self) -> Patches:
-        """Each half of a strut, from its centre line to an edge, is three: one for each joint, and one between."""
-        lattice, count = self.lattice, len(self.outer)
-        arms, opposite, vertex = (
-            np.arange(count),
-            lattice.opposite,
-            csr_array(eye_array(count + len(lattice.joints) + 2)),
-        )
-        near, far = count + lattice.arms.joint, count + lattice.arms.joint[opposite]
-        on_rim = self.outer | self.outer[opposite]
-        share = np.select([self.outer, on_rim], [RIM_END, _INNER_END], _END)[:, None]
+    @property
+    def _on_rim(self) -> Mask:
+        """Whether each arm's strut is in the rim."""
+        return self.outer | self.outer[self.lattice.opposite]
+
+    @property
+    def _centre_vertex(self) -> Ints:
+        """The vertex at the centre of each arm's joint."""
+        return len(self.outer) + self.lattice.arms.joint
+
+    def _patch_points(self) -> csr_array:
+        """The weights of the patches' corners: the vertices, and then three blocks with a point for each arm.
+
+        Those lie on the section where the arm's joint ends: on its left edge, its centre line and its right edge.
+        """
+        opposite = self.lattice.opposite
+        arm = np.arange(len(self.outer))
+        vertex = csr_array(eye_array(len(arm) + len(self.lattice.joints) + 2))
 
         def between(start: Ints, end: Ints, share: Floats | float) -> csr_array:
             return csr_array(vertex[start] * (1 - share) + vertex[end] * share)
 
-        left, right = between(arms, self._next, share), between(self._next[opposite], opposite, share[opposite])
-        centre = (left + right) * ~on_rim[:, None] / 2 + between(near, far, RIM_END) * on_rim[:, None]
-        points = csr_array(vstack([vertex, left, centre, right]))
-        L, C, R = (vertex.shape[0] + k * count + arms for k in range(3))
+        share = np.select([self.outer, self._on_rim], [RIM_END, _RIM_INNER_END], _STRUT_END)[:, None]
+        left = between(arm, self._far_corner, share)
+        right = between(self._far_corner[opposite], opposite, share[opposite])
+
+        # The middle point lies halfway between the edges or, in the rim, on the line between the joints' centres.
+        rim_rows = self._on_rim[:, None]
+        halfway = (left + right).multiply(~rim_rows) / 2
+        on_centre_line = between(self._centre_vertex, self._centre_vertex[opposite], RIM_END).multiply(rim_rows)
+        return csr_array(vstack([vertex, left, halfway + on_centre_line, right]))
+
+    @cached_property
+    def patches(self) -> Patches:
+        """Each half of a strut, from its centre line to an edge, is three patches: one at each joint, and one between.
+
+        They come in three blocks, each with a patch for every arm: the left of its end, the right of its end, and the
+        left of its strut.
+        """
+        lattice = self.lattice
+        opposite = lattice.opposite
+        count = len(self.outer)
+        arm = np.arange(count)
+        points = self._patch_points()
+        vertex_count = points.shape[1]
+        left, middle, right = (vertex_count + block * count + arm for block in range(3))
+        left_ends = np.column_stack([self._centre_vertex, middle, left, arm])
+        right_ends = np.column_stack([self._centre_vertex, self._far_corner[opposite], right, middle])
+        strut_halves = np.column_stack([middle, middle[opposite], right[opposite], left])
+
         strut = np.empty(count, dtype=np.int64)
         strut[lattice.strut_arms] = np.arange(len(lattice.struts))[:, None]
-        corners = [(near, C, L, arms), (near, self._next[opposite], R, C), (C, C[opposite], R[opposite], L)]
-        lengthwise = np.concatenate([np.full(2 * count, Span.HALF), np.where(on_rim, Span.EVEN, Span.ALONG)])
+        lengthwise = np.concatenate([np.full(2 * count, Span.HALF), np.where(self._on_rim, Span.EVEN, Span.ALONG)])
         return Patches(
             lattice,
             points,
-            np.vstack([np.column_stack(each) for each in corners]),
-            np.concatenate([lattice.arms.joint, lattice.arms.joint, len(lattice.joints) + strut]),
-            np.column_stack([lengthwise, np.full(3 * count, Span.HALF)]),
-            np.column_stack([self._next, arms])[~self.outer],
+            corners=np.vstack([left_ends, right_ends, strut_halves]),
+            part=np.concatenate([lattice.arms.joint, lattice.arms.joint, len(lattice.joints) + strut]),
+            spans=np.column_stack([lengthwise, np.full(3 * count, Span.HALF)]),
+            boundary=np.column_stack([self._far_corner, arm])[~self.outer],
         )
 
     @cached_property
     def loops(self) -> list[list[int]]:
-        """Each half of a strut."""
-        joint = len(self.outer) + self.lattice.arms.joint
-        return list(np.column_stack([joint, joint[self.lattice.opposite], self._next, np.arange(len(joint))]).tolist())
-
-    @cached_property
-    def voids(self) -> Voids:
-        joint, following = self.lattice.arms.joint, np.where(self.outer, -1, self._next)
-        return Voids(self.lattice.joints[joint], following, len(joint) + joint, self.min_void)
-
-    @cached_property
-    def validity(self) -> Validity:
-        return Validity(self.patches, self.voids)
-
-    def capacity(self, moving: float | None, least_void: float) -> Floats:
-        """For each void, the thickest struts that leave it its shape, and this width."""
-        voids, arms = self.voids, self.lattice.arms
-        values = np.full((*self._nodes.shape, 1 + (moving is not None)), moving or 0.0)
-
-        def fits(thickness: Floats) -> Mask:
-            values[..., 0] = np.append(thickness, 0)[voids.of_corner, None]
-            with np.errstate(all="ignore"):
-                corners, centres = self._corners(values), self._centres(arms.joint, values[:, 0])
-                edges = dot(corners[self._next] - corners, arms.vector) / dot(arms.vector, arms.vector)
-                return np.asarray((voids.least(edges) > 0.06) & (voids.widths_of(corners, centres) > least_void))
-
-        # Steps of an eighth of its width at rest cannot pass the place where a void turns inside out.
-        found, step = np.zeros(voids.count), voids.widths_of(*[self.lattice.joints[arms.joint]] * 2) / 8
-        for _ in range(24):
-            fitting = fits(found + step) & fits(found)
-            found, step = np.where(fitting, found + step, found), np.where(fitting, step, step / 2)
-        return found
-
-    def folded(self, thickness: Floats, moving: float | None) -> Mask:
-        """The arms with a patch that folds or a void that is too narrow, or nearly so."""
-        vertices = self.vertices(
-            np.array([thickness] if moving is None else [thickness, np.full_like(thickness, moving)])
-        )
-        with np.errstate(all="ignore"):
-            margins = fold_margins(self.patches.shapes(vertices)).reshape(3, -1, 4).min(axis=(0, 2))
-            widths = np.append(self.voids.widths(vertices), np.inf)[self.voids.of_corner]
-            margins[self.validity.crossed(vertices)] = 0
-        return np.asarray(~((margins > self.wall.thinnest / 50) & (widths > 1.02 * self.min_void)))
-
-    def largest_fillets(self, vertices: Floats) -> Floats:
-        radii = np.append(self.voids.widths(vertices) / 2, np.inf)[self.voids.of_corner]
-        return np.pad(radii, (0, len(vertices) - len(radii)), constant_values=np.inf)
-
-    @cached_property
-    def at_rest(self) -> Floats:
-        """The vertices of a lattice with no thickness."""
-        return np.vstack([self.lattice.joints[self.lattice.arms.joint], self.lattice.joints, np.eye(2)])
+        """The vertices around the left half of each arm's strut."""
+        centre = self._centre_vertex
+        halves = np.column_stack([centre, centre[self.lattice.opposite], self._far_corner, np.arange(len(centre))])
+        return list(halves.tolist())
 
     @cached_property
     def rim_edges(self) -> Ints:
-        """Pairs of outer corners, with the solid on their left."""
-        return np.column_stack([np.arange(len(self.outer)), self._next])[self.outer]
+        """The rim's outer edges, as pairs of corners with the solid on their left."""
+        return np.column_stack([np.arange(len(self.outer)), self._far_corner])[self.outer]
 
     def solids_at(self, vertices: Floats) -> list[Outline]:
-        rims = [Ring(vertices[rim], np.zeros(len(rim))) for rim in cycles(np.where(self.outer, self._next, -1))]
-        return nest([*self.rings, *rims], self.wall.skin / 20)
-
-    @property
-    def _pitch(self) -> float:
-        """The length of a usual strut of the rim."""
-        lengths = np.linalg.norm(self.lattice.arms.vector[self.outer], axis=1)
-        return float(np.median(lengths)) if len(lengths) else self.cell
+        rim_cycles = cycles(np.where(self.outer, self._far_corner, -1))
+        rims = [Ring(vertices[cycle], np.zeros(len(cycle))) for cycle in rim_cycles]
+        return nest([*self.rings, *rims], sag=self.wall.skin / 20)  # chords that stay well clear of the rim
 
     @cached_property
     def solids(self) -> list[Outline]:
@@ -252,13 +273,86 @@ class Walled:
     def bounds(self) -> Floats:
         return self.outline.bounds
 
+    # Voids, and the thickness that they allow.
+
+    @cached_property
+    def voids(self) -> Voids:
+        """The voids, with the measure of their widths."""
+        corners_at_rest = self.lattice.joints[self.lattice.arms.joint]
+        following = np.where(self.outer, -1, self._far_corner)
+        return Voids(corners_at_rest, following, self._centre_vertex, self.min_void)
+
+    @cached_property
+    def validity(self) -> Validity:
+        return Validity(self.patches, self.voids)
+
+    def thickest_struts(self, motion: float | None, least_width: float) -> Floats:
+        """For each void, the largest even thickness of its struts that leaves it all its edges, and this width.
+
+        `motion` is the value of the field that moves the cell's joints, if it has one. The thickness grows in equal
+        steps until one fails, and then by bisection.
+        """
+        voids = self.voids
+        arms = self.lattice.arms
+        if motion is None:
+            fields = np.zeros((*self._corner_nodes.shape, 1))
+        else:
+            fields = np.full((*self._corner_nodes.shape, 2), motion)
+
+        def fits(thickness: Floats) -> Mask:
+            fields[..., 0] = voids.at_corners(thickness, in_solid=0)[:, None]
+            with np.errstate(all="ignore"):
+                corners = self._corners(fields)
+                centres = self._centres(arms.joint, fields[:, 0])
+                edge_shares = dot(corners[self._far_corner] - corners, arms.vector) / dot(arms.vector, arms.vector)
+                keeps_edges = voids.minimum(edge_shares) > _SHORTEST_EDGE
+                return np.asarray(keeps_edges & (voids.widths_of(corners, centres) > least_width))
+
+        thickness = np.zeros(voids.count)
+        step = voids.widths(self.at_rest) / _STEPS_PER_WIDTH
+        for _ in range(_SEARCH_STEPS):
+            may_grow = fits(thickness + step) & fits(thickness)
+            thickness = np.where(may_grow, thickness + step, thickness)
+            step = np.where(may_grow, step, step / 2)
+        return thickness
+
+    def folded_arms(self, thickness: Floats, motion: float | None) -> Mask:
+        """Which arms have a patch that folds, an edge that crosses another or a void that is too narrow, or nearly."""
+        design = [thickness]
+        if motion is not None:
+            design.append(np.full_like(thickness, motion))
+        vertices = self.vertices(np.array(design))
+        with np.errstate(all="ignore"):
+            by_block_and_arm = fold_margins(self.patches.shapes(vertices)).reshape(3, -1, 4)
+            margins = by_block_and_arm.min(axis=(0, 2))
+            margins[self.validity.crossed(vertices)] = 0
+            widths = self.voids.at_corners(self.voids.widths(vertices), in_solid=np.inf)
+        is_sound = (margins > self.wall.thinnest / _FOLD_MARGINS_PER_STRUT) & (widths > _WIDTH_SAFETY * self.min_void)
+        return np.asarray(~is_sound)
+
+    def largest_fillets(self, vertices: Floats) -> Floats:
+        radii = self.voids.at_corners(self.voids.widths(vertices) / 2, in_solid=np.inf)
+        return np.pad(radii, (0, len(vertices) - len(radii)), constant_values=np.inf)
+
+    # Meshes.
+
+    @property
+    def _rim_strut_length(self) -> float:
+        """The median length of the rim's struts, which sets the size of the solid's elements."""
+        lengths = np.linalg.norm(self.lattice.arms.vector[self.outer], axis=1)
+        return float(np.median(lengths)) if len(lengths) else self.cell
+
     def elements(self, along: int, across: int) -> int:
-        return guess_elements(self.patches, self.solids, self._pitch, along, across)
+        return estimate_elements(self.patches, self.solids, self._rim_strut_length, along, across)
 
     def mesh(self, along: int, across: int, fittings: Fittings) -> QuadMesh:
-        mesh = walled_mesh(self.patches, self.at_rest, self.outline, self.solids, fittings, self._pitch, along, across)
-        moved = np.isin(self.lattice.arms.joint[self.rim_edges], fittings.sliding).any(axis=1)
-        return following(mesh, self.at_rest, self.rim_edges[moved], self.wall.skin) if moved.any() else mesh
+        mesh = walled_mesh(
+            self.patches, self.at_rest, self.outline, self.solids, fittings, self._rim_strut_length, along, across
+        )
+        slides = np.isin(self.lattice.arms.joint[self.rim_edges], fittings.sliding).any(axis=1)
+        if not slides.any():
+            return mesh
+        return with_sliding_skin(mesh, self.at_rest, self.rim_edges[slides], self.wall.skin)
 
     def remesh(self, mesh: QuadMesh, vertices: Floats, along: int, across: int) -> Floats:
         return mesh.place(vertices)

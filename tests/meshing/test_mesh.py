@@ -1,3 +1,5 @@
+"""The joints, patches, validity, fillets and mesh of a lattice with no wall."""
+
 import numpy as np
 import pytest
 import shapely
@@ -16,13 +18,17 @@ from meshing.plane.validity import Validity
 
 
 def body_of(name, cells=(3, 2), width=6.0):
+    """A block of a built-in cell."""
     size = (width, width * built_in.REGULAR_ASPECT.get(name, 1))
     return Bare(tile(built_in.built_in(name, size), size, cells))
 
 
 def vertices_of(patches, thickness, angle=None):
-    fields = [thickness, np.full_like(thickness, 60) if angle is None else angle]
-    return joints.vertices(patches.lattice, np.stack(fields[: 1 + bool(patches.lattice.motion)], axis=-2))
+    """The vertices of a design. The angle counts only for a cell whose joints move."""
+    fields = [thickness]
+    if patches.lattice.motion:
+        fields.append(np.full_like(thickness, 60) if angle is None else angle)
+    return joints.vertices(patches.lattice, np.stack(fields, axis=-2))
 
 
 def patches_of(*args):
@@ -42,12 +48,15 @@ def test_element_counts(case, counts):
 @pytest.mark.parametrize("name", built_in.NAMES)
 @pytest.mark.parametrize(("along", "across"), [(1, 1), (5, 3)])
 def test_a_moved_mesh_is_a_fresh_one(name, along, across):
-    patches, rng = patches_of(name), np.random.default_rng(1)
-    across *= 2 if patches.split else 1
+    patches = patches_of(name)
+    rng = np.random.default_rng(1)
+    if patches.split:
+        across *= 2
     count = len(patches.lattice.nodes)
     vertices = vertices_of(patches, rng.uniform(0.3, 0.7, count), rng.uniform(60, 100, count))
     body = Bare(patches.lattice)
-    mesh, (points, quads) = body.mesh(along, across), body.build(vertices, along, across)
+    mesh = body.mesh(along, across)
+    points, quads = body.build(vertices, along, across)
     assert np.array_equal(mesh.cells, quads)
     assert np.abs(mesh.place(vertices) - points).max() < 1e-9
     assert quad_areas(points[quads]).sum() == pytest.approx(patches.area(vertices))
@@ -80,7 +89,8 @@ def test_the_defect_is_graded():
 @pytest.mark.parametrize("name", built_in.NAMES)
 @given(seed=st.integers(0, 10**6), most=st.floats(0.3, 3.5))
 def test_a_design_is_valid_just_if_its_patches_are_convex_and_apart(name, seed, most):
-    patches, rng = patches_of(name, (2, 2)), np.random.default_rng(seed)
+    patches = patches_of(name, (2, 2))
+    rng = np.random.default_rng(seed)
     count = len(patches.lattice.nodes)
     vertices = vertices_of(patches, rng.uniform(0.2, most, count), rng.uniform(60, 100, count))
     shapes = patches.shapes(vertices)
@@ -92,11 +102,13 @@ def test_a_design_is_valid_just_if_its_patches_are_convex_and_apart(name, seed, 
 
 
 @pytest.mark.parametrize("name", ["braced-square", "re-entrant"])
-def test_the_slope_of_the_clearance(name):
-    patches, rng = patches_of(name), np.random.default_rng(0)
+def test_the_gradient_of_the_clearance(name):
+    patches = patches_of(name)
+    rng = np.random.default_rng(0)
     vertices = vertices_of(patches, rng.uniform(1.5, 2, len(patches.lattice.nodes)))
     vertices += 0.01 * rng.standard_normal(vertices.shape)  # parallel edges tie, and have no derivative
-    validity, step = Validity(patches), 1e-6 * rng.standard_normal(vertices.shape)
+    validity = Validity(patches)
+    step = 1e-6 * rng.standard_normal(vertices.shape)
     change = (clearance(validity, vertices + step, 0.1)[0] - clearance(validity, vertices - step, 0.1)[0]) / 2
     assert (clearance(validity, vertices, 0.1)[1] * step).sum() == pytest.approx(change, rel=1e-4)
 
@@ -105,7 +117,8 @@ def test_fillets_add_the_area_that_geometry_gives():
     patches = patches_of("square", (2, 2), 10.0)
     vertices = vertices_of(patches, np.full(9, 2.0))
     shape = Shape(Bare(patches.lattice), vertices, 1.5)
-    area, voids = shape.outline.area, shape.outline.rings[1:]
+    area = shape.outline.area
+    voids = shape.outline.rings[1:]
     assert len(voids) == 4 and not shape.reduced.any()
     assert area - patches.area(vertices) == pytest.approx(4 * (4 - np.pi) * 1.5**2)
     assert sum(piece.area for piece in shape.pieces()) == pytest.approx(area)

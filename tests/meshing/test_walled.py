@@ -13,12 +13,13 @@ from fgl_fenics.parts.part import Part
 from meshing.arrays import cross, quad_areas
 from meshing.cells import built_in
 from meshing.outlines.outline import Ring
+from meshing.plane.quad_splitting import SplitMesh
 from meshing.plane.shape import Shape
 from tests.helpers import plate, plate_case, samples
 
 
 def random_outline(rng):
-    """A star of lines and arcs, with round holes and slots."""
+    """A random star of lines and arcs with round holes and slots, as a case's outline and as a Shapely polygon."""
     area = shapely.Polygon()
     while not (area.is_valid and area.area > 700 and area.buffer(-0.05).buffer(0.3).covers(area.buffer(-0.01))):
         count = rng.integers(3, 10)
@@ -39,7 +40,7 @@ def random_outline(rng):
 
 
 def printed(part, design, path):
-    """The STL's top face. It must be one closed body."""
+    """Export a design as an STL, check that it is one closed body, and return its top face."""
     write_triangles(path, "stl", Shape(part.body, part.variables.vertices(design), part.spec.lattice.fillet), 5.0, 1.0)
     solid = trimesh.load_mesh(path)
     assert solid.is_volume and solid.body_count == 1
@@ -50,7 +51,9 @@ def printed(part, design, path):
 @pytest.mark.parametrize("seed", range(14))
 def test_random_outlines_and_designs(seed, tmp_path):
     rng = np.random.default_rng(seed)
-    (outline, drawn), wall, least = random_outline(rng), rng.uniform(0.6, 2.5), rng.uniform(0.4, 1)
+    outline, drawn = random_outline(rng)
+    wall = rng.uniform(0.6, 2.5)
+    least = rng.uniform(0.4, 1)
     lattice = {"cell": built_in.NAMES[seed % 7], "cell_size": rng.uniform(8, 15), "outline": outline, "wall": wall}
     thickness = {"bounds": [least, 4 * least], "length_scale": rng.uniform(5, 30)}
     supports = [{"where": {"x": [-99, drawn.bounds[0] + 5]}, "ux": 0, "uy": 0}]
@@ -68,12 +71,12 @@ def test_random_outlines_and_designs(seed, tmp_path):
     for design in designs[3:]:
         face = printed(part, design, tmp_path / "part.stl")
         rings = shapely.get_rings(face)
-        own = shapely.distance(rings, drawn.boundary) < 0.02
-        assert own.sum() == 1 + len(outline["holes"])
-        assert shapely.union_all(rings[own]).buffer(0.02).covers(drawn.boundary)
-        assert drawn.boundary.buffer(0.02).covers(shapely.union_all(rings[own]))
-        assert (shapely.distance(rings[~own], drawn.boundary) > wall - 1e-4).all()
-        widths = 2 * shapely.length(shapely.maximum_inscribed_circle(shapely.polygons(rings[~own]), 1e-3))
+        on_outline = shapely.distance(rings, drawn.boundary) < 0.02
+        assert on_outline.sum() == 1 + len(outline["holes"])
+        assert shapely.union_all(rings[on_outline]).buffer(0.02).covers(drawn.boundary)
+        assert drawn.boundary.buffer(0.02).covers(shapely.union_all(rings[on_outline]))
+        assert (shapely.distance(rings[~on_outline], drawn.boundary) > wall - 1e-4).all()
+        widths = 2 * shapely.length(shapely.maximum_inscribed_circle(shapely.polygons(rings[~on_outline]), 1e-3))
         assert (widths > 1.2 * least - 0.01).all()
 
 
@@ -86,6 +89,22 @@ def test_cells_follow_a_ring_at_close_to_their_size(cell):
     ).part
     lengths = part.lattice.lengths / (0.5**0.5 if cell == "centered-rectangular" else 1)
     assert 8.5 < np.median(lengths) < 11 and np.percentile(lengths, 5) > 6 and part.solid_area < 0.12 * part.filled_area
+
+
+def test_splitting_gives_a_convex_quadrilateral_at_each_corner():
+    points = np.array([[0.0, 0], [1, 0], [1, 1], [0, 1], [2, 0.5]])
+    clockwise_triangle, square = np.array([[1, 2, 4]]), np.array([[0, 1, 2, 3]])
+    split = SplitMesh(points, [clockwise_triangle, square])
+    bottom = split.middles(square[0])[:1]
+
+    def nodes_with_bulge(height):
+        return split.points(bottom, np.array([[0.5, height]]), may_retreat=np.array([True]))
+
+    assert quad_areas(nodes_with_bulge(0.0)[split.quads]) == pytest.approx([1 / 6] * 3 + [1 / 4] * 4)
+    assert nodes_with_bulge(0.1)[bottom, 1] == 0.1
+    too_far = nodes_with_bulge(0.9)
+    sides = np.roll(too_far[split.quads], -1, axis=1) - too_far[split.quads]
+    assert 0 < too_far[bottom, 1] < 0.9 and (cross(np.roll(sides, 1, axis=1), sides) > 0).all()
 
 
 def test_a_block_is_tiled_regularly_and_keeps_its_size():
@@ -106,8 +125,10 @@ def test_what_is_listed_stays_solid(tmp_path):
 def test_stored_cells_give_the_same_shapes(lattice, tmp_path):
     study = plate_case(lattice)
     (tmp_path / "lattice.json").write_text(lattice_json(study.part.body))
-    body, (design,) = read_lattice(tmp_path / "lattice.json", study.spec, []), samples(study, 1)
-    assert np.array_equal(Part(study.spec, body).vertices(design), study.variables.vertices(design))
+    body = read_lattice(tmp_path / "lattice.json", study.spec, [])
+    (design,) = samples(study, 1)
+    stored = Part(study.spec, body)
+    assert np.array_equal(stored.variables.vertices(design), study.variables.vertices(design))
 
 
 @pytest.mark.parametrize(
