@@ -1,1 +1,8 @@
-"""Outlines: reading them from drawings, and the room that they leave for a lattice."""
+"""The outlines of parts: exact plane curves, closed surfaces, and the files that they are read from.
+
+- `outline` has the plane types, and `region` checks those that a user gives. `drawing` reads one from a DXF file.
+- `stretches` and `pins` find where supports and loads act on an outline.
+- `room` finds the polygons in an outline that cells can fill, `nesting` the solids that remain, and `spacing` the
+  places of a mesh's nodes along it.
+- `shell` is the closed surface of a spatial part, which `solids`, `solid_files` and `mending` read from a file.
+"""

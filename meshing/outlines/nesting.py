@@ -1,4 +1,4 @@
-"""From loose rings to the pieces of material that they bound."""
+"""Sorting loose rings into the pieces of material that they bound."""
 
 from collections.abc import Sequence
 
@@ -9,13 +9,19 @@ from meshing.outlines.outline import Outline, Ring
 
 
 def nest(rings: Sequence[Ring], sag: float) -> list[Outline]:
-    """For rings with material on their left, whose chords at this sag do not cross. They are kept as they are."""
-    outers, holes = ([ring for ring in rings if sign * ring.area > 0] for sign in (1, -1))
+    """Give each hole to the smallest outer ring around it. The outlines hold the very rings that were passed in.
+
+    The rings must have the material on their left, and their chords at this sag must not cross.
+    """
+    outers = [ring for ring in rings if ring.area > 0]
+    holes = [ring for ring in rings if ring.area < 0]
     tree = shapely.STRtree([shapely.Polygon(ring.polygon(sag, np.pi / 8)) for ring in outers])
-    hole, outer = tree.query(shapely.points(np.reshape([ring.points[0] for ring in holes], (-1, 2))), "intersects")
-    order = np.argsort([-outers[k].area for k in outer], kind="stable")
-    home = dict(zip(hole[order].tolist(), outer[order].tolist(), strict=True))  # the smallest comes last, and stays
+    hole_points = shapely.points(np.reshape([ring.points[0] for ring in holes], (-1, 2)))
+    hole, outer = tree.query(hole_points, "intersects")
+    largest_first = np.argsort([-outers[k].area for k in outer], kind="stable")
+    # Of several around one hole, the smallest comes last, and so stays in the dict.
+    outer_of_hole = dict(zip(hole[largest_first].tolist(), outer[largest_first].tolist(), strict=True))
     pieces = [[ring] for ring in outers]
     for index, ring in enumerate(holes):
-        pieces[home[index]].append(ring)
+        pieces[outer_of_hole[index]].append(ring)
     return [Outline(tuple(piece)) for piece in pieces]

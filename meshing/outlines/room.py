@@ -1,6 +1,17 @@
-"""The room that an outline leaves for cells: polygons whose sides are close to the cells' size."""
+"""The rooms that an outline leaves for cells: polygons inside it whose sides are close to a cell long.
 
-from typing import Any
+Each side becomes a strut of the rim, so the polygon should lose little area and have sides of even length. Its corners
+are chosen among candidates at short steps along the boundary and, where that is concave, at some depths below it. A
+side from p to q that stays within the free area costs
+
+    evenness * log(length)^2 + penalty * max(length - longest, 0)^2 - (p x q) / 2
+
+Around a closed path, the last term sums to minus the enclosed area. Dynamic programming finds the cheapest such path.
+
+All lengths here are in cells: `rooms` scales the area so that a cell is a unit square.
+"""
+
+from typing import Any, NamedTuple
 
 import numpy as np
 import shapely
@@ -8,123 +19,174 @@ import shapely
 from meshing.arrays import Floats, Ints, Mask, cross, turn_left, unit
 from meshing.outlines.outline import Ring
 
-# Lengths are in cells.
-_NARROWEST = 0.6
-_BOSS = 0.56  # the least radius
-_STEP = 1 / 8  # between the places that a corner may take
-_REACH = 13  # steps that a side may span
-_DEPTHS = np.array([0, 0.04, 0.1, 0.18, 0.28, 0.4])  # from which a side can pass a hole or a hollow
-_EVENNESS = 0.35  # area that is worth giving up, over the squared logarithm of a side's length
-_SLACK = 1e-7
+_NARROWEST = 0.6  # a narrower part of the free area stays solid
+_SLACK = 1e-7  # by which a side may stick out of the free area, so that one along its edge counts as inside
+
+# The candidates for corners.
+_STEP = 1 / 8  # between stations along the boundary
+_LEAST_STATIONS = 24  # around a small boundary
+_CORNER = 0.3  # radians: a sharper kink of the boundary gets a station of its own
+_DEPTHS = np.array([0, 0.04, 0.1, 0.18, 0.28, 0.4])  # below the boundary, from which a side can pass a hole or a hollow
+_HOLLOW_STEPS = 4  # the boundary is concave at a station if a chord from so many steps before to after leaves the area
+
+# The cost of a side.
+_MOST_STEPS = 13  # that a side may span
+_EVENNESS = 0.35  # the area that is worth giving up, per squared logarithm of a side's length
+_LONGEST = 1.25  # beyond this length, a side pays a steep penalty
+_LENGTH_PENALTY = 20
+
+# A boss is a regular polygon of solid around a small hole.
+_LEAST_BOSS_RADIUS = 0.56
+_LARGEST_ROUND_RADIUS = 1.5  # up to this radius, a round hole gets a boss
+_ROUNDNESS = 0.85  # a hole is round if it fills this share of the circle around it
+_BOSS_SIDE = 0.85  # the length that is aimed for
+_LEAST_BOSS_SIDES = 6
 
 
-def _places(ring: Ring) -> tuple[Floats, Floats]:
-    """Points along it from its sharpest corner, with all its corners among them; and the way inwards at each."""
-    corners = np.flatnonzero(np.abs(ring.kinks) > 0.3)
-    first = int(ring.kinks.round(6).argmax())
-    starts = np.unique((ring.stations[[first, *corners]] - ring.stations[first]) % ring.length)
-    spans, step = np.diff(starts, append=ring.length), min(_STEP, ring.length / 24)
+class _Path(NamedTuple):
+    """A closed path through the candidates."""
+
+    cost: float
+    corners: Ints  # (corners, 2): the indices of each one's station and depth
+
+
+def _boundary_points(ring: Ring) -> tuple[Floats, Floats]:
+    """Points at even steps along a ring, and the inward normal at each.
+
+    They start at its sharpest corner, and include all its corners.
+    """
+    corners = np.flatnonzero(np.abs(ring.kinks) > _CORNER)
+    sharpest = int(ring.kinks.round(6).argmax())
+    origin = ring.stations[sharpest]
+    starts = np.unique((ring.stations[[sharpest, *corners]] - origin) % ring.length)
+    spans = np.diff(starts, append=ring.length)
+    step = min(_STEP, ring.length / _LEAST_STATIONS)
     runs = [
-        start + np.linspace(0, span, max(round(span / step), 1), False)
+        start + np.linspace(0, span, max(round(span / step), 1), endpoint=False)
         for start, span in zip(starts, spans, strict=True)
     ]
-    stations = ring.stations[first] + np.concatenate(runs)
+    stations = origin + np.concatenate(runs)
+    # The mean of the tangents on both sides. Their weights differ slightly, so that they cannot cancel at a cusp.
     tangents = ring.tangents(stations - step / 4) + 1.000001 * ring.tangents(stations + step / 4)
     return ring.at(stations), turn_left(unit(tangents))
 
 
-def _within(free: Any, starts: Floats, ends: Floats) -> Mask:
-    return np.asarray(shapely.covers(free, shapely.linestrings(np.stack([starts, ends], axis=1))))
+def _segments_within(free_area: Any, starts: Floats, ends: Floats) -> Mask:
+    return np.asarray(shapely.covers(free_area, shapely.linestrings(np.stack([starts, ends], axis=1))))
 
 
-def _costs(spots: Floats, usable: Mask, free: Any) -> Floats:
-    """Of the side to each spot (places, depths) from each that is up to `_REACH` places before it."""
-    count = len(spots)
-    before = (np.arange(count)[:, None] - 1 - np.arange(_REACH)) % count
-    allowed = usable[:, :, None, None] & usable[before][:, None] & (np.arange(1, _REACH + 1) < count / 2)[:, None]
-    place, depth, back, other = np.nonzero(allowed)
-    start, end = spots[before[place, back], other], spots[place, depth]
+def _side_costs(candidates: Floats, usable: Mask, free_area: Any) -> Floats:
+    """The cost of every side between candidates (stations, depths, 2); inf for one that is not allowed.
+
+    Its axes are the end's station and depth, the number of stations skipped, and the start's depth.
+    """
+    count = len(candidates)
+    steps_back = np.arange(1, _MOST_STEPS + 1)
+    start_station = (np.arange(count)[:, None] - steps_back) % count
+    under_half_a_lap = steps_back < count / 2
+    allowed = usable[:, :, None, None] & usable[start_station][:, None] & under_half_a_lap[:, None]
+    station, depth, skipped, start_depth = np.nonzero(allowed)
+    start = candidates[start_station[station, skipped], start_depth]
+    end = candidates[station, depth]
     length = np.linalg.norm(end - start, axis=1).clip(1e-9)
-    # Summed around the ring, the cross products give the area that is kept.
-    cost = _EVENNESS * np.log(length) ** 2 + 20 * np.maximum(length - 1.25, 0) ** 2 - cross(start, end) / 2
+    length_cost = _EVENNESS * np.log(length) ** 2 + _LENGTH_PENALTY * np.maximum(length - _LONGEST, 0) ** 2
+    area_share = cross(start, end) / 2
     costs = np.full(allowed.shape, np.inf)
-    costs[allowed] = np.where(_within(free, start, end), cost, np.inf)
+    costs[allowed] = np.where(_segments_within(free_area, start, end), length_cost - area_share, np.inf)
     return costs
 
 
-def _cheapest_lap(costs: Floats, depth: int) -> tuple[float, Ints]:
-    """The places and depths of a closed path that starts at place 0 and this depth."""
-    count, depths = costs.shape[:2]
-    best, came = np.full((count + _REACH + 1, depths), np.inf), np.zeros((count + 1, depths), dtype=int)
-    best[_REACH, depth] = 0
-    for place in range(1, count + 1):
-        ways = (costs[place % count] + best[place : place + _REACH][::-1]).reshape(depths, -1).round(9)
-        best[place + _REACH], came[place] = ways.min(axis=1), ways.argmin(axis=1)
-    total, place, path = float(best[-1, depth]), count, []
-    while place > 0:
-        back, depth = divmod(int(came[place, depth]), depths)
-        place -= back + 1
-        path.append((place, depth))
-    return total, np.array(path[::-1])
+def _cheapest_path(costs: Floats, first_depth: int) -> _Path:
+    """The cheapest closed path that starts at station 0 and this depth."""
+    count, depth_count = costs.shape[:2]
+    # The least cost of reaching each candidate, after `_MOST_STEPS` rows of padding that stand before station 0.
+    best = np.full((count + _MOST_STEPS + 1, depth_count), np.inf)
+    best[_MOST_STEPS, first_depth] = 0
+    choice = np.zeros((count + 1, depth_count), dtype=int)
+    for station in range(1, count + 1):
+        best_before = best[station : station + _MOST_STEPS][::-1]
+        totals = (costs[station % count] + best_before).reshape(depth_count, -1).round(9)  # so that equal paths tie
+        best[station + _MOST_STEPS] = totals.min(axis=1)
+        choice[station] = totals.argmin(axis=1)
+
+    station, depth = count, first_depth
+    backwards = []
+    while station > 0:
+        skipped, depth = divmod(int(choice[station, depth]), depth_count)
+        station -= skipped + 1
+        backwards.append((station, depth))
+    return _Path(float(best[-1, first_depth]), np.array(backwards[::-1]))
 
 
-def _evened(points: Floats) -> Floats:
-    """With each straight run divided equally."""
+def _evenly_divided(points: Floats) -> Floats:
+    """The same polygon, with each straight run divided into equal sides whose length is closest to 1 by ratio."""
     corners = points[np.abs(Ring(points, np.zeros(len(points))).kinks) > 1e-6]
     runs = []
     for start, end in zip(corners, np.roll(corners, -1, axis=0), strict=True):
         length = float(np.linalg.norm(end - start))
-        count = min(max(int(length), 1), int(length) + 1, key=lambda n: abs(np.log(length / n)))
+        fewer, more = max(int(length), 1), int(length) + 1
+        count = min(fewer, more, key=lambda sides: abs(np.log(length / sides)))
         runs.append(np.linspace(start, end, count, endpoint=False))
     return np.vstack(runs)
 
 
-def _chords(boundary: Any, free: Any) -> Floats | None:
-    """The polygon within `free` that follows a boundary best, by a shortest path. None if there is none."""
-    points, inwards = _places(Ring.of(shapely.get_coordinates(boundary)))
-    spots = points[:, None] + _DEPTHS[:, None] * inwards[:, None]
-    hollow = ~_within(free, np.roll(points, 4, axis=0), np.roll(points, -4, axis=0))
-    usable = (_DEPTHS == 0) | hollow[:, None]
-    costs = _costs(spots, usable, free)
-    total, path = min(
-        (_cheapest_lap(costs, depth) for depth in np.flatnonzero(usable[0]).tolist()), key=lambda lap: lap[0]
-    )
-    return _evened(spots[tuple(path.T)]) if np.isfinite(total) and len(path) > 2 else None
+def _best_polygon(boundary: Any, free_area: Any) -> Floats | None:
+    """The corners of the polygon within the free area that follows a Shapely ring best. None if there is none."""
+    points, inwards = _boundary_points(Ring.of(shapely.get_coordinates(boundary)))
+    candidates = points[:, None] + _DEPTHS[:, None] * inwards[:, None]
+    before, after = np.roll(points, _HOLLOW_STEPS, axis=0), np.roll(points, -_HOLLOW_STEPS, axis=0)
+    is_concave = ~_segments_within(free_area, before, after)
+    usable = (_DEPTHS == 0) | is_concave[:, None]
+    costs = _side_costs(candidates, usable, free_area)
+    paths = [_cheapest_path(costs, depth) for depth in np.flatnonzero(usable[0]).tolist()]
+    best = min(paths, key=lambda path: path.cost)
+    if not np.isfinite(best.cost) or len(best.corners) < 3:
+        return None
+    station, depth = best.corners.T
+    return _evenly_divided(candidates[station, depth])
 
 
-def _island(ring: Any, free: Any) -> Any:
-    """The solid around a hole. A small, round one gets a regular boss, whose sides are not too short for cells."""
-    circle, hole = shapely.minimum_bounding_circle(ring), shapely.Polygon(ring)
-    radius = shapely.minimum_bounding_radius(ring)
-    if radius < _BOSS or (radius < 1.5 and hole.area > 0.85 * np.pi * radius**2):
-        count = max(round(2 * np.pi * radius / 0.85), 6)
-        angles = np.arange(count) * 2 * np.pi / count
-        spokes = max(radius / np.cos(np.pi / count), _BOSS) * np.column_stack([np.cos(angles), np.sin(angles)])
-        return shapely.Polygon(shapely.get_coordinates(circle.centroid) + spokes)
-    sides = _chords(ring, free)
-    return shapely.convex_hull(ring) if sides is None else shapely.Polygon(sides)
+def _solid_around(hole: Any, free_area: Any) -> Any:
+    """The polygon of solid around a hole. A small or round one gets a boss, whose sides are not too short for cells."""
+    radius = shapely.minimum_bounding_radius(hole)
+    is_round = shapely.Polygon(hole).area > _ROUNDNESS * np.pi * radius**2
+    if radius < _LEAST_BOSS_RADIUS or (radius < _LARGEST_ROUND_RADIUS and is_round):
+        sides = max(round(2 * np.pi * radius / _BOSS_SIDE), _LEAST_BOSS_SIDES)
+        angles = np.arange(sides) * 2 * np.pi / sides
+        boss_radius = max(radius / np.cos(np.pi / sides), _LEAST_BOSS_RADIUS)
+        centre = shapely.get_coordinates(shapely.minimum_bounding_circle(hole).centroid)
+        return shapely.Polygon(centre + boss_radius * np.column_stack([np.cos(angles), np.sin(angles)]))
+    corners = _best_polygon(hole, free_area)
+    return shapely.convex_hull(hole) if corners is None else shapely.Polygon(corners)
 
 
-def polygons_of(shape: Any) -> list[Any]:
-    parts = shapely.get_parts(shapely.get_parts(shape))
+def polygons_of(geometry: Any) -> list[Any]:
+    """The polygons in any Shapely geometry that have an area, each with that area on the left of its rings."""
+    parts = shapely.get_parts(shapely.get_parts(geometry))  # twice, as a collection may hold multipolygons
     return [shapely.orient_polygons(part) for part in parts if part.geom_type == "Polygon" and part.area]
 
 
-def rooms(free: Any, cell: Floats, high: Floats) -> list[Any]:
-    """Shapely's polygons within the area `free`, for cells of this width and height. They end at x and y `high`."""
-    origin = np.array(free.bounds[:2])
-    free = shapely.transform(free, lambda points: (points - origin) / cell)
-    core = free.buffer(-_NARROWEST / 2).buffer(0.52 * _NARROWEST, join_style="mitre", mitre_limit=2.1)
-    free = free.intersection(shapely.box(-1, -1, *(high - origin) / cell))
-    wide, free = free.intersection(core).simplify(_SLACK / 10), free.buffer(_SLACK, join_style="mitre")
-    shapely.prepare(free)
-    found = []
-    for piece in polygons_of(wide):
-        outer = _chords(piece.exterior, free)
-        if outer is None:
+def rooms(free_area: Any, cell_size: Floats, upper_limits: Floats) -> list[Any]:
+    """The Shapely polygons within the free area that cells of this width and height can fill.
+
+    The arguments and the polygons are in mm. The polygons end at the `upper_limits` of x and y.
+    """
+    origin = np.array(free_area.bounds[:2])
+    free_area = shapely.transform(free_area, lambda points: (points - origin) / cell_size)
+    # Shrinking removes what is narrow. Growing back by a little more, with mitres, restores all but sharp corners.
+    wide_enough = free_area.buffer(-_NARROWEST / 2).buffer(0.52 * _NARROWEST, join_style="mitre", mitre_limit=2.1)
+    free_area = free_area.intersection(shapely.box(-1, -1, *(upper_limits - origin) / cell_size))
+    wide_area = free_area.intersection(wide_enough).simplify(_SLACK / 10)
+    free_area = free_area.buffer(_SLACK, join_style="mitre")
+    shapely.prepare(free_area)
+
+    polygons = []
+    for piece in polygons_of(wide_area):
+        corners = _best_polygon(piece.exterior, free_area)
+        if corners is None:
             continue
-        solids = [_island(ring, free) for ring in piece.interiors]
-        whole, *solids = shapely.make_valid([shapely.Polygon(outer), *solids], method="structure")
-        found += polygons_of(whole.difference(shapely.union_all(solids)))
-    merged = polygons_of(shapely.union_all(found))
-    return [shapely.transform(room, lambda points: origin + points * cell) for room in merged]
+        solids = [_solid_around(hole, free_area) for hole in piece.interiors]
+        whole, *solids = shapely.make_valid([shapely.Polygon(corners), *solids], method="structure")
+        polygons += polygons_of(whole.difference(shapely.union_all(solids)))
+    merged = polygons_of(shapely.union_all(polygons))
+    return [shapely.transform(room, lambda points: origin + points * cell_size) for room in merged]

@@ -1,4 +1,4 @@
-"""Stretches of an outline, and the ways to find them."""
+"""Stretches of an outline, on which supports and loads act, and the ways to select them."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -8,11 +8,17 @@ import numpy as np
 from meshing.arrays import Floats, dot
 from meshing.outlines.outline import Outline, Ring
 
-type Clip = Callable[[Floats, Floats], tuple[Floats, Floats]]  # from chords' starts and vectors to the shares inside
+# A convex area, as a function. It takes the starts and the vectors of some chords, and returns the shares of each
+# chord at which its line enters and leaves the area.
+type Clip = Callable[[Floats, Floats], tuple[Floats, Floats]]
+
+_CONTIGUOUS = 1e-9  # of a ring's length: intervals with a smaller gap are one stretch
+_PARALLEL = 1e-100  # stands in for a chord's component of zero, so that dividing by it gives no NaN
+_LEAST_FLAT = 10  # tolerances. A shorter flat stretch counts as a single place
 
 
 class Stretch(NamedTuple):
-    """The end may be up to a lap beyond the start. A single place has no length."""
+    """A part of one ring, between two stations. The end may be up to a lap beyond the start, or equal to it."""
 
     ring: int
     start: float
@@ -24,69 +30,91 @@ class Stretch(NamedTuple):
 
 
 def nearest(outline: Outline, point: Floats, rings: range | None = None) -> tuple[Stretch, float]:
-    """The place, and its distance."""
-    found = []
-    for index in range(len(outline.rings)) if rings is None else rings:
-        station = outline.rings[index].nearest(point)
-        distance = float(np.linalg.norm(outline.rings[index].at(np.array(station)) - point))
-        found.append((Stretch(index, station, station), distance))
-    return min(found, key=lambda each: each[1])
+    """The place on these rings, or on any, that is nearest to a point; and its distance."""
+    if rings is None:
+        rings = range(len(outline.rings))
+    candidates = []
+    for index in rings:
+        ring = outline.rings[index]
+        station = ring.nearest(point)
+        distance = float(np.linalg.norm(ring.at(np.array(station)) - point))
+        candidates.append((Stretch(index, station, station), distance))
+    return min(candidates, key=lambda candidate: candidate[1])
 
 
-def _merged(index: int, ring: Ring, starts: Floats, ends: Floats) -> list[Stretch]:
-    """From pieces in order, of which some follow on from others."""
+def _merge_intervals(index: int, ring: Ring, starts: Floats, ends: Floats) -> list[Stretch]:
+    """Join intervals of a ring, given in order, wherever one starts at the end of another."""
     if not len(starts):
         return []
-    apart = np.append(starts[1:], starts[0] + ring.length) - ends > 1e-9 * ring.length
-    if not apart.any():
+    next_starts = np.append(starts[1:], starts[0] + ring.length)
+    gap_follows = next_starts - ends > _CONTIGUOUS * ring.length
+    if not gap_follows.any():
         return [Stretch(index, 0.0, ring.length)]
-    starts, ends = starts[np.roll(apart, 1)], ends[apart]
-    ends = ends if apart[-1] else np.append(ends[1:], ends[0] + ring.length)
-    return [Stretch(index, a, b) for a, b in zip(starts.tolist(), ends.tolist(), strict=True)]
+    starts = starts[np.roll(gap_follows, 1)]
+    ends = ends[gap_follows]
+    if not gap_follows[-1]:  # the last stretch runs past station 0, and so takes the first end
+        ends = np.append(ends[1:], ends[0] + ring.length)
+    return [Stretch(index, start, end) for start, end in zip(starts.tolist(), ends.tolist(), strict=True)]
 
 
 def within(outline: Outline, clip: Clip, tolerance: float) -> list[Stretch]:
-    found = []
+    """The stretches of all rings that lie in an area. Arcs are followed to within the tolerance."""
+    stretches = []
     for index, ring in enumerate(outline.rings):
-        stations = np.append(ring.steps(tolerance / 2), ring.length)
-        points, lengths = ring.at(stations), np.diff(stations)
-        first, last = np.clip(clip(points[:-1], np.diff(points, axis=0)), 0, 1)
-        inside = first < last
-        found += _merged(index, ring, *((stations[:-1] + share * lengths)[inside] for share in (first, last)))
-    return found
+        stations = np.append(ring.steps(sag=tolerance / 2), ring.length)
+        points = ring.at(stations)
+        enters, leaves = np.clip(clip(points[:-1], np.diff(points, axis=0)), 0, 1)
+        starts = stations[:-1] + enters * np.diff(stations)
+        ends = stations[:-1] + leaves * np.diff(stations)
+        inside = enters < leaves
+        stretches += _merge_intervals(index, ring, starts[inside], ends[inside])
+    return stretches
 
 
 def in_box(low: Floats, high: Floats) -> Clip:
+    """The box between two corners. A line is inside where it is between the bounds of both axes."""
+
     def clip(starts: Floats, chords: Floats) -> tuple[Floats, Floats]:
-        shares = (np.array([low, high])[:, None] - starts) / np.where(np.abs(chords) > 1e-100, chords, 1e-100)
+        divisors = np.where(np.abs(chords) > _PARALLEL, chords, _PARALLEL)
+        shares = (np.array([low, high])[:, None] - starts) / divisors  # (bounds, chords, axes)
         return shares.min(axis=0).max(axis=1), shares.max(axis=0).min(axis=1)
 
     return clip
 
 
 def in_circle(centre: Floats, radius: float) -> Clip:
+    """The disc about a centre."""
+
     def clip(starts: Floats, chords: Floats) -> tuple[Floats, Floats]:
-        square, offsets = dot(chords, chords), centre - starts
-        middle = dot(offsets, chords) / square
-        half = np.sqrt(np.maximum(middle**2 + (radius**2 - dot(offsets, offsets)) / square, 0))
-        return middle - half, middle + half
+        length_squared = dot(chords, chords)
+        offsets = centre - starts
+        closest = dot(offsets, chords) / length_squared
+        half_inside = np.sqrt(np.maximum(closest**2 + (radius**2 - dot(offsets, offsets)) / length_squared, 0))
+        return closest - half_inside, closest + half_inside
 
     return clip
 
 
 def extreme(outline: Outline, axis: int, end: int, tolerance: float) -> list[Stretch]:
-    """The straight stretches at the lowest (0) or highest (1) x or y, or else the places that reach it."""
-    ring, level = outline.rings[0], outline.bounds[end, axis]
+    """The straight stretches at the lowest (`end` = 0) or highest (1) x or y, or else the places that reach it."""
+    ring = outline.rings[0]
+    level = outline.bounds[end, axis]
 
-    def reaches(stations: Floats) -> Floats:
+    def shortfall(stations: Floats) -> Floats:
         return np.asarray(np.abs(ring.at(stations)[..., axis] - level))
 
     starts, ends = ring.stations[:-1], ring.stations[1:]
-    flat = reaches(np.linspace(starts, ends, 3)).max(axis=0) <= tolerance
-    if found := [each for each in _merged(0, ring, starts[flat], ends[flat]) if each.length > 10 * tolerance]:
-        return found
+    is_flat = shortfall(np.linspace(starts, ends, 3)).max(axis=0) <= tolerance
+    flats = _merge_intervals(0, ring, starts[is_flat], ends[is_flat])
+    flats = [stretch for stretch in flats if stretch.length > _LEAST_FLAT * tolerance]
+    if flats:
+        return flats
+
     stations = ring.extremes()
-    stations = stations[np.argsort(reaches(stations), kind="stable")][: int((reaches(stations) <= tolerance).sum())]
-    points, apart = ring.at(stations), np.sqrt(tolerance * outline.size.max())
-    first = [k for k, point in enumerate(points) if (np.linalg.norm(points[:k] - point, axis=1) > apart).all()]
-    return [Stretch(0, station, station) for station in stations[first].tolist()]
+    stations = stations[np.argsort(shortfall(stations), kind="stable")]
+    stations = stations[shortfall(stations) <= tolerance]
+    points = ring.at(stations)
+    # An arc of the part's size stays within the tolerance for about this length, so nearer points are one place.
+    separation = np.sqrt(tolerance * outline.size.max())
+    distinct = [k for k, point in enumerate(points) if (np.linalg.norm(points[:k] - point, axis=1) > separation).all()]
+    return [Stretch(0, station, station) for station in stations[distinct].tolist()]

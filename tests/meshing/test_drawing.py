@@ -1,3 +1,5 @@
+"""Reading outlines from DXF drawings: files, units, layers, blocks, curves, loops and parts."""
+
 import io
 import math
 import re
@@ -24,6 +26,7 @@ WAVE = [(0, 0), (20, 30), (45, 10), (70, 35), (90, 0)]
 
 @pytest.fixture
 def space():
+    """The model space of an empty drawing in mm."""
     return ezdxf.new(units=4, setup=["linetypes"]).modelspace()
 
 
@@ -33,6 +36,7 @@ def box(space, x=0, y=0, width=60, height=40, **attributes):
 
 
 def plate(space, **attributes):
+    """Draw a box with a round hole, whose area is `PLATE`."""
     box(space, **attributes)
     space.add_circle((35, 25), 5, dxfattribs=attributes)
     return space
@@ -44,18 +48,20 @@ def lines(space, *points, **attributes):
 
 
 def saved(space, form="asc"):
+    """The bytes of the drawing's file, as text ("asc") or binary ("bin")."""
     stream = io.StringIO() if form == "asc" else io.BytesIO()
     space.doc.write(stream, fmt=form)
     return stream.getvalue().encode() if form == "asc" else stream.getvalue()
 
 
 def read(source, **options):
-    """The outline, and all the notes as one text."""
+    """Read a drawing or its bytes. Returns the outline, and all the notes as one text."""
     notes = []
     return read_drawing(source if isinstance(source, bytes) else saved(source), notes, **options), " ".join(notes)
 
 
 def check(source, area, note=None, points=None, **options):
+    """Check the area, that the notes match `note` or else are empty, and the number of points in each ring."""
     outline, notes = read(source, **options)
     assert outline.area == pytest.approx(area, rel=1e-6)
     assert re.search(note, notes) if note else not notes, notes
@@ -69,9 +75,10 @@ def refused(source, message, **options):
 
 
 def follows(ring, points, corners, most):
-    """The ring and the dense polygon are within 0.005 mm of each other."""
-    own, true = ring.polygon(1e-5), np.array([(x, y) for x, y, *_ in points])
-    for these, those in [(own, true), (true, own)]:
+    """Check that a ring is within 0.005 mm of dense points, with so many corners and at most so many pieces."""
+    fitted = ring.polygon(1e-5)
+    true = np.array([(x, y) for x, y, *_ in points])
+    for these, those in [(fitted, true), (true, fitted)]:
         sides = shapely.STRtree(shapely.linestrings(np.stack([those, np.roll(those, 1, axis=0)], axis=1)))
         assert sides.query_nearest(shapely.points(these[::3]), return_distance=True)[1].max() < 0.005
     assert (abs(ring.kinks) > 1e-3).sum() == corners
@@ -97,6 +104,7 @@ def test_units_are_never_guessed(space):
 
 
 def bare(header):
+    """The smallest file that holds a triangle, with these tags as its header or with none."""
     polyline = "0 LWPOLYLINE 100 AcDbEntity 8 0 100 AcDbPolyline 90 3 70 1 10 0 20 0 10 6.5 20 0 10 0 20 4"
     head = f"0 SECTION 2 HEADER {header} 0 ENDSEC " if header else ""
     return f"{head}0 SECTION 2 ENTITIES {polyline} 0 ENDSEC 0 EOF ".replace(" ", "\n").encode()
@@ -239,7 +247,8 @@ def test_a_turned_block_in_a_stretched_one_is_sheared(space):
     plate(space.doc.blocks.new("PLATE"))
     inner = space.doc.blocks.new("TURNED").add_blockref("PLATE", (0, 0), dxfattribs={"rotation": 30})
     outer = space.add_blockref("TURNED", (3, 4), dxfattribs={"xscale": -2, "yscale": 0.5})
-    matrix, (outline, _) = inner.matrix44() @ outer.matrix44(), read(space)
+    matrix = inner.matrix44() @ outer.matrix44()
+    outline, _ = read(space)
     follows(outline.rings[0], matrix.transform_vertices(BOX), 4, 4)
     follows(outline.rings[1], matrix.transform_vertices(Ring.circle((35, 25), 5).polygon(1e-5).tolist()), 0, 40)
 
@@ -460,7 +469,7 @@ def test_a_sheet_border(space):
 
 
 def draw_somehow(space, rows, random):
-    """The ring as a polyline, or as loose curves of any kind in any direction, some of them twice."""
+    """Draw a ring as a polyline, or as loose curves of any kind in any direction, some of them twice."""
     way = random.integers(4)
     if way < 2:
         start = random.integers(len(rows))
@@ -468,11 +477,14 @@ def draw_somehow(space, rows, random):
         add(rows[start:] + rows[:start], format="xyb", close=True)
         return
     for k in [*random.permutation(len(rows)), *random.integers(len(rows), size=2)]:
-        (*start, bulge), end, way = rows[k - 1], rows[k][:2], random.integers(3)
+        *start, bulge = rows[k - 1]
+        end = rows[k][:2]
+        way = random.integers(3)
         if not bulge:
             ends = random.permutation([start, end])
             thirds = np.linspace(*ends, 4).tolist()
-            [space.add_polyline3d, space.add_open_spline, lambda points: lines(space, *points)][way](thirds)
+            draw = [space.add_polyline3d, space.add_open_spline, lambda points: lines(space, *points)][way]
+            draw(thirds)
             continue
         centre, first, last, radius = bulge_to_arc(start, end, bulge)
         if way == 0:
@@ -497,7 +509,8 @@ def test_a_part_is_the_same_however_it_is_drawn(space, seed):
     for rows in rings:
         draw_somehow(block, rows, random)
     for depth in range(3):
-        parent, scale = space if depth == 2 else space.doc.blocks.new(f"B{depth}"), random.uniform(0.7, 1.5)
+        parent = space if depth == 2 else space.doc.blocks.new(f"B{depth}")
+        scale = random.uniform(0.7, 1.5)
         attributes = {"rotation": random.uniform(0, 360), "xscale": scale * random.choice([-1, 1]), "yscale": scale}
         matrix @= parent.add_blockref(block.name, random.uniform(-99, 99, 2), dxfattribs=attributes).matrix44()
         block = parent
@@ -513,6 +526,7 @@ def test_a_part_is_the_same_however_it_is_drawn(space, seed):
 
 
 def inlined(outline):
+    """A case's outline once its file is read, with the notes and the faults."""
     document, notes = {"lattice": {"outline": outline}}, []
     faults = inline_files(document, Path(), notes)
     return document["lattice"]["outline"], notes, faults

@@ -1,4 +1,9 @@
-"""From the curves of a drawing to its closed loops, and what is left open."""
+"""Finding the closed loops among the curves of a drawing, and what is left open.
+
+A curve that closes by itself is a loop as it stands. The others are joined at their ends (see `network`), and each
+closed path or group of paths gives its outer edge. Last, open curves that run a little past their corners are trimmed
+to a loop. Repeated curves are dropped at each step.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -9,158 +14,220 @@ import numpy as np
 import shapely
 from scipy.spatial import KDTree
 
-from meshing.outlines.dxf.arcs import TOLERANCE, Arcs, touching, xy
-from meshing.outlines.dxf.network import SAME, connect
+from meshing.arrays import Mask
+from meshing.outlines.dxf.arcs import SAME_POINT, TOLERANCE, Arcs, connected_groups, segments_of, xy
+from meshing.outlines.dxf.messages import counted, listed, place, place_of, place_of_fault
+from meshing.outlines.dxf.network import Network, connect
 from meshing.outlines.dxf.rings import silhouettes
-from meshing.outlines.dxf.wording import counted, listed, place, place_of, place_of_fault
 from meshing.outlines.outline import Ring
 
-SAG = TOLERANCE / 5  # of the polygons that stand for curves
-SLACK = 2 * TOLERANCE  # within which two curves are one
-_CURL = 0.5  # mm of a curve that crosses itself, which may be cut off
+SAME_CURVE = 2 * TOLERANCE  # mm, within which two curves are one
+_SAG = TOLERANCE / 5  # mm, of the polygons that stand for curves
+_RELATIVE_SAG = 2e-7  # of a ring's length, where that is more, so that a huge ring gets no huge polygon
+POLYGON_TURN = np.pi / 8  # the most that one side of those polygons may stand for
+_LONGEST_CURL = 0.5  # mm of a curve that crosses itself, which may be cut off
+_MOST_OVERSHOOT = 1.1  # the length of some crossing curves over that of their loop, up to which they are trimmed
+_PROBES = 7  # points of a line, at which it is compared with the loops
+
+# The widest gap that is closed is the larger of two, each a share of the drawing's size with a limit in mm.
+_FINE_GAP_SHARE, _FINE_GAP_LIMIT = 1e-3, 0.05
+_COARSE_GAP_SHARE, _COARSE_GAP_LIMIT = 1e-4, 1.0
+
+
+def polygon_sag(ring: Ring) -> float:
+    """By how much the polygon that stands for a ring may stray from it, in mm."""
+    return max(_SAG, _RELATIVE_SAG * ring.length)
 
 
 @dataclass(frozen=True, eq=False)
 class Loop:
+    """A closed curve of the drawing, with the faults that matter only if it is chosen. Places are worded for notes."""
+
     ring: Ring
-    crossing: str = ""  # where the curve that it is a lobe of crosses itself
-    inner: list[str] = field(default_factory=list)  # the places of branches that run across it
+    crossing: str = ""  # if it is one lobe of a curve that crosses itself, the place of that crossing
+    branches: list[str] = field(default_factory=list)  # the places of curves that run across it
 
     @cached_property
     def polygon(self) -> Any:
-        corners = self.ring.polygon(max(SAG, 2e-7 * self.ring.length), np.pi / 8)
+        """The Shapely polygon that stands for it."""
+        corners = self.ring.polygon(polygon_sag(self.ring), POLYGON_TURN)
         return shapely.Polygon(corners) if len(corners) > 2 else shapely.Polygon()
 
     @property
     def is_simple(self) -> bool:
-        return bool(self.polygon.is_valid and self.polygon.area > SAME * self.polygon.length)
+        """Whether it does not cross itself, and is more than a sliver."""
+        return bool(self.polygon.is_valid and self.polygon.area > SAME_POINT * self.polygon.length)
 
 
 @dataclass(frozen=True)
 class Loops:
+    """The curves of a drawing, as closed loops and open lines."""
+
     closed: list[Loop]
-    loose: Any  # Shapely's lines
+    loose: Any  # an array of Shapely's lines
 
 
-def _gap(chains: Sequence[Arcs]) -> float:
-    """The widest that is closed, in mm."""
+def _widest_gap(chains: Sequence[Arcs]) -> float:
+    """The widest gap between the ends of curves that is closed, in mm."""
     size = float(np.ptp(xy(np.concatenate([chain.starts for chain in chains])), axis=0).max())
-    return max(2 * SAME, min(1e-3 * size, 0.05), min(1e-4 * size, 1.0))
+    fine = min(_FINE_GAP_SHARE * size, _FINE_GAP_LIMIT)
+    coarse = min(_COARSE_GAP_SHARE * size, _COARSE_GAP_LIMIT)
+    return max(2 * SAME_POINT, fine, coarse)
+
+
+def _without_short_pieces(chain: Arcs) -> Arcs:
+    """A chain without the pieces that are too short to have a direction. A long run of them keeps some points."""
+    if (chain.lengths > SAME_POINT).all():
+        return chain
+    steps_passed = np.cumsum(chain.lengths) // (2 * SAME_POINT)
+    remaining = chain[np.diff(steps_passed, prepend=0) > 0]
+    if not len(remaining):
+        return remaining
+    points = np.concatenate([chain.starts[:1], remaining.starts[1:], chain.ends[-1:]])
+    merged = Arcs.along(points, remaining.turns)
+    return merged[merged.starts != merged.ends]
+
+
+def _without_specks(chains: Sequence[Arcs], notes: list[str]) -> list[Arcs]:
+    """Drop the curves that have no length, and the pieces of others that have none."""
+    speck_count = 0
+    remaining = []
+    for chain in chains:
+        length = chain.lengths.sum()
+        if length <= 2 * SAME_POINT:
+            speck_count += 1
+        elif length > 2 * SAME_POINT:  # a length of NaN is neither
+            remaining.append(_without_short_pieces(chain))
+    if speck_count:
+        notes.append(f"Left out {counted(speck_count, 'curve')} of no length.")
+    return [chain for chain in remaining if len(chain)]
 
 
 def _as_loop(chain: Arcs) -> Loop | None:
-    """A curve that closes by itself, and so owes nothing to those that touch it."""
-    if len(chain) < 2 or abs(chain.starts[0] - chain.ends[-1]) > SAME:
+    """The loop of a curve that closes by itself, and so owes nothing to those that touch it. None for any other."""
+    if len(chain) < 2 or abs(chain.starts[0] - chain.ends[-1]) > SAME_POINT:
         return None
     loop = Loop(chain.ring())
     return loop if loop.is_simple else None
 
 
-def _along(lines: Any, loops: Sequence[Loop]) -> Any:
-    """Whether each line only repeats the edge of a loop."""
+def _lie_on_loops(lines: Any, loops: Sequence[Loop]) -> Mask:
+    """Whether each Shapely line only repeats the edge of a loop."""
     if not len(lines) or not loops:
         return np.zeros(len(lines), dtype=bool)
-    corners, owner = shapely.get_coordinates([loop.polygon.exterior for loop in loops], return_index=True)
-    sides = shapely.linestrings(np.stack([corners[:-1], corners[1:]], axis=1)[owner[:-1] == owner[1:]])
-    probes = shapely.line_interpolate_point(lines[:, None], np.linspace(0, 1, 7), normalized=True)
-    near = np.zeros(probes.size, dtype=bool)
-    near[shapely.STRtree(sides).query(probes.ravel(), "dwithin", SLACK)[0]] = True
-    return near.reshape(probes.shape).all(axis=1)
+    sides, _ = segments_of([loop.polygon.exterior for loop in loops])
+    probes = shapely.line_interpolate_point(lines[:, None], np.linspace(0, 1, _PROBES), normalized=True)
+    near_probes, _ = shapely.STRtree(sides).query(probes.ravel(), "dwithin", SAME_CURVE)
+    is_near = np.zeros(probes.size, dtype=bool)
+    is_near[near_probes] = True
+    return np.asarray(is_near.reshape(probes.shape).all(axis=1))
 
 
-def _from_cycle(cycle: Arcs, curls: list[str]) -> list[Loop]:
-    """Itself, or its lobes if it crosses itself."""
+def _loops_of_cycle(cycle: Arcs, curls: list[str]) -> list[Loop]:
+    """The loop of a cycle, or its lobes if it crosses itself. A tiny curl is cut off, and added to `curls`."""
     whole = Loop(cycle.ring())
     if whole.is_simple:
         return [whole]
     lobes = [ring for ring in silhouettes(cycle) if Loop(ring).is_simple]
     if not lobes:
         return []
-    crossing, longest = place_of_fault(whole.polygon), max(lobes, key=lambda ring: ring.length)
-    if whole.ring.length - longest.length > _CURL:
+    crossing = place_of_fault(whole.polygon)
+    longest = max(lobes, key=lambda ring: ring.length)
+    if whole.ring.length - longest.length > _LONGEST_CURL:
         return [Loop(ring, crossing) for ring in lobes]
     curls.append(crossing)
     return [Loop(longest)]
 
 
-def _from_web(web: Arcs, repeats: list[complex]) -> list[Loop]:
-    """Its outer edge."""
-    loops = [loop for ring in silhouettes(web) if (loop := Loop(ring)).is_simple]
-    inner = web[~_along(web.lines(SAG), loops)].at(0.5)
-    if loops and not len(inner):
-        repeats.append(complex(web.starts[0]))
-    return [Loop(loop.ring, inner=[place(point) for point in inner]) for loop in loops]
+def _loops_of_branched(arcs: Arcs, repeats: list[complex]) -> list[Loop]:
+    """The outer edge of closed paths that share some arcs. If no arc runs across it, the branches were repeats."""
+    loops = [Loop(ring) for ring in silhouettes(arcs)]
+    loops = [loop for loop in loops if loop.is_simple]
+    across = arcs[~_lie_on_loops(arcs.lines(_SAG), loops)]
+    if loops and not len(across):
+        repeats.append(complex(arcs.starts[0]))
+    return [Loop(loop.ring, branches=[place(point) for point in across.at(0.5)]) for loop in loops]
 
 
-def _trimmed(loose: Arcs, notes: list[str]) -> tuple[list[Loop], Any]:
+def _loops_of_network(network: Network, repeats: list[complex], notes: list[str]) -> tuple[list[Loop], Arcs]:
+    """The loops of a network's closed paths, and its loose arcs together with the paths that enclose nothing."""
+    curls: list[str] = []
+    outcomes = [(cycle, _loops_of_cycle(cycle, curls)) for cycle in network.cycles]
+    outcomes += [(arcs, _loops_of_branched(arcs, repeats)) for arcs in network.branched]
+    if curls:
+        notes.append(f"Cut off {counted(len(curls), 'tiny curl')}, where a curve crosses itself at {listed(curls)}.")
+    all_loops = [loop for _, loops in outcomes for loop in loops]
+    enclosing_nothing = [arcs for arcs, loops in outcomes if not loops]
+    return all_loops, Arcs.joined([network.loose, *enclosing_nothing])
+
+
+def _trim_overshoots(loose: Arcs, notes: list[str]) -> Loops:
     """The loops that loose curves make by running a little past one another, and the lines that remain."""
-    lines = loose.lines(SAG)
+    lines = loose.lines(_SAG)
     if len(lines) < 2:
-        return [], lines
-    loops, used = [], np.zeros(len(lines), dtype=bool)
-    for members in touching(lines):
+        return Loops([], lines)
+    loops = []
+    used = np.zeros(len(lines), dtype=bool)
+    for members in connected_groups(lines):
         if len(members) < 2 or shapely.multilinestrings(lines[members]).is_simple:
             continue
         rings = silhouettes(loose[members])
-        if len(rings) == 1 and loose.lengths[members].sum() < 1.1 * rings[0].length and Loop(rings[0]).is_simple:
-            loops.append(Loop(rings[0]))
+        if len(rings) != 1:
+            continue
+        loop = Loop(rings[0])
+        if loose.lengths[members].sum() < _MOST_OVERSHOOT * loop.ring.length and loop.is_simple:
+            loops.append(loop)
             used[members] = True
     if loops:
-        stubs = lines[used][~_along(lines[used], loops)]
-        where = listed(place_of(each) for each in (stubs if len(stubs) else lines[used][:1]))
-        notes.append(f"Trimmed curves that run past their corners: those through {where}.")
-    return loops, lines[~used]
+        trimmed = lines[used][~_lie_on_loops(lines[used], loops)]
+        if not len(trimmed):  # they run past by too little to tell which
+            trimmed = lines[used][:1]
+        notes.append(f"Trimmed curves that run past their corners: those through {listed(map(place_of, trimmed))}.")
+    return Loops(loops, lines[~used])
 
 
 def _distinct(loops: list[Loop], repeats: list[complex]) -> list[Loop]:
-    """Of loops that are the same curve, the one with the fewest pieces."""
+    """Of loops that are the same curve, keep the one with the fewest pieces. Adds the others to `repeats`."""
     loops = sorted(loops, key=lambda loop: len(loop.ring.points))
     boxes = np.reshape([loop.polygon.bounds for loop in loops], (-1, 4))
-    tree, dropped = KDTree(boxes), set[int]()
+    tree = KDTree(boxes)
+    dropped: set[int] = set()
     for index, loop in enumerate(loops):
         if index in dropped:
             continue
-        for other in sorted(set(tree.query_ball_point(boxes[index], SLACK, p=np.inf)) - dropped):
-            if other > index and (loop.polygon ^ loops[other].polygon).buffer(-SLACK / 2).is_empty:
+        with_same_box = set(tree.query_ball_point(boxes[index], SAME_CURVE, p=np.inf))
+        for other in sorted(with_same_box - dropped):
+            if other <= index:
+                continue
+            difference = loop.polygon.symmetric_difference(loops[other].polygon)
+            if difference.buffer(-SAME_CURVE / 2).is_empty:
                 dropped.add(other)
                 repeats.append(complex(*loops[other].ring.points[0]))
     return [loop for index, loop in enumerate(loops) if index not in dropped]
 
 
-def _long_pieces(chain: Arcs) -> Arcs:
-    """Without those too short to have a direction. A long run of them keeps a point every so often."""
-    if (chain.lengths > SAME).all():
-        return chain
-    kept = chain[np.diff(np.cumsum(chain.lengths) // (2 * SAME), prepend=0) > 0]
-    if not len(kept):
-        return kept
-    points = np.concatenate([chain.starts[:1], kept.starts[1:], chain.ends[-1:]])
-    merged = Arcs.along(points, kept.turns)
-    return merged[merged.starts != merged.ends]
-
-
 def find_loops(chains: Sequence[Arcs], notes: list[str]) -> Loops:
-    specks = [chain for chain in chains if chain.lengths.sum() <= 2 * SAME]
-    chains = [long for chain in chains if chain.lengths.sum() > 2 * SAME and len(long := _long_pieces(chain))]
-    if specks:
-        notes.append(f"Left out {counted(len(specks), 'curve')} of no length.")
+    """Sort the curves of a drawing, each a chain of arcs, into closed loops and open lines."""
+    chains = _without_specks(chains, notes)
     if not chains:
         return Loops([], np.empty(0, dtype=object))
-    own = [_as_loop(chain) for chain in chains]
-    loops = [loop for loop in own if loop]
-    rest = Arcs.joined([chain for chain, loop in zip(chains, own, strict=True) if not loop])
-    network = connect(rest, _gap(chains), notes)
-    repeats, curls = list(network.repeats), list[str]()
-    found = [(cycle, _from_cycle(cycle, curls)) for cycle in network.cycles]
-    found += [(web, _from_web(web, repeats)) for web in network.webs]
-    loops += [loop for _, made in found for loop in made]
-    loose = Arcs.joined([network.loose, *(arcs for arcs, made in found if not made)])
-    if curls:
-        notes.append(f"Cut off {counted(len(curls), 'tiny curl')}, where a curve crosses itself at {listed(curls)}.")
-    repeated = _along(loose.lines(SAG), loops)
-    repeats += loose[repeated].at(0.5).tolist()
-    trimmed, lines = _trimmed(loose[~repeated], notes)
-    loops = _distinct(loops + trimmed, repeats)
+    loops = []
+    other_chains = []
+    for chain in chains:
+        if loop := _as_loop(chain):
+            loops.append(loop)
+        else:
+            other_chains.append(chain)
+
+    network = connect(Arcs.joined(other_chains), _widest_gap(chains), notes)
+    repeats = list(network.repeats)
+    joined_loops, loose = _loops_of_network(network, repeats, notes)
+    loops += joined_loops
+
+    is_repeat = _lie_on_loops(loose.lines(_SAG), loops)
+    repeats += loose[is_repeat].at(0.5).tolist()
+    trimmed = _trim_overshoots(loose[~is_repeat], notes)
+    loops = _distinct(loops + trimmed.closed, repeats)
     if repeats:
         notes.append(f"Left out {counted(len(repeats), 'repeat')} of other curves, as at {place(repeats[0])}.")
-    return Loops(loops, lines)
+    return Loops(loops, trimmed.loose)
