@@ -1,4 +1,4 @@
-"""Thickness by direction, warps and symmetry."""
+"""The further freedoms of a plane design: thickness by direction, warps and symmetry."""
 
 from pathlib import Path
 
@@ -21,29 +21,31 @@ from tests.helpers import plate, plate_case, record, samples, solver
 
 THICKNESS = {"bounds": [0.6, 1.6], "length_scale": 15, "directional": True}
 FREE = {"thickness": THICKNESS, "warp": {"bounds": [-3, 3], "length_scale": 15}}
-OWN = load_study("custom_cell").document()["lattice"]["cell"]
-EYES = plate(84, 54, (20, 27, 3), (64, 27, 3))
+CUSTOM_CELL = load_study("custom_cell").document()["lattice"]["cell"]
+PLATE_WITH_HOLES = plate(84, 54, (20, 27, 3), (64, 27, 3))
 
 
 def polygon(part, design):
+    """A design's shape as a Shapely polygon."""
     return Shape(part.body, part.variables.vertices(design)).outline.polygon(0.001)
 
 
 @pytest.mark.parametrize("symmetry", ["top-bottom", "both"])
 @pytest.mark.parametrize(
-    "extent", [{"cells": [4, 3], "wall": None}, {"cells": [4, 3]}, EYES], ids=["bare", "block", "outline"]
+    "extent", [{"cells": [4, 3], "wall": None}, {"cells": [4, 3]}, PLATE_WITH_HOLES], ids=["bare", "block", "outline"]
 )
 @pytest.mark.parametrize("cell", [*built_in.NAMES, "own"])
 def test_every_cell_gives_valid_symmetric_shapes_within_a_fixed_outline(cell, extent, symmetry):
-    study = plate_case({"cell": OWN if cell == "own" else cell, "symmetry": symmetry} | extent, design=FREE)
-    part, middle = study.part, study.part.body.bounds.mean(axis=0)
+    study = plate_case({"cell": CUSTOM_CELL if cell == "own" else cell, "symmetry": symmetry} | extent, design=FREE)
+    part = study.part
+    middle = part.body.bounds.mean(axis=0)
     drawn = samples(study, 2)
-    designs = np.concatenate(
-        [drawn, part.variables.space.project(drawn + np.random.default_rng(0).normal(0, 0.2, drawn.shape))]
-    )
+    mutated = part.variables.space.project(drawn + np.random.default_rng(0).normal(0, 0.2, drawn.shape))
+    designs = np.concatenate([drawn, mutated])
     assert not part.variables.defect(designs).any() and np.abs(designs[:, -2:]).max() > 0.1
     shape = polygon(part, designs[-1])
-    for factors in ([1, -1], [-1, 1])[: 1 + (symmetry == "both")]:
+    reflections = {"top-bottom": [(1, -1)], "both": [(1, -1), (-1, 1)]}
+    for factors in reflections[symmetry]:
         image = shapely.affinity.scale(shape, *factors, origin=tuple(middle))
         assert shape.symmetric_difference(image).area < 1e-4 * shape.area
 
@@ -60,7 +62,8 @@ def test_every_cell_gives_valid_symmetric_shapes_within_a_fixed_outline(cell, ex
 
 def test_the_kernel_has_the_papers_factor_and_one_for_direction():
     lattice = plate_case({"cells": [3, 2]}, design={"thickness": THICKNESS}).part.lattice
-    rim, angles = lattice.directions == RIM, lattice.directions[:, None] - lattice.directions
+    rim = lattice.directions == RIM
+    angles = lattice.directions[:, None] - lattice.directions
     factor = np.where(rim[:, None] | rim, rim[:, None] & rim, np.exp(-(np.sin(angles) ** 2) / 0.5))
     points = lattice.directed(15)
     assert rbf_kernel(points, points, 15) == pytest.approx(
@@ -84,17 +87,20 @@ def test_a_warp_leaves_held_and_loaded_joints_and_a_blocks_sides_in_place():
     study = plate_case(
         {"cell": "braced-square", "cells": [5, 3], "cell_size": 10, "wall": None}, design=FREE, load=loads
     )
-    (x, y), (_, dx, dy) = study.part.lattice.nodes.T, samples(study, 1)[0]
+    x, y = study.part.lattice.nodes.T
+    _, dx, dy = samples(study, 1)[0]
     pinned = (x == 0) | (np.hypot(x - 30, y - 15) < 5.1)
     assert not dx[pinned | (x == 50)].any() and not dy[pinned | (y == 0) | (y == 30)].any()
     assert dx[(y == 30) & (x == 20)].all()
 
 
 def test_a_sliding_rim_changes_the_mesh_and_not_the_answer():
+    """The rim must slide far enough to put the mesh to the test. This seed moves it by 1.6 mm, in cells of 10 mm."""
     study = plate_case({"cell": "centered-rectangular", "cells": [6, 2], "cell_size": 10}, design=FREE)
-    part, (design,) = study.part, samples(study, 1)
+    part = study.part
+    (design,) = samples(study, 1, seed=1)
     top = part.lattice.nodes[:, 1] > 19
-    assert np.abs(design[1, top]).max() > 0.3 and not design[2, top].any()
+    assert np.abs(design[1, top]).max() > 0.5 and not design[2, top].any()
     search = solver(study).solve_one(design)
     assert search.cases[0].response("compliance") == pytest.approx(
         as_built(study, search).responses["compliance"], rel=0.03
@@ -102,16 +108,17 @@ def test_a_sliding_rim_changes_the_mesh_and_not_the_answer():
 
 
 def test_design_files_keep_directions_and_take_plain_ones():
-    plain, free = plate_case({"cells": [3, 2]}).part, plate_case({"cells": [3, 2]}, design=FREE)
-    (design,), path = samples(free, 1), Path("design.csv")
+    plain = plate_case({"cells": [3, 2]}).part
+    free = plate_case({"cells": [3, 2]}, design=FREE)
+    (design,) = samples(free, 1)
+    path = Path("design.csv")
     header, *rows = design_csv(free.variables, design).splitlines()
     path.write_text("\n".join([header, *rows[::-1]]))
-    assert header == "x,y,direction,thickness,warp_x,warp_y" and np.array_equal(
-        read_design(path, free.variables), design
-    )
+    assert header == "x,y,direction,thickness,warp_x,warp_y"
+    assert np.array_equal(read_design(path, free.variables), design)
     path.write_text(design_csv(plain.variables, 1 + plain.lattice.nodes[None, :, 0] / 100))
     assert read_design(path, free.variables) == pytest.approx(
-        np.outer([1, 0, 0], 1 + free.variables.lattice.nodes[:, 0] / 100)
+        np.outer([1, 0, 0], 1 + free.part.lattice.nodes[:, 0] / 100)
     )
 
 
@@ -136,12 +143,10 @@ def test_more_freedom_is_stiffer_with_every_method(fgl, method):
 
 
 def test_a_cells_own_field_named_warp_keeps_its_meaning():
-    own = OWN | {"motion": OWN["motion"] | {"field": "warp"}}
+    cell = CUSTOM_CELL | {"motion": CUSTOM_CELL["motion"] | {"field": "warp"}}
     design = {"thickness": {"value": 1}, "warp": {"bounds": [-0.05, 0.05], "length_scale": 9}}
-    assert plate_case({"cell": own, "cells": [3, 2], "wall": None}, design=design).part.variables.field_names == [
-        "thickness",
-        "warp",
-    ]
+    part = plate_case({"cell": cell, "cells": [3, 2], "wall": None}, design=design).part
+    assert part.variables.field_names == ["thickness", "warp"]
 
 
 @pytest.mark.parametrize(
