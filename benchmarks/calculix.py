@@ -64,7 +64,7 @@ def extruded_buckling(path, model, case=0):
             lines += [
                 f"*MATERIAL, NAME={name}",
                 "*ELASTIC",
-                f"{factor * problem.youngs_modulus}, {problem.poissons_ratio}",
+                f"{factor * problem.material.youngs_modulus}, {problem.material.poissons_ratio}",
             ]
             lines.append(f"*SOLID SECTION, ELSET={name}, MATERIAL={name}")
     upright = problem.held.any(axis=1)

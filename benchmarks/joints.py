@@ -14,7 +14,7 @@ from fgl_fenics.fem.solid.coupling import unknowns
 from fgl_fenics.fem.sparse_factor import SparseFactor
 from fgl_fenics.verification.united import FINENESS
 from meshing.spatial.union import Union, across
-from tests.spatial.references import NU, TABLE, Block, cell_errors, cube
+from tests.fem.reference_cells import NU, TABLE, Block, cell_errors, cube
 
 
 def united_volume(joints, struts, sides=48):

@@ -16,7 +16,7 @@ from fgl_fenics.analysis.model import Model
 from fgl_fenics.analysis.solver import Solver
 from fgl_fenics.export.meshes import write_inp
 from fgl_fenics.fem.hybrid.fast.build import widths
-from fgl_fenics.fem.hybrid.reference import Discretisation
+from fgl_fenics.fem.hybrid.reference import HybridSystem
 from fgl_fenics.optimizers.scores import Stage
 from fgl_fenics.study.study import load_study
 
@@ -29,7 +29,7 @@ class Routes:
     def __init__(self, study):
         self.model = Model.on(study.part, study.spec.mesh)
         self.case, self.solver = self.model.load_cases[0], Solver(self.model, {}, "fast", widths()[0])
-        self.kept = Discretisation(self.case.problem, self.model.mesh.place(study.part.body.hairline))
+        self.kept = HybridSystem(self.case.problem, self.model.mesh.place(study.part.body.hairline))
 
     def _inputs(self, design):
         vertices = self.model.vertices(design[None])
@@ -37,14 +37,14 @@ class Routes:
 
     def straightforward(self, design):
         vertices, forces = self._inputs(design)
-        with closing(Discretisation(self.case.problem, self.model.remesh(vertices))) as system:
-            system.equilibrate(forces)
+        with closing(HybridSystem(self.case.problem, self.model.remesh(vertices))) as system:
+            system.solve(forces)
             return system.displacement()
 
     def moved(self, design):
         vertices, forces = self._inputs(design)
         self.kept.move(self.model.mesh.place(vertices))
-        self.kept.equilibrate(forces)
+        self.kept.solve(forces)
         return self.kept.displacement()
 
     def felupe(self, design):
@@ -52,7 +52,7 @@ class Routes:
         import felupe as fem
 
         problem, (vertices, forces) = self.case.problem, self._inputs(design)
-        young, nu = problem.youngs_modulus, problem.poissons_ratio
+        young, nu = problem.material.youngs_modulus, problem.material.poissons_ratio
         mu, lame, eye = young / (2 + 2 * nu), young * nu / (1 - nu**2), np.eye(2)
 
         def second_piola(F):

@@ -18,9 +18,11 @@ from fgl_fenics.design.spatial_geometry import unit_cell
 from fgl_fenics.design.variables import DesignVariables
 from fgl_fenics.errors import InputError, SetupError
 from fgl_fenics.fem.hybrid.fast.plan import Plan, make_plan
+from fgl_fenics.fem.hybrid.unknowns import BASIX_ORDER
 from fgl_fenics.fem.imperfection import Imperfection
-from fgl_fenics.fem.problem import BASIX_ORDER, Problem, Travel
+from fgl_fenics.fem.problem import Problem, Travel
 from fgl_fenics.fem.stepping import Stepping
+from fgl_fenics.materials.factory import make_material
 from fgl_fenics.parts.part import Part
 from meshing.arrays import Floats
 from meshing.errors import GeometryError, GmshError
@@ -124,8 +126,7 @@ class Model:
             values[nodes] = np.where(np.isnan(own), values[nodes], own)
         problem = Problem(
             self.mesh,
-            material.youngs_modulus,
-            material.poissons_ratio,
+            make_material(material),
             plane_strain=material.plane == "strain",
             held=np.isfinite(values),
             prescribed=np.nan_to_num(values),
@@ -135,7 +136,6 @@ class Model:
             hourglass_control=analysis.hourglass_control,
             stepping=Stepping.in_steps(analysis.load_steps),
             springs=loads.stiffness if loads.springs else None,
-            neo_hookean=material.neo_hookean,
             travel=self._travel(name, held),
             joints=() if self.has_lanes else self._joints(),
         )

@@ -11,6 +11,7 @@ from fgl_fenics.analysis.model import LoadCase, Model
 from fgl_fenics.case.schema import Material
 from fgl_fenics.export.beam_elements import BeamElements
 from fgl_fenics.fem.problem import PLUG_STIFFNESS, Problem
+from fgl_fenics.materials.factory import make_material
 from meshing.arrays import Floats, Ints, Mask
 from meshing.mesh import PLUG, SOLID
 
@@ -152,11 +153,8 @@ def _step(model: Model, case: LoadCase, vertices: Floats, section: float) -> Ite
 
 
 def _law(material: Material, factor: float) -> list[str]:
-    """With no end to its chains' stretch, Arruda and Boyce's energy is our neo-Hookean one, in volume too."""
-    young, nu = factor * material.youngs_modulus, min(material.poissons_ratio, 0.4999)
-    if not material.neo_hookean:
-        return ["*ELASTIC", _row(young, nu)]
-    return ["*HYPERELASTIC, ARRUDA-BOYCE", _row(young / (2 + 2 * nu), 1e4, 6 * (1 - 2 * nu) / young)]
+    law = make_material(material).stiffened(factor).abaqus_law()
+    return [law.keyword, _row(*law.parameters)]
 
 
 def _density(model: Model) -> float:

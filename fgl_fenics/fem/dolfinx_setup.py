@@ -3,7 +3,7 @@
 import os
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,7 +16,10 @@ SELF = started_mpi().COMM_SELF  # DOLFINx needs MPI to be loaded first
 
 
 def _start_petsc() -> None:
-    """On all ranks it would wait for those that never load it. With its handler, it would abort on a signal to stop."""
+    """Start PETSc on this rank alone, with none of the user's options.
+
+    On all ranks, it would wait for those that never load it. With its handler, it would abort on a signal to stop.
+    """
     import petsc4py
 
     hidden = {name: os.environ.pop(name) for name in ("PETSC_OPTIONS", "PETSC_OPTIONS_YAML") if name in os.environ}
@@ -33,17 +36,19 @@ import dolfinx.fem.petsc
 import ffcx.options
 from petsc4py import PETSc
 
+# The rest of the package takes DOLFINx from here, so that PETSc is always started first.
 fem: Any = dolfinx.fem
 create_mesh: Any = dolfinx.mesh.create_mesh
 create_interval: Any = dolfinx.mesh.create_interval
 _petsc: Any = PETSc
 
-_SINGULAR = -10  # MUMPS's code
-AMF, METIS = 2, 5  # its orderings: one that is quick, and one that halves the work in three dimensions
+_SINGULAR = -10  # MUMPS's error code for a singular matrix
+AMF = 2  # its ordering that is quick to find
+METIS = 5  # and one that halves the work in three dimensions
 
 
 def _jit[T](build: Callable[[dict[str, Any]], T]) -> T:
-    """Run FFCx with the machine's compile lock held, so that a lock of its own must be stale."""
+    """Run FFCx with the machine's compile lock held, so that any unfinished source in its cache must be stale."""
     with suppress(SetupError):  # a warm cache needs none
         compiler()
     folder = cache_folder() / "ffcx"
@@ -59,24 +64,32 @@ def _jit[T](build: Callable[[dict[str, Any]], T]) -> T:
 
 
 def compile_form(form: Any) -> Any:
-    """For a mesh that is yet to be given."""
+    """Compile a UFL form for a mesh that is yet to be given."""
     return _jit(lambda options: fem.compile_form(SELF, form, {"scalar_type": np.float64}, options))
 
 
 def compile_expression(expression: Any, points: Floats) -> Any:
-    """At the same reference points of each cell."""
+    """Compile a UFL expression, to be evaluated at the same reference points of each cell."""
     return _jit(lambda options: fem.Expression(expression, points, SELF, jit_options=options))
 
 
 def sparse_matrix(comm: Any, rows: Any) -> Any:
-    """From each rank's run of rows, as SciPy's CSR."""
+    """A PETSc matrix from each rank's slice of rows, which is in SciPy's CSR format. Collective."""
     size = rows.shape[0], rows.shape[1]
     return _petsc.Mat().createAIJ((size, size), csr=(rows.indptr, rows.indices, rows.data), comm=comm)
 
 
-class Factor:
-    """L D L^T of a PETSc matrix, whose signs tell whether a state is stable. It is made anew when the matrix changes.
+class LinearSolution(NamedTuple):
+    """The solution of a linear system, and the inertia of its matrix."""
 
+    values: Floats
+    negative_pivots: int  # -1 if the matrix is singular
+
+
+class Factor:
+    """The factors L D L^T of a PETSc matrix, by MUMPS. The signs of D tell whether a state is stable.
+
+    A solve factors the matrix anew if it has changed.
     Close it, which frees the matrix too: MPI has only some 2,000 communicators.
     """
 
@@ -101,21 +114,23 @@ class Factor:
         pc.destroy()
 
     def close(self) -> None:
-        for each in (self._mumps, self._ksp, self.matrix, self._x, self._b):
-            each.destroy()
+        """Free the factors and the matrix. Collective."""
+        for petsc_object in (self._mumps, self._ksp, self.matrix, self._x, self._b):
+            petsc_object.destroy()
 
     def solve(self, load: Floats) -> Floats:
-        """For this rank's rows. NaN if the matrix is singular."""
+        """Solve for this rank's rows. Collective. The result is NaN if the matrix is singular."""
         self._b.array[:] = load
         self._ksp.solve(self._b, self._x)
         if self._ksp.getConvergedReason() <= 0:  # PETSc does not raise
-            if (code := self._mumps.getMumpsInfog(1)) not in (0, _SINGULAR):
+            code = self._mumps.getMumpsInfog(1)
+            if code not in (0, _SINGULAR):
                 raise SetupError(f"MUMPS ran out of room (its error {code}). Use a coarser mesh, or more memory.")
             return np.full_like(load, np.nan)
         return np.array(self._x.array)
 
     def negative_pivots(self) -> int:
-        """In the last solve; -1 if one was zero. Only rank 0 knows."""
+        """The number of negative pivots in the last solve, or -1 if one was zero. Only rank 0 knows it."""
         if self._ksp.getConvergedReason() <= 0:
             return -1
         negative, zero, _ = self._mumps.getInertia()

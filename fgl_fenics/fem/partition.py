@@ -1,4 +1,4 @@
-"""One rank's piece of a mesh in DOLFINx, with its forms and its rows of their factors.
+"""One rank's partition of a mesh in DOLFINx, with its forms and its rows of their factors.
 
 All vectors here are in DOLFINx's local numbers, ghosts included. Every method is collective.
 """
@@ -11,129 +11,179 @@ import basix.ufl
 import numpy as np
 import ufl
 
-from fgl_fenics.fem.dolfinx_setup import Factor, compile_expression, compile_form, create_mesh, fem
+from fgl_fenics.fem.dolfinx_setup import Factor, LinearSolution, compile_expression, compile_form, create_mesh, fem
 from meshing.arrays import Floats, Ints, Mask
 
 
 class Symbols(NamedTuple):
+    """What a form depends on."""
+
     state: Any
-    stiffening: Any  # each element's factor on Young's modulus, which is the first constant
-    constants: Any
-
-    @property
-    def material(self) -> list[Any]:
-        count = self.constants.ufl_shape[0]
-        return [self.constants[0] * self.stiffening, *(self.constants[k] for k in range(1, count))]
+    stiffening: Any  # each element's factor on Young's modulus
+    constants: Any  # a vector, as `Constants` packs it
 
 
-class Physics(Hashable, Protocol):
-    """Forms by name. It is a small value, which is sent to the ranks and keys what they have compiled."""
+class Formulation(Hashable, Protocol):
+    """A kind of element with its forms, each by a name. All have "residual" and "tangent".
 
-    def geometry(self) -> Any: ...
+    It is a small value, which is sent to the ranks and keys what they have compiled.
+    """
+
+    def geometry(self) -> Any:
+        """The element of the coordinates."""
 
     def element(self, form: str, /) -> Any:
-        """Of a form's arguments. That of "tangent" is the state's."""
+        """The element of a form's arguments. That of "tangent" is the state's."""
 
-    def form(self, name: str, symbols: Symbols) -> Any: ...
+    def form(self, name: str, symbols: Symbols) -> Any:
+        """A form in UFL."""
 
-    def readings(self, symbols: Symbols) -> tuple[Any, Floats]:
-        """What is read in each element, such as its stress, and the reference points for that."""
+    def stress_samples(self, symbols: Symbols) -> tuple[Any, Floats]:
+        """The expression from which the stress is recovered, and the reference points at which to evaluate it."""
+
+
+class OriginalNumbers(NamedTuple):
+    """The numbers that a partition's cells and points have in the whole mesh."""
+
+    cells: Ints
+    points: Ints
+
+
+class _ScaledFactor(NamedTuple):
+    """The factor of diag(scale) K diag(scale)."""
+
+    factor: Factor
+    scale: Floats
 
 
 @cache
-def _compiled(physics: Physics, name: str, constants: int) -> tuple[Symbols, Any]:
-    domain = ufl.Mesh(physics.geometry())
-    elements = physics.element("tangent"), basix.ufl.element("DG", domain.ufl_cell().cellname, 0)
-    state, stiffening = (ufl.Coefficient(ufl.FunctionSpace(domain, each)) for each in elements)
-    symbols = Symbols(state, stiffening, ufl.Constant(domain, (constants,)))
-    return symbols, compile_form(physics.form(name, symbols))
+def _compiled(formulation: Formulation, name: str, constants: int) -> tuple[Symbols, Any]:
+    """A form that is compiled for any mesh, and the symbols that it was written in."""
+    domain = ufl.Mesh(formulation.geometry())
+    per_cell = basix.ufl.element("DG", domain.ufl_cell().cellname, 0)
+    symbols = Symbols(
+        state=ufl.Coefficient(ufl.FunctionSpace(domain, formulation.element("tangent"))),
+        stiffening=ufl.Coefficient(ufl.FunctionSpace(domain, per_cell)),
+        constants=ufl.Constant(domain, (constants,)),
+    )
+    return symbols, compile_form(formulation.form(name, symbols))
 
 
 class Partition:
-    def __init__(self, comm: Any, physics: Physics, cells: Ints, points: Floats, constants: int) -> None:
-        """Each rank gives a run of the cells and a run of the points, and DOLFINx deals them out."""
-        self._physics = physics
-        self._mesh = create_mesh(comm, cells, ufl.Mesh(physics.geometry()), points, max_facet_to_cell_links=None)
-        self._spaces = cache(partial(fem.functionspace, self._mesh))
-        functions = (fem.Function(self._spaces(each)) for each in (physics.element("tangent"), ("DG", 0)))
-        self._own = Symbols(*functions, fem.Constant(self._mesh, np.zeros(constants)))  # type: ignore[call-arg]
-        self._forms: dict[str, Any] = {}
-        self._factors: dict[str, tuple[Factor, Floats]] = {}
-        self._readings: Any = None
-        self._kept: Any = None
+    """The cells that DOLFINx gave to this rank."""
 
-    def cells(self) -> tuple[Ints, Ints]:
-        """The numbers that its cells and its points were given by."""
-        return np.asarray(self._mesh.topology.original_cell_index), np.asarray(self._mesh.geometry.input_global_indices)
+    def __init__(self, comm: Any, formulation: Formulation, cells: Ints, points: Floats, constants: int) -> None:
+        """Each rank gives a slice of the cells and of the points, and DOLFINx distributes them.
+
+        `constants` is the length of their vector.
+        """
+        self._formulation = formulation
+        self._mesh = create_mesh(comm, cells, ufl.Mesh(formulation.geometry()), points, max_facet_to_cell_links=None)
+        self._space = cache(partial(fem.functionspace, self._mesh))
+        self._functions = Symbols(
+            state=fem.Function(self._space(formulation.element("tangent"))),
+            stiffening=fem.Function(self._space(("DG", 0))),
+            constants=fem.Constant(self._mesh, np.zeros(constants)),
+        )
+        self._forms: dict[str, Any] = {}
+        self._factors: dict[str, _ScaledFactor] = {}
+        self._stress_expression: Any = None
+        self._stored_matrix: Any = None
+
+    def original_numbers(self) -> OriginalNumbers:
+        """Which of the whole mesh's cells and points it has."""
+        cells = np.asarray(self._mesh.topology.original_cell_index)
+        return OriginalNumbers(cells, np.asarray(self._mesh.geometry.input_global_indices))
 
     def dofs(self, name: str) -> Ints:
-        """Of each cell."""
-        dofmap = self._spaces(self._physics.element(name)).dofmap
+        """Each cell's unknowns, in the space of a form's arguments."""
+        dofmap = self._space(self._formulation.element(name)).dofmap
         return np.asarray(dofmap.bs * dofmap.list[..., None] + np.arange(dofmap.bs, dtype=np.int32))
 
-    def stiffen(self, factors: Floats) -> None:
-        self._own.stiffening.x.array[self._own.stiffening.function_space.dofmap.list[:, 0]] = factors
+    def set_stiffening(self, factors: Floats) -> None:
+        """Set each cell's factor on Young's modulus."""
+        stiffening = self._functions.stiffening
+        dofs = stiffening.function_space.dofmap.list[:, 0]
+        stiffening.x.array[dofs] = factors
 
     def move(self, points: Floats) -> None:
+        """Put the nodes in other places."""
         self._mesh.geometry.x[:, : points.shape[1]] = points
 
-    def put(self, state: Floats, constants: Floats) -> None:
-        self._own.state.x.array[:], self._own.constants.value[:] = state, constants
+    def set_state(self, state: Floats, constants: Floats) -> None:
+        """Set the values at which forms are evaluated."""
+        self._functions.state.x.array[:] = state
+        self._functions.constants.value[:] = constants
 
-    def _form(self, name: str, rank: int) -> Any:
+    def _bound(self, name: str, rank: int) -> Any:
+        """A compiled form with `rank` arguments, bound to this mesh and its functions."""
         if name not in self._forms:
-            own, spaces = self._own, [self._spaces(self._physics.element(name))] * rank
-            symbols, compiled = _compiled(self._physics, name, len(own.constants.value))
-            data = {symbols.state: own.state, symbols.stiffening: own.stiffening}, {symbols.constants: own.constants}
-            self._forms[name] = fem.create_form(compiled, spaces, self._mesh, {}, *data)
+            functions = self._functions
+            symbols, compiled = _compiled(self._formulation, name, len(functions.constants.value))
+            spaces = [self._space(self._formulation.element(name))] * rank
+            coefficients = {symbols.state: functions.state, symbols.stiffening: functions.stiffening}
+            constants = {symbols.constants: functions.constants}
+            self._forms[name] = fem.create_form(compiled, spaces, self._mesh, {}, coefficients, constants)
         return self._forms[name]
 
-    def vector(self, name: str) -> Floats:
-        return np.array(fem.assemble_vector(self._form(name, 1)).array)
+    def assemble_vector(self, name: str) -> Floats:
+        """Its cells' share of a linear form."""
+        return np.array(fem.assemble_vector(self._bound(name, 1)).array)
 
-    def read(self) -> Floats:
-        self._readings = self._readings or compile_expression(*self._physics.readings(self._own))
-        return np.asarray(self._readings.eval(self._mesh, np.arange(len(self.cells()[0]), dtype=np.int32)))
+    def stress_samples(self) -> Floats:
+        """The values of `Formulation.stress_samples` in each of its cells."""
+        if self._stress_expression is None:
+            self._stress_expression = compile_expression(*self._formulation.stress_samples(self._functions))
+        cells = np.arange(len(self.original_numbers().cells), dtype=np.int32)
+        return np.asarray(self._stress_expression.eval(self._mesh, cells))
 
-    def keep_matrix(self, name: str) -> None:
-        """Its further columns are for other ranks' cells, and are empty."""
-        matrix = fem.assemble_matrix(self._form(name, 2)).to_scipy(ghosted=True).tocsr()
-        self._kept = matrix[:, : matrix.shape[0]].copy()
+    def store_matrix(self, name: str) -> None:
+        """Assemble its cells' share of a bilinear form, for `multiply`."""
+        matrix = fem.assemble_matrix(self._bound(name, 2)).to_scipy(ghosted=True).tocsr()
+        # The further columns are for other ranks' cells, and are empty.
+        self._stored_matrix = matrix[:, : matrix.shape[0]].copy()
 
-    def product(self, vectors: Floats) -> Floats:
-        """With the matrix that was kept."""
-        return np.asarray(self._kept @ vectors)
+    def multiply(self, vectors: Floats) -> Floats:
+        """The product of the stored matrix with some vectors."""
+        return np.asarray(self._stored_matrix @ vectors)
 
     def factor(self, name: str, diagonal: Floats, held: Mask, moved: Floats, sizes: Floats) -> Floats:
-        """Of a form plus a diagonal. Gives the forces that would keep the rest still while the `held` are `moved`.
+        """Assemble a bilinear form plus a diagonal, with the `held` unknowns decoupled, for `solve`.
 
         Each unknown is scaled by its size or, where that is zero, by its own entry on the diagonal.
+        Returns the forces that would keep the other unknowns still while the held ones are `moved`.
         """
-        form = self._form(name, 2)
-        factor = self._factors[name][0] if name in self._factors else Factor(fem.petsc.create_matrix(form))
-        matrix, (first, last) = factor.matrix, factor.matrix.getOwnershipRange()
+        form = self._bound(name, 2)
+        factor = self._factors[name].factor if name in self._factors else Factor(fem.petsc.create_matrix(form))
+        matrix = factor.matrix
+        first, last = matrix.getOwnershipRange()
+        owned = slice(last - first)
         matrix.zeroEntries()
         fem.petsc.assemble_matrix(matrix, form).assemble()
-        work, lifted = matrix.createVecs()
-        with work, lifted:
-            work.array[:] = diagonal[: last - first]
+        work, forces = matrix.createVecs()
+        with work, forces:
+            work.array[:] = diagonal[owned]
             matrix.setDiagonal(work, addv=True)
-            work.array[:] = moved[: last - first]
-            matrix.mult(work, lifted)
-            matrix.zeroRowsColumns(first + np.flatnonzero(held[: last - first]).astype(np.int32))
+
+            work.array[:] = moved[owned]
+            matrix.mult(work, forces)
+            matrix.zeroRowsColumns(first + np.flatnonzero(held[owned]).astype(np.int32))
+
             matrix.getDiagonal(work)
-            scale = np.where(sizes[: last - first] > 0, sizes[: last - first], np.abs(work.array)) ** -0.5
+            scale = np.where(sizes[owned] > 0, sizes[owned], np.abs(work.array)) ** -0.5
             work.array[:] = scale
             matrix.diagonalScale(work, work)
-            self._factors[name] = factor, scale
-            return np.array(lifted.array)
+            self._factors[name] = _ScaledFactor(factor, scale)
+            return np.array(forces.array)
 
-    def solve(self, name: str, load: Floats) -> tuple[Floats, int]:
-        """With the last factor, and its count of negative pivots."""
+    def solve(self, name: str, load: Floats) -> LinearSolution:
+        """Solve for the unknowns that it owns, with the form's last factor."""
         factor, scale = self._factors[name]
-        return scale * factor.solve(scale * load[: len(scale)]), factor.negative_pivots()
+        return LinearSolution(scale * factor.solve(scale * load[: len(scale)]), factor.negative_pivots())
 
     def close(self) -> None:
+        """Free the factors and the stored matrix."""
         while self._factors:
-            self._factors.popitem()[1][0].close()
-        self._kept = None
+            _, scaled = self._factors.popitem()
+            scaled.factor.close()
+        self._stored_matrix = None

@@ -7,28 +7,17 @@ from functools import cached_property
 from typing import NamedTuple, Protocol
 
 import numpy as np
-from scipy.sparse import csr_array, eye_array, kron
 
+from fgl_fenics.fem.constants import Constants
+from fgl_fenics.fem.hybrid.unknowns import Variant as Variant
 from fgl_fenics.fem.imperfection import Imperfection
 from fgl_fenics.fem.stepping import Failure, Stepping
+from fgl_fenics.materials.linear_elastic import LinearElastic
+from fgl_fenics.materials.material import Conditions, Material
 from meshing.arrays import Floats, Ints, Mask
 from meshing.mesh import Mesh
 
-BASIX_ORDER = [0, 1, 3, 2]  # anticlockwise corners <-> Basix's tensor-product order
 PLUG_STIFFNESS = 1e4  # times the material's
-LARGEST_RATIO = 0.499999  # Poisson's, for the neo-Hookean material: at a half, it has no bulk modulus
-
-
-class Variant(NamedTuple):
-    """What a form is compiled for."""
-
-    hourglass_control: bool
-    neo_hookean: bool = False
-
-    @property
-    def inner(self) -> int:
-        """An element's own unknowns: five of stress and, for the neo-Hookean material, three of volume."""
-        return 5 + 3 * self.neo_hookean
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,8 +45,7 @@ class Problem:
     """One load case on a mesh: all that is the same for every design."""
 
     mesh: Mesh
-    youngs_modulus: float
-    poissons_ratio: float
+    material: Material
     plane_strain: bool
     held: Mask  # (nodes, 2); for beams 6, with the turns
     prescribed: Floats  # (nodes, 2), zero where not held
@@ -67,17 +55,12 @@ class Problem:
     hourglass_control: bool = False
     stepping: Stepping = field(default_factory=Stepping)
     springs: Callable[[Floats], Floats] | None = None  # from designs' vertices to (designs, loaded, 2), per unit depth
-    neo_hookean: bool = False
     travel: Travel | None = None
     joints: tuple[float, ...] = ()  # of beams: their joints' effect on stiffness and stress
 
-    @property
-    def variant(self) -> Variant:
-        return Variant(self.hourglass_control, self.neo_hookean)
-
     def linearised(self) -> "Problem":
         """At small loads, the two materials are one."""
-        return replace(self, nonlinear=False, neo_hookean=False, travel=None)
+        return replace(self, nonlinear=False, material=LinearElastic.tangent_to(self.material), travel=None)
 
     def imperfect(self, points: Floats) -> Floats:
         """The nodes as they are solved."""
@@ -90,31 +73,14 @@ class Problem:
             stiffness[self.loaded] = self.springs(vertices[None])[0]
         return stiffness
 
-    def constants(self, load: float = 1.0) -> Floats:
-        return np.array(
-            [
-                self.youngs_modulus,
-                min(self.poissons_ratio, LARGEST_RATIO) if self.neo_hookean else self.poissons_ratio,
-                self.plane_strain,
-                self.thermal_strain * load,
-                self.nonlinear,
-            ],
-            dtype=float,
-        )
+    def constants(self, load: float = 1.0) -> Constants:
+        conditions = Conditions(self.plane_strain, self.thermal_strain * load, self.nonlinear)
+        return Constants(self.material.regularised(), conditions)
 
     @cached_property
     def stiffening(self) -> Floats:
         """Each element's factor on Young's modulus."""
         return np.where(self.mesh.material, 1.0, PLUG_STIFFNESS)
-
-    @cached_property
-    def averaging(self) -> csr_array:
-        """From values at `form.STRESS_POINTS` to the corners, and to their mean at each node. A plug has none."""
-        nodes = self.mesh.cells[:, BASIX_ORDER].ravel()
-        counted = np.repeat(self.mesh.material, 4)
-        mean = csr_array((counted / np.bincount(nodes, counted).clip(1)[nodes], (nodes, np.arange(len(nodes)))))
-        line = (1 + np.sqrt(3) * np.array([[1, -1], [-1, 1]])) / 2
-        return csr_array(mean @ kron(eye_array(len(self.mesh.cells)), np.kron(line, line), format="csr"))
 
 
 @dataclass(frozen=True)

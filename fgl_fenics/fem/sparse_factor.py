@@ -6,52 +6,54 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_array
 
-from fgl_fenics.fem.dolfinx_setup import METIS, SELF, Factor, sparse_matrix
+from fgl_fenics.fem.dolfinx_setup import METIS, SELF, Factor, LinearSolution, sparse_matrix
 from fgl_fenics.runtime.ranks import DistributedObject, Team
 from meshing.arrays import Floats
 
 
 class _Rows:
-    """One rank's."""
+    """One rank's rows of the matrix, and its part in the factor. Every method is collective."""
 
     def __init__(self, comm: Any, rows: csr_array) -> None:
-        self._alone = False
-        self._pattern, self._factor = (rows.indptr, rows.indices), Factor(sparse_matrix(comm, rows), METIS)
-        self._alone = comm.size == 1
+        self._closes_itself = False  # set first, as `__del__` runs even if the rest of this fails
+        self._pattern = rows.indptr, rows.indices
+        self._factor = Factor(sparse_matrix(comm, rows), METIS)
+        self._closes_itself = comm.size == 1
 
-    def renew(self, values: Floats) -> None:
+    def update(self, values: Floats) -> None:
         self._factor.matrix.setValuesCSR(*self._pattern, values)
         self._factor.matrix.assemble()
 
-    def solve(self, load: Floats) -> tuple[Floats, int]:
-        return self._factor.solve(load), self._factor.negative_pivots()
+    def solve(self, load: Floats) -> LinearSolution:
+        return LinearSolution(self._factor.solve(load), self._factor.negative_pivots())
 
     def close(self) -> None:
-        """Collective. The team calls it when the factor is dropped, or when the job ends."""
-        self._alone = False
+        """Free the factor. The team calls this when the factor is dropped, or when the job ends."""
+        self._closes_itself = False
         self._factor.close()
 
     def __del__(self) -> None:
-        if self._alone:
+        if self._closes_itself:
             self.close()
 
 
 class SparseFactor:
-    """With a team, its last digits depend on the number of ranks."""
+    """The factor of a SciPy matrix. With a team, its last digits depend on the number of ranks."""
 
     def __init__(self, matrix: csr_array, team: Team | None = None) -> None:
-        """Its indices are sorted, and 32 bits wide."""
+        """The matrix's indices must be sorted, and 32 bits wide."""
         team = team or Team(SELF)
-        cuts = np.linspace(0, matrix.shape[0], team.size + 1).astype(int)
-        self._rows, self._entries = cuts[1:-1], matrix.indptr[cuts[1:-1]]
-        runs = [matrix] if team.size == 1 else [matrix[a:b] for a, b in pairwise(cuts)]
-        self._crew = DistributedObject(team, _Rows, [(each,) for each in runs])
+        bounds = np.linspace(0, matrix.shape[0], team.size + 1).astype(int)
+        self._row_cuts = bounds[1:-1]
+        self._entry_cuts = matrix.indptr[self._row_cuts]
+        shares = [matrix] if team.size == 1 else [matrix[start:stop] for start, stop in pairwise(bounds)]
+        self._rows = DistributedObject(team, _Rows, [(share,) for share in shares])
 
-    def renew(self, values: Floats) -> None:
-        """With other values in the same places."""
-        self._crew.each(_Rows.renew, [(each,) for each in np.split(values, self._entries)])
+    def update(self, values: Floats) -> None:
+        """Give the matrix other values in the same places. The next solve factors it again."""
+        self._rows.each(_Rows.update, [(share,) for share in np.split(values, self._entry_cuts)])
 
-    def solve(self, load: Floats) -> tuple[Floats, int]:
-        """With the count of negative pivots, or -1 if the matrix is singular."""
-        parts = self._crew.each(_Rows.solve, [(each,) for each in np.split(load, self._rows)])
-        return np.concatenate([part for part, _ in parts]), parts[0][1]
+    def solve(self, load: Floats) -> LinearSolution:
+        """Solve for one right-hand side."""
+        parts = self._rows.each(_Rows.solve, [(share,) for share in np.split(load, self._row_cuts)])
+        return LinearSolution(np.concatenate([part.values for part in parts]), parts[0].negative_pivots)

@@ -1,17 +1,20 @@
-"""A problem in DOLFINx, steered from one rank. A large one is assembled and factored by all that are idle.
+"""A plane problem in DOLFINx, steered from one rank. A large one is assembled and factored by all that are idle.
 
-A vector here has the unknowns of each node in turn, and then those that are each element's own.
+A vector here is whole, on the steering rank. It has the unknowns of each node in turn, and then the inner unknowns of
+each element. Each rank's part of the mesh is a `Partition`.
 """
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from functools import cache, partial
+from typing import NamedTuple
 
 import numpy as np
 
 from fgl_fenics import thresholds
-from fgl_fenics.fem.dolfinx_setup import SELF
-from fgl_fenics.fem.partition import Partition, Physics
+from fgl_fenics.fem.constants import Constants
+from fgl_fenics.fem.dolfinx_setup import SELF, LinearSolution
+from fgl_fenics.fem.partition import Formulation, Partition
 from fgl_fenics.fem.problem import Problem, Solution
 from fgl_fenics.fem.stepping import Failure, LoadPath, follow
 from fgl_fenics.fem.tracing import Tracer, run
@@ -22,119 +25,170 @@ from meshing.arrays import Floats, Ints, Mask, Numbers
 _POLISHED, _SLOW = 1e-5, 0.3  # a correction that ends a warm start, over the state; one that calls for a new tangent
 
 
+class InnerUnknowns(NamedTuple):
+    """How many unknowns of each kind an element has for itself, in their order."""
+
+    stresses: int = 0
+    dilatations: int = 0
+
+
+_NO_INNER_UNKNOWNS = InnerUnknowns()
+
+
 class Space:
-    """Our number for each local unknown of each rank."""
+    """The unknowns of one form. It maps whole vectors to the ranks' local ones, and solves with the form's matrix."""
 
     def __init__(
-        self, crew: DistributedObject, form: str, cells: Ints, orders: Sequence[Ints], components: int
+        self, partitions: DistributedObject, form: str, cells: Ints, cells_by_rank: Sequence[Ints], components: int
     ) -> None:
-        self.crew, self.form, self._numbers = crew, form, []
-        self.nodal = components * (int(cells.max()) + 1)
-        for order, dofs in zip(orders, crew.all(Partition.dofs, form), strict=True):
-            dofs, numbers = dofs.reshape(len(order), -1), np.empty(dofs.max() + 1, dtype=np.int32)
-            outer, inner = components * cells.shape[1], dofs.shape[1] - components * cells.shape[1]
-            numbers[dofs[:, :outer]] = (components * cells[order, :, None] + np.arange(components)).reshape(-1, outer)
-            numbers[dofs[:, outer:]] = self.nodal + inner * order[:, None] + np.arange(inner)
+        """Each node has so many `components`."""
+        self._partitions = partitions
+        self._form = form
+        self.nodal = components * (int(cells.max()) + 1)  # the number of unknowns at nodes
+        self._numbers: list[Numbers] = []  # for each rank: the place of each local unknown in a whole vector
+        outer = components * cells.shape[1]
+        for owned, dofs in zip(cells_by_rank, partitions.all(Partition.dofs, form), strict=True):
+            dofs = dofs.reshape(len(owned), -1)
+            inner = dofs.shape[1] - outer
+            numbers = np.empty(dofs.max() + 1, dtype=np.int32)
+            numbers[dofs[:, :outer]] = (components * cells[owned, :, None] + np.arange(components)).reshape(-1, outer)
+            numbers[dofs[:, outer:]] = self.nodal + inner * owned[:, None] + np.arange(inner)
             self._numbers.append(numbers)
         self.size = self.nodal + inner * len(cells)
 
     def padded(self, nodal: Numbers) -> Numbers:
+        """A whole vector from values at the nodes, with zeros for the inner unknowns."""
         return np.pad(nodal.ravel(), (0, self.size - self.nodal))
 
-    def deal(self, *vectors: Numbers) -> list[list[Numbers]]:
-        return [[each[numbers] for each in vectors] for numbers in self._numbers]
+    def scatter(self, *vectors: Numbers) -> list[list[Numbers]]:
+        """Each rank's local parts of some whole vectors."""
+        return [[vector[numbers] for vector in vectors] for numbers in self._numbers]
 
-    def total(self, parts: Sequence[Floats]) -> Floats:
-        """A part may end before its ghosts."""
+    def gather(self, parts: Sequence[Floats]) -> Floats:
+        """The whole vector that is the sum of the ranks' local ones. A local one may end before its ghosts."""
         whole = np.zeros((self.size, *parts[0].shape[1:]))
         for numbers, part in zip(self._numbers, parts, strict=True):
             whole[numbers[: len(part)]] += part
         return whole
 
-    def factor(self, springs: Floats, held: Mask, moved: Floats, size: float) -> Floats:
-        """As `Piece.factor`, for values at the nodes."""
-        shares = self.deal(*map(self.padded, (springs, held, moved, np.where(held, 1.0, size))))
-        return self.total(self.crew.each(Partition.factor, [(self.form, *share) for share in shares]))
+    def factor(self, springs: Floats, held: Mask, moved: Floats, stiffness_scale: float) -> Floats:
+        """Do `Partition.factor` for values at the nodes, whose free unknowns are scaled by `stiffness_scale`."""
+        sizes = np.where(held, 1.0, stiffness_scale)
+        shares = self.scatter(*map(self.padded, (springs, held, moved, sizes)))
+        return self.gather(self._partitions.each(Partition.factor, [(self._form, *share) for share in shares]))
 
-    def solve(self, load: Floats) -> tuple[Floats, int]:
-        """With the count of negative pivots."""
-        found = self.crew.each(Partition.solve, [(self.form, *share) for share in self.deal(load)])
-        return self.total([part for part, _ in found]), found[0][1]
+    def solve(self, load: Floats) -> LinearSolution:
+        """Solve with the last factor."""
+        parts = self._partitions.each(Partition.solve, [(self._form, *share) for share in self.scatter(load)])
+        return LinearSolution(self.gather([part.values for part in parts]), parts[0].negative_pivots)
 
     def flexibility(self, held: Mask, load: Floats) -> Floats:
-        return self.solve(self.padded(np.where(held.ravel(), 0, load)))[0][: self.nodal]
+        """The nodes' displacements under nodal forces, with the last factor. The held unknowns stay still."""
+        free_load = np.where(held.ravel(), 0, load)
+        return self.solve(self.padded(free_load)).values[: self.nodal]
 
-    def keep_matrix(self) -> Callable[[Floats], Floats]:
-        self.crew.all(Partition.keep_matrix, self.form)
-        return lambda vectors: self.total(self.crew.each(Partition.product, self.deal(vectors)))
+    def matrix_product(self) -> Callable[[Floats], Floats]:
+        """Assemble the form's matrix at the state that is set, and return the function that multiplies by it."""
+        self._partitions.all(Partition.store_matrix, self._form)
+        return lambda vectors: self.gather(self._partitions.each(Partition.multiply, self.scatter(vectors)))
 
 
 class System(ABC):
-    """Close it. Forces are on `Problem.loaded`."""
+    """One design's equations, and its state. Close it when done. Forces are on `Problem.loaded`."""
 
     def __init__(
-        self, problem: Problem, physics: Physics, cells: Ints, points: Floats, springs: Floats, inner: int = 0
+        self,
+        problem: Problem,
+        formulation: Formulation,
+        cells: Ints,
+        points: Floats,
+        springs: Floats,
+        inner: InnerUnknowns = _NO_INNER_UNKNOWNS,
     ) -> None:
-        """Each element has `inner` unknowns of its own, of which the first five are stresses."""
-        self.problem, self._cells, self._springs = problem, cells, springs * ~problem.held
-        self._extent, self._negative = float(np.linalg.norm(points)), min(inner, 5) * len(cells)
-        team = (
-            problem.held.size + inner * len(cells) >= thresholds.DISTRIBUTED_PLANE_UNKNOWNS and idle_team()
-        ) or Team(SELF)
-        runs = zip(np.array_split(cells.astype(np.int64), team.size), np.array_split(points, team.size), strict=True)
-        self._crew = DistributedObject(team, Partition, [(physics, *each, len(self._constants(1.0))) for each in runs])
-        self._orders, self._points = zip(*self._crew.all(Partition.cells), strict=True)
-        self._crew.each(Partition.stiffen, [(problem.stiffening[order],) for order in self._orders])
-        self.space = self.space_of("tangent", problem.held.shape[1])
-        self.state, self._nodal = np.zeros(self.space.size), slice(self.space.nodal)
-        if team.size > 1:
-            return_memory()
-        self._swelling = np.arange(self.space.nodal, self.space.size).reshape(len(cells), -1)[:, 5:].copy()
+        self.problem = problem
+        self._cells = cells
+        self._springs = springs * ~problem.held
+        self._extent = float(np.linalg.norm(points))
+        # A stable tangent has a negative pivot for each stress unknown. Any more belong to the displacements.
+        self._stable_negative_pivots = inner.stresses * len(cells)
 
-    def _constants(self, load: float) -> Floats:
+        is_large = problem.held.size + sum(inner) * len(cells) >= thresholds.DISTRIBUTED_PLANE_UNKNOWNS
+        idle = idle_team() if is_large else None
+        self._partitions = self._distribute(idle or Team(SELF), formulation, points)
+        self._cells_by_rank, self._points_by_rank = zip(*self._partitions.all(Partition.original_numbers), strict=True)
+        self._partitions.each(Partition.set_stiffening, [(problem.stiffening[owned],) for owned in self._cells_by_rank])
+
+        self.space = self.space_of("tangent", problem.held.shape[1])
+        self.state = np.zeros(self.space.size)
+        self._nodal = slice(self.space.nodal)
+        if self._partitions.size > 1:
+            return_memory()
+        inner_numbers = np.arange(self.space.nodal, self.space.size).reshape(len(cells), -1)
+        self._dilatations = inner_numbers[:, inner.stresses :].copy()
+
+    def _distribute(self, team: Team, formulation: Formulation, points: Floats) -> DistributedObject:
+        """A partition on each rank of a team."""
+        constants = len(self._constants(1.0).entries())
+        cell_slices = np.array_split(self._cells.astype(np.int64), team.size)
+        point_slices = np.array_split(points, team.size)
+        shares = [(formulation, *slices, constants) for slices in zip(cell_slices, point_slices, strict=True)]
+        return DistributedObject(team, Partition, shares)
+
+    def _constants(self, load: float) -> Constants:
+        """The forms' constants at a share of the load."""
         return self.problem.constants(load)
 
     @abstractmethod
-    def _stress(self, readings: Floats) -> Floats: ...
+    def _nodal_stress(self, samples: Floats) -> Floats:
+        """The stresses xx, yy, zz and xy at the nodes, from each element's `Formulation.stress_samples`."""
 
     def close(self) -> None:
-        self._crew.all(Partition.close)
+        """Free the factors. Solutions keep working."""
+        self._partitions.all(Partition.close)
 
     def space_of(self, form: str, components: int) -> Space:
-        return Space(self._crew, form, self._cells, self._orders, components)
+        """The space of a form's arguments, which have so many components at a node."""
+        return Space(self._partitions, form, self._cells, self._cells_by_rank, components)
 
     def move(self, points: Floats) -> None:
-        self._crew.each(Partition.move, [(points[own],) for own in self._points])
-
-    def put(self, state: Floats, constants: Floats) -> None:
-        self._crew.each(Partition.put, [(*share, constants) for share in self.space.deal(state)])
+        """Put the nodes in other places."""
+        self._partitions.each(Partition.move, [(points[owned],) for owned in self._points_by_rank])
 
     def displacement(self) -> Floats:
+        """A copy of the state's displacements, (nodes, 2)."""
         return self.state[self._nodal].reshape(self.problem.held.shape).copy()
 
+    def _set_state(self, state: Floats, constants: Constants) -> None:
+        """Give the ranks the values at which to evaluate forms."""
+        packed = constants.packed()
+        self._partitions.each(Partition.set_state, [(*share, packed) for share in self.space.scatter(state)])
+
     def _residual(self) -> Floats:
-        return self.space.total(self._crew.all(Partition.vector, "residual"))
+        """The elements' residual at the state that is set, without the loads."""
+        return self.space.gather(self._partitions.all(Partition.assemble_vector, "residual"))
 
     def _correction(self, forces: Floats, load: float, drag: float = 0.0, anew: bool = True) -> tuple[Floats, bool]:
-        """Newton's at this share of the load, and whether the tangent is stable. The last tangent may serve."""
-        problem, u = self.problem, self.displacement()
-        self.put(self.state, self._constants(load))
+        """Newton's correction of the state, and whether the tangent is stable."""
+        problem = self.problem
+        u = self.displacement()
+        self._set_state(self.state, self._constants(load))
         rhs = -self._residual()
-        nodal = rhs[self._nodal].reshape(u.shape)
-        nodal[problem.loaded] += load * forces
-        nodal -= self._springs * u
+        nodal_rhs = rhs[self._nodal].reshape(u.shape)  # a view
+        nodal_rhs[problem.loaded] += load * forces
+        nodal_rhs -= self._springs * u
         if not np.isfinite(rhs).all():
             return rhs, False
-        missing = (load * problem.prescribed - u) * problem.held
+        support_movement = (load * problem.prescribed - u) * problem.held
         if anew:
             # The block of stresses goes as size^6 / E. Unscaled, MUMPS passes over its pivots for ones that are only
             # rounding, and miscounts the negative ones.
-            rhs -= self.space.factor(self._springs + drag, problem.held, missing, problem.youngs_modulus)
-            if self._crew.size > 1:  # the ranks' shares would add to this one's peak
+            diagonal = self._springs + drag
+            rhs -= self.space.factor(diagonal, problem.held, support_movement, problem.material.youngs_modulus)
+            if self._partitions.size > 1:  # the ranks' shares would add to this one's peak
                 return_memory()
-        nodal[problem.held] = missing[problem.held]
-        correction, negative = self.space.solve(rhs)
-        return correction, negative == self._negative  # each stress brings one; any more belong to the displacements
+        nodal_rhs[problem.held] = support_movement[problem.held]
+        correction, negative_pivots = self.space.solve(rhs)
+        return correction, negative_pivots == self._stable_negative_pivots
 
     def _polish(self, forces: Floats, start: Floats, load: float = 1.0) -> int:
         """From near the answer, with as few tangents as will do. No iterations, and the old state, if that fails."""
@@ -155,8 +209,8 @@ class System(ABC):
     def equilibrate(self, forces: Floats) -> int | Failure:
         """Follow the load path from rest; gives the number of iterations."""
         path = LoadPath(self.problem.stepping, not self.problem.nonlinear, self._extent)
-        outcome = follow(path, self.state, self._nodal, partial(self._correction, forces), self._swelling)
-        if self._swelling.size and not isinstance(outcome, Failure):  # a rubber's pressure is the last to settle
+        outcome = follow(path, self.state, self._nodal, partial(self._correction, forces), self._dilatations)
+        if self._dilatations.size and not isinstance(outcome, Failure):  # a rubber's pressure is the last to settle
             self.state += self._correction(forces, 1.0)[0]
         return outcome
 
@@ -164,29 +218,32 @@ class System(ABC):
         """`starts` are states near the answers, by load."""
         if self.problem.travel:
             shortcuts = {load: partial(self._polish, forces, start, load) for load, start in (starts or {}).items()}
-            steps = Tracer(self.problem, self.state, self._nodal, self._keep, self._swelling).trace(shortcuts)
+            steps = Tracer(self.problem, self.state, self._nodal, self._snapshot, self._dilatations).trace(shortcuts)
             return run(steps, self.state, lambda ask: self._correction(forces, ask.load, ask.drag))
         iterations = (starts and self._polish(forces, starts[1.0])) or self.equilibrate(forces)
-        return iterations if isinstance(iterations, Failure) else self._keep(1.0, iterations)
+        return iterations if isinstance(iterations, Failure) else self._snapshot(1.0, iterations)
 
-    def _readings(self) -> Floats:
-        parts = self._crew.all(Partition.read)
-        whole = np.empty((len(self._cells), *parts[0].shape[1:]))
-        for order, part in zip(self._orders, parts, strict=True):
-            whole[order] = part
-        return whole
+    def _stress_samples(self) -> Floats:
+        """All elements' `Formulation.stress_samples`, at the state that is set."""
+        parts = self._partitions.all(Partition.stress_samples)
+        samples = np.empty((len(self._cells), *parts[0].shape[1:]))
+        for owned, part in zip(self._cells_by_rank, parts, strict=True):
+            samples[owned] = part
+        return samples
 
-    def _keep(self, load: float, iterations: int = 0) -> Solution:
-        kept = self.state.copy()
+    def _snapshot(self, load: float, iterations: int = 0) -> Solution:
+        """The present state as a solution. It returns the ranks to that state when a result is first asked for."""
+        state = self.state.copy()
+        u = state[self._nodal].reshape(self.problem.held.shape)
 
-        def there[T](result: Callable[[], T]) -> Callable[[], T]:
-            def later() -> T:
-                self.put(kept, self._constants(load))
-                return result()
+        @cache
+        def forces() -> Floats:
+            self._set_state(state, self._constants(load))
+            return self._residual()[self._nodal].reshape(u.shape)
 
-            return cache(later)
+        @cache
+        def stress() -> Floats:
+            self._set_state(state, self._constants(load))
+            return self._nodal_stress(self._stress_samples())
 
-        shape = self.problem.held.shape
-        forces = there(lambda: self._residual()[self._nodal].reshape(shape))
-        stress, u = there(lambda: self._stress(self._readings())), kept[self._nodal].reshape(shape)
         return Solution(u, iterations, stress, lambda: float((forces() * u).sum()), forces, load=load)

@@ -46,7 +46,7 @@ class Tracer:
         """The displacements are at `dofs` of the `state`. `keep` makes a solution of it, at a share of the load."""
         assert problem.travel
         self._problem, self._travel, self._state, self._dofs, self._keep = problem, problem.travel, state, dofs, keep
-        self._reached, self._step, self._drag = 0.0, _LARGEST, _FIRST_DRAG * problem.youngs_modulus
+        self._reached, self._step, self._drag = 0.0, _LARGEST, _FIRST_DRAG * problem.material.youngs_modulus
         self._swelling, self._iterations, self._unrest = swelling, 0, 0.0
 
     def _iterate(self, ask: Ask) -> Steps[tuple[float, float]]:
@@ -87,7 +87,7 @@ class Tracer:
             if largest > reach:
                 self._state[:] = kept
                 drag = self._drag = 4 * drag or self._drag
-                if drag > 1e3 * self._problem.youngs_modulus:
+                if drag > 1e3 * self._problem.material.youngs_modulus:
                     break
                 continue
             if not drag and not pull and self._converged(change, previous, tolerance):

@@ -10,6 +10,7 @@ from fgl_fenics.analysis.responses.geometry import GEOMETRIC
 from fgl_fenics.analysis.responses.labels import amount
 from fgl_fenics.case import limits
 from fgl_fenics.design.sites import place
+from fgl_fenics.materials.factory import make_material
 from fgl_fenics.verification import plane_checks as plane
 from fgl_fenics.verification.evidence import Evidence, in_load_case
 from fgl_fenics.verification.load_path import STEPS, load_path_doubt
@@ -138,7 +139,7 @@ def _range(e: Evidence) -> Iterator[str]:
     if ((e.design < space.low - 1e-9) | (e.design > space.high + 1e-9)).any():
         yield "The design leaves the bounds or the fixed values of the case. It is analysed as given."
     strain = e.values["max_von_mises"] / spec.material.youngs_modulus
-    if strain > _LARGE_STRAIN and not spec.material.neo_hookean:
+    if strain > _LARGE_STRAIN and not make_material(spec.material).valid_at_large_strain:
         yield (
             f"The peak strain is about {strain:.0%}. The material model is elastic and meant for strains "
             f"below {_LARGE_STRAIN:.0%}: check the loads, the sizes and the modulus."

@@ -8,7 +8,9 @@ from scipy.sparse import csr_array, eye_array
 from fgl_fenics.fem.hybrid.fast.engine import FastEngine
 from fgl_fenics.fem.hybrid.fast.plan import make_plan
 from fgl_fenics.fem.hybrid.reference import ReferenceEngine
-from fgl_fenics.fem.problem import BASIX_ORDER, Problem
+from fgl_fenics.fem.hybrid.unknowns import BASIX_ORDER
+from fgl_fenics.fem.problem import Problem
+from fgl_fenics.materials.linear_elastic import LinearElastic
 from meshing.plane.mesh import QuadMesh
 
 
@@ -35,10 +37,10 @@ class Body:
         body.forces[body.ids[-1]] = np.outer(np.r_[0.5, np.ones(rows - 1), 0.5] / rows, force)
         return body
 
-    def engine(self, name, young, nu, plane_strain=False, nonlinear=False, **options):
+    def engine(self, name, young, nu, plane_strain=False, nonlinear=False, law=LinearElastic, **options):
         nodes = np.arange(len(self.points))
         mesh = QuadMesh(self.quads, csr_array(eye_array(len(nodes))), np.zeros(len(self.quads), dtype=int), None)
-        problem = Problem(mesh, young, nu, plane_strain, np.isfinite(self.held), np.nan_to_num(self.held), nodes)
+        problem = Problem(mesh, law(young, nu), plane_strain, np.isfinite(self.held), np.nan_to_num(self.held), nodes)
         problem = replace(problem, nonlinear=nonlinear, **options)
         if name == "fast":
             return FastEngine(problem, make_plan(self.quads[:, BASIX_ORDER]), 1)

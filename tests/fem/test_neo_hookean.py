@@ -4,11 +4,12 @@ import numpy as np
 import pytest
 from scipy.optimize import brentq
 
+from fgl_fenics.materials.neo_hookean import NeoHookean
 from fgl_fenics.verification.exact import Exact
 from tests.fem.bodies import Body, cook, patch
 from tests.helpers import ENGINES, plate, plate_case, small, solve
 
-SOFT = {"nonlinear": True, "neo_hookean": True, "hourglass_control": True}
+SOFT = {"nonlinear": True, "law": NeoHookean, "hourglass_control": True}
 
 
 def cauchy(F, young, nu):

@@ -9,7 +9,7 @@ from fgl_fenics.fem.beams.joints import BeamCell, joint_terms, moduli
 from fgl_fenics.fem.solid import periodic
 from meshing.spatial.cells import UnitCell
 from meshing.spatial.union import Union
-from tests.spatial.references import NU, TABLE, Block, cell_errors, cube
+from tests.fem.reference_cells import NU, TABLE, Block, cell_errors, cube
 
 THIN = {  # the density over the radius squared, and E and G from the density
     "octet": (12 * 2**0.5 * np.pi, lambda rho: (rho / 9, rho / 12)),

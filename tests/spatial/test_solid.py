@@ -7,7 +7,7 @@ import pytest
 from fgl_fenics.fem.solid.coupling import Grip, Loading, solve
 from meshing.outlines.shell import Shell
 from meshing.spatial.union import Union
-from tests.spatial.references import NU
+from tests.fem.reference_cells import NU
 
 YOUNG, LENGTH = 200.0, 20.0
 AXIS, SIDE = np.array([2, 3, 6]) / 7, np.array([3, -2, 0]) / 13**0.5

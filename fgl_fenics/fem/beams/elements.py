@@ -1,4 +1,12 @@
-"""A run of beam elements in DOLFINx. They are kept apart, so that each one's inner nodes can be condensed."""
+"""One rank's beam elements in DOLFINx.
+
+The elements are kept apart, so that each one's three inner nodes can be condensed away. With e for the unknowns at
+its ends and i for the inner ones, its tangent on the ends is
+
+    K_ee - K_ei K_ii^-1 K_ie
+
+`structure.py` joins the ends.
+"""
 
 from collections.abc import Iterator, Mapping
 from functools import cache
@@ -8,102 +16,129 @@ import basix.ufl
 import numpy as np
 import ufl
 
-from fgl_fenics.fem.beams import form
+from fgl_fenics.fem.beams import form as beam_form
+from fgl_fenics.fem.beams.form import Form, Symbols
 from fgl_fenics.fem.dolfinx_setup import SELF, compile_form, create_interval, fem
 from meshing.arrays import Floats
 
-_MOST = 1024  # elements that are assembled at once
-_CONSTANTS = 5 + form.JOINT_TERMS
-_OUTER = 12  # unknowns at an element's ends
+NODES = 5  # of an element: its two ends, and then the inner ones
+COMPONENTS = 6  # of a node: a displacement and a rotation
+END_UNKNOWNS = 2 * COMPONENTS
+INNER_UNKNOWNS = (NODES - 2) * COMPONENTS
+_LARGEST_BATCH = 1024  # elements that are assembled at once
 
-type Values = Mapping[str, Floats]  # by symbol: (elements, nodes, components)
+type Values = Mapping[str, Floats]  # by the name of a symbol: (elements, nodes, components)
 
 
 @cache
-def _compiled(name: str) -> tuple[form.Symbols, Any]:
+def _compiled(form: Form) -> tuple[Symbols, Any]:
+    """A form that is compiled for any mesh, and the symbols that it was written in."""
     domain = ufl.Mesh(basix.ufl.element("P", "interval", 1, shape=(1,)))
-    fields = (ufl.Coefficient(ufl.FunctionSpace(domain, each)) for each in form.elements())
-    symbols = form.Symbols(*fields, ufl.Constant(domain, (_CONSTANTS,)))  # type: ignore[call-arg]
-    return symbols, compile_form(form.form(name, symbols))
+    fields = [ufl.Coefficient(ufl.FunctionSpace(domain, element)) for element in beam_form.elements()]
+    symbols = Symbols._make([*fields, ufl.Constant(domain, (beam_form.CONSTANTS,))])
+    return symbols, compile_form(beam_form.ufl_form(form, symbols))
 
 
-class _Row:
-    """Elements in a row, which take any values. Their unknowns are numbered element by element."""
+class _Assembler:
+    """A DOLFINx mesh of so many separate elements, through which any beams are passed in batches.
+
+    Its unknowns are numbered element by element.
+    """
 
     def __init__(self, count: int) -> None:
-        self.count, self._mesh = count, create_interval(SELF, count, [0, count])
-        fields = (fem.Function(fem.functionspace(self._mesh, each)) for each in form.elements())
-        self._own = form.Symbols(*fields, fem.Constant(self._mesh, np.zeros(_CONSTANTS)))  # type: ignore[call-arg]
-        self._forms: dict[str, Any] = {}
+        self._count = count
+        self._mesh = create_interval(SELF, count, [0, count])
+        fields = [fem.Function(fem.functionspace(self._mesh, element)) for element in beam_form.elements()]
+        self._functions = Symbols._make([*fields, fem.Constant(self._mesh, np.zeros(beam_form.CONSTANTS))])
+        self._forms: dict[Form, Any] = {}
         self._matrix: Any = None
 
-    def _form(self, name: str) -> Any:
-        if name not in self._forms:
-            (symbols, compiled), own = _compiled(name), self._own
-            spaces = [getattr(own, each).function_space for each in name.split()[1:]]
-            data = dict(zip(symbols[:-1], own, strict=False)), {symbols.constants: own.constants}
-            self._forms[name] = fem.create_form(compiled, spaces, self._mesh, {}, *data)
-        return self._forms[name]
+    def _space(self, symbol: str) -> Any:
+        return getattr(self._functions, symbol).function_space
 
-    def runs(self, values: Values, constants: Floats) -> Iterator[slice]:
-        """Takes each run's values in turn. Elements to spare repeat the first ones."""
-        self._own.constants.value[:], total = constants, len(values["shape"])
-        for start in range(0, total, self.count):
-            run = slice(start, min(start + self.count, total))
-            for name, each in values.items():
-                array = getattr(self._own, name).x.array
-                array[:] = np.resize(each[run], array.shape)
-            yield run
+    def _bound(self, form: Form) -> Any:
+        """A compiled form, bound to this mesh and its functions."""
+        if form not in self._forms:
+            symbols, compiled = _compiled(form)
+            spaces = [self._space(symbol) for symbol in form.by]
+            coefficients = dict(zip(symbols[:-1], self._functions[:-1], strict=True))
+            constants = {symbols.constants: self._functions.constants}
+            self._forms[form] = fem.create_form(compiled, spaces, self._mesh, {}, coefficients, constants)
+        return self._forms[form]
 
-    def vector(self, name: str) -> Floats:
-        size = getattr(self._own, name.split()[-1]).function_space.dofmap.bs
-        return np.array(fem.assemble_vector(self._form(name)).array).reshape(self.count, -1, size)
+    def batches(self, values: Values, constants: Floats) -> Iterator[slice]:
+        """Load each batch of elements in turn, and yield which they are. Elements to spare repeat the first ones."""
+        self._functions.constants.value[:] = constants
+        total = len(values["shape"])
+        for start in range(0, total, self._count):
+            batch = slice(start, min(start + self._count, total))
+            for symbol, field in values.items():
+                array = getattr(self._functions, symbol).x.array
+                array[:] = np.resize(field[batch], array.shape)
+            yield batch
+
+    def vectors(self, form: Form) -> Floats:
+        """The vector (elements, nodes, components) of each element that is loaded."""
+        components = self._space(form.by[0]).dofmap.bs
+        return np.array(fem.assemble_vector(self._bound(form)).array).reshape(self._count, -1, components)
 
     def tangents(self) -> Floats:
-        tangent = self._form("energy state state")
-        self._matrix = self._matrix or fem.create_matrix(tangent)
+        """The tangent matrix of each element that is loaded."""
+        tangent = self._bound(beam_form.TANGENT)
+        if self._matrix is None:
+            self._matrix = fem.create_matrix(tangent)
         self._matrix.data[:] = 0
-        blocks = fem.assemble_matrix(self._matrix, tangent).data.reshape(self.count, 5, 5, 6, 6)
-        return np.asarray(blocks.transpose(0, 1, 3, 2, 4).reshape(self.count, 30, 30))
+        entries = fem.assemble_matrix(self._matrix, tangent).data
+        blocks = entries.reshape(self._count, NODES, NODES, COMPONENTS, COMPONENTS)
+        size = NODES * COMPONENTS
+        return np.asarray(blocks.transpose(0, 1, 3, 2, 4).reshape(self._count, size, size))
 
 
-_row = cache(_Row)
+_shared_assembler = cache(_Assembler)
 
 
 class Elements:
-    """One rank's. No element's figures depend on which others it is with."""
+    """The elements that one rank holds. No element's figures depend on which others it is with."""
 
-    def __init__(self, _: object, data: Floats) -> None:
-        self._fixed, self._row = {"data": data}, _row(min(_MOST, 1 << (len(data) - 1).bit_length()))
-        self._inverse, self._coupling = np.empty((2, 0))
+    def __init__(self, _comm: object, data: Floats) -> None:
+        """`data` is as in `form.Symbols`. Nothing here is collective, so the communicator is not used."""
+        self._fixed = {"data": data}
+        next_power_of_two = 1 << (len(data) - 1).bit_length()
+        self._assembler = _shared_assembler(min(_LARGEST_BATCH, next_power_of_two))
+        self._inverse: Floats = np.empty(0)  # K_ii^-1 of each element
+        self._coupling: Floats = np.empty(0)  # K_ii^-1 K_ie
 
-    def shape(self, shape: Floats) -> None:
+    def set_shape(self, shape: Floats) -> None:
+        """Give the elements their positions and radii, (elements, 2 ends, 4)."""
         self._fixed["shape"] = shape
 
-    def vector(self, name: str, constants: Floats, values: Values) -> Floats:
-        runs = self._row.runs({**self._fixed, **values}, constants)
-        return np.concatenate([self._row.vector(name)[: run.stop - run.start] for run in runs])
+    def vectors(self, form: Form, constants: Floats, values: Values) -> Floats:
+        """A form's vector (elements, nodes, components) in each element."""
+        batches = self._assembler.batches({**self._fixed, **values}, constants)
+        return np.concatenate([self._assembler.vectors(form)[: batch.stop - batch.start] for batch in batches])
 
     def condense(self, constants: Floats, state: Floats) -> Floats | None:
         """The tangents on the ends' unknowns. None if an element would buckle with both ends held."""
-        outer, inner = slice(_OUTER), slice(_OUTER, None)
-        condensed = np.empty((len(state), _OUTER, _OUTER))
-        self._inverse, self._coupling = np.empty((len(state), 18, 18)), np.empty((len(state), 18, _OUTER))
-        for run in self._row.runs({**self._fixed, "state": state}, constants):
-            tangents = self._row.tangents()[: run.stop - run.start]
+        count = len(state)
+        ends, inner = slice(END_UNKNOWNS), slice(END_UNKNOWNS, None)
+        condensed = np.empty((count, END_UNKNOWNS, END_UNKNOWNS))
+        self._inverse = np.empty((count, INNER_UNKNOWNS, INNER_UNKNOWNS))
+        self._coupling = np.empty((count, INNER_UNKNOWNS, END_UNKNOWNS))
+        for batch in self._assembler.batches({**self._fixed, "state": state}, constants):
+            K = self._assembler.tangents()[: batch.stop - batch.start]
             try:
-                np.linalg.cholesky(tangents[:, inner, inner])
+                np.linalg.cholesky(K[:, inner, inner])
             except np.linalg.LinAlgError:
                 return None
-            self._inverse[run] = np.linalg.inv(tangents[:, inner, inner])
-            self._coupling[run] = self._inverse[run] @ tangents[:, inner, outer]
-            condensed[run] = tangents[:, outer, outer] - tangents[:, outer, inner] @ self._coupling[run]
+            self._inverse[batch] = np.linalg.inv(K[:, inner, inner])
+            self._coupling[batch] = self._inverse[batch] @ K[:, inner, ends]
+            condensed[batch] = K[:, ends, ends] - K[:, ends, inner] @ self._coupling[batch]
         return condensed if np.isfinite(condensed).all() else None
 
-    def to_ends(self, loads: Floats) -> Floats:
-        """What loads (elements, 18) on the inner nodes put on ends that are held."""
+    def condense_loads(self, loads: Floats) -> Floats:
+        """The loads on the ends that are equivalent to loads on the inner nodes, with the last tangents."""
         return np.asarray(-(loads[:, None] @ self._coupling)[:, 0])
 
-    def inner(self, loads: Floats, ends: Floats) -> Floats:
-        """The inner nodes' unknowns, given the ends'."""
+    def recover_inner(self, loads: Floats, ends: Floats) -> Floats:
+        """The inner nodes' unknowns, from the loads on them and the ends' unknowns, with the last tangents."""
         return np.asarray((self._inverse @ loads[..., None] - self._coupling @ ends[..., None])[..., 0])

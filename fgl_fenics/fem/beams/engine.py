@@ -8,7 +8,7 @@ from functools import cache, cached_property
 import numpy as np
 from scipy.sparse import csr_array
 
-from fgl_fenics.fem.beams.form import GAUSS_WEIGHTS
+from fgl_fenics.fem.beams.form import GAUSS_WEIGHTS, INTERNAL_FORCES, WEIGHTED_STRESS, Form, pack_constants
 from fgl_fenics.fem.beams.structure import Structure
 from fgl_fenics.fem.problem import Partial, Pencil, Problem, Solution, Start
 from fgl_fenics.fem.stepping import Failure, LoadPath, follow
@@ -36,12 +36,11 @@ class BeamEngine:
         self._last: tuple[Floats, BeamState] | None = None  # the forces, and what they gave
 
     def _constants(self, load: float, factor: float = 0.0) -> Floats:
-        young, nu, _, thermal, nonlinear = self.problem.constants(load)
-        return np.array([young, nu, thermal, nonlinear, factor, *self.problem.joints])
+        return pack_constants(self.problem.constants(load), self.problem.joints, factor)
 
-    def _vector(self, name: str, state: BeamState, factor: float = 0.0, **fields: Floats) -> Floats:
+    def _vector(self, name: Form, state: BeamState, factor: float = 0.0, **fields: Floats) -> Floats:
         constants = self._constants(state.load, factor)
-        return self._beams.at(state.vertices).vector(name, constants, state=state.displacement, **fields)
+        return self._beams.shaped(state.vertices).assemble(name, constants, state=state.displacement, **fields)
 
     @cached_property
     def _averaging(self) -> csr_array:
@@ -53,17 +52,20 @@ class BeamEngine:
 
     def _state(self, vertices: Floats, u: Floats, load: float, iterations: int) -> BeamState:
         def stress() -> Floats:
-            local = self._beams.at(vertices).local("stress weights", self._constants(load), state=u) / GAUSS_WEIGHTS
+            local = (
+                self._beams.shaped(vertices).element_vectors(WEIGHTED_STRESS, self._constants(load), state=u)
+                / GAUSS_WEIGHTS
+            )
             along, shear = (self._averaging @ local.reshape(-1, 2)).T
             return np.column_stack([along, 0 * along, 0 * along, shear])
 
-        forces = cache(lambda: self._beams.at(vertices).vector("energy state", self._constants(load), state=u))
+        forces = cache(lambda: self._beams.shaped(vertices).assemble(INTERNAL_FORCES, self._constants(load), state=u))
         return BeamState(u, iterations, cache(stress), lambda: float((forces() * u).sum()), forces, vertices, load=load)
 
     def _solve_one(self, vertices: Floats, forces: Floats) -> BeamState | Failure:
         if self._last and np.array_equal(self._last[1].vertices, vertices) and np.array_equal(self._last[0], forces):
             return self._last[1]
-        problem, beams, springs = self.problem, self._beams.at(vertices), self.problem.grounding(vertices)
+        problem, beams, springs = self.problem, self._beams.shaped(vertices), self.problem.grounding(vertices)
         (u, kept), changes = np.zeros((2, *problem.held.shape)), dict[float, list[float]]()
         path = LoadPath(
             replace(problem.stepping, slight=_SLIGHT), not problem.nonlinear, float(np.linalg.norm(vertices))
@@ -75,7 +77,7 @@ class BeamEngine:
                 kept[:] = u
                 changes.clear()
             own, constants = changes.setdefault(load, []), self._constants(load)
-            residual = beams.vector("energy state", constants, state=u) + springs * u
+            residual = beams.assemble(INTERNAL_FORCES, constants, state=u) + springs * u
             residual[problem.loaded] -= load * forces
             for anew in (False, True) if len(own) > 1 and own[-1] < _NEAR * own[0] else (True,):
                 heat = constants if own else self._constants(path.reached)
@@ -99,13 +101,15 @@ class BeamEngine:
     def _solve_tangent(self, state: BeamState, load: Floats) -> Floats:
         if self._beams.factored is not state:
             springs, held = self.problem.grounding(state.vertices), self.problem.held
-            self._beams.at(state.vertices).factor(self._constants(1.0), state.displacement, springs, held)
+            self._beams.shaped(state.vertices).factor(self._constants(1.0), state.displacement, springs, held)
             self._beams.factored = state
         return self._beams.solve(load)[0]
 
     def end_forces(self, state: BeamState) -> Floats:
         """(struts, 2, 6): the force and the moment that each joint puts on its strut."""
-        local = self._beams.at(state.vertices).local("energy state", self._constants(1.0), state=state.displacement)
+        local = self._beams.shaped(state.vertices).element_vectors(
+            INTERNAL_FORCES, self._constants(1.0), state=state.displacement
+        )
         mesh = self._mesh
         return np.stack([local[mesh.material & (mesh.spans[:, end] == end), end] for end in range(2)], axis=1)
 
@@ -121,11 +125,11 @@ class BeamEngine:
         shape = state.displacement.shape
         return Pencil(
             lambda load: self._solve_tangent(state, load.reshape(shape)).ravel(),
-            lambda mode: self._vector("stressing other", state, other=mode.reshape(shape)).ravel(),
+            lambda mode: self._vector(Form("geometric_energy", ("other",)), state, other=mode.reshape(shape)).ravel(),
         )
 
     def _partial(self, functional: str, state: BeamState, factor: float = 0.0, **fields: Floats) -> Partial:
-        return Partial(*(self._vector(f"{functional} {by}", state, factor, **fields) for by in ("shape", "state")))
+        return Partial(*(self._vector(Form(functional, (by,)), state, factor, **fields) for by in ("shape", "state")))
 
     def of_forces(self, state: BeamState, weights: Floats) -> Partial:
         return self._partial("work", state, other=weights)
@@ -145,8 +149,10 @@ class BeamEngine:
         load, springs = partial.by_u + 0 * state.displacement, self.problem.grounding(state.vertices)
         adjoint = self._solve_tangent(state, load)
         for _ in range(20 * self.problem.nonlinear):
-            step = self._beams.solve(load - self._vector("work state", state, other=adjoint) - springs * adjoint)[0]
+            step = self._beams.solve(
+                load - self._vector(Form("work", ("state",)), state, other=adjoint) - springs * adjoint
+            )[0]
             adjoint += step
             if np.linalg.norm(step) ** 2 <= _REFINED * np.linalg.norm(adjoint) ** 2:
                 break
-        return adjoint, self._vector("work shape", state, other=adjoint)
+        return adjoint, self._vector(Form("work", ("shape",)), state, other=adjoint)

@@ -1,13 +1,18 @@
-"""One design's beams, joined at their ends. A field is (nodes, 6): a displacement and a turn."""
+"""One design's beams, joined at their ends: assembly, and solves with the tangent.
 
-from collections.abc import Callable, Iterator
+A field is (nodes, 6): a displacement and a rotation. The nodes at the elements' ends come first. Only their unknowns
+reach the sparse factor, since each element condenses its inner nodes. Many elements are shared among the idle ranks.
+"""
+
+from collections.abc import Callable
 from typing import Any, Self
 
 import numpy as np
 from scipy.sparse import bsr_array, csr_array
 
 from fgl_fenics import thresholds
-from fgl_fenics.fem.beams.elements import Elements
+from fgl_fenics.fem.beams.elements import COMPONENTS, END_UNKNOWNS, INNER_UNKNOWNS, Elements
+from fgl_fenics.fem.beams.form import Form
 from fgl_fenics.fem.dolfinx_setup import SELF
 from fgl_fenics.fem.sparse_factor import SparseFactor
 from fgl_fenics.runtime.ranks import DistributedObject, Team, idle_team
@@ -16,78 +21,112 @@ from meshing.spatial.beam_mesh import TO_ENDS, BeamMesh
 
 
 class Structure:
+    """A beam mesh that holds one design's shape and one factored tangent at a time."""
+
     def __init__(self, mesh: BeamMesh, stiffening: Floats, spread: bool) -> None:
-        """Its figures are the same on any number of ranks, unless it may be `spread`."""
-        self._mesh, self._cells, count = mesh, mesh.cells, len(mesh.cells)
-        self._team = (count >= thresholds.DISTRIBUTED_BEAM_ASSEMBLY and idle_team()) or Team(SELF)
-        self._spread, self._placed = spread and count >= thresholds.DISTRIBUTED_BEAM_FACTOR, np.empty(0)
+        """Its figures are the same on any number of ranks, unless its factor may be `spread` over them."""
+        self.mesh = mesh
+        self.factored: object = None  # the solution whose tangent it holds, as noted by the engines that share it
+        count = len(mesh.cells)
+        idle = idle_team() if count >= thresholds.DISTRIBUTED_BEAM_ASSEMBLY else None
+        self._team = idle or Team(SELF)
+        self._spread = spread and count >= thresholds.DISTRIBUTED_BEAM_FACTOR
+        self._vertices: Floats = np.empty(0)
         self._factor: SparseFactor | None = None
-        self.factored: object = None  # whose tangent it holds, for those who share it
-        even = np.column_stack([stiffening, mesh.fullness])
-        data = np.concatenate([mesh.spans[..., None], np.stack([even, even], axis=1)], axis=-1)
-        self._crew = DistributedObject(self._team, Elements, list(self._deal(data)))
-        pairs = self._cells[:, :2, None] * mesh.ends + self._cells[:, None, :2]
-        blocks, self._slots = np.unique(pairs.ravel(), return_inverse=True)
+
+        uniform = np.column_stack([stiffening, mesh.fullness])  # what does not vary along an element
+        data = np.concatenate([mesh.spans[..., None], np.stack([uniform, uniform], axis=1)], axis=-1)
+        self._elements = DistributedObject(self._team, Elements, self._shares(data))
+
+        # The matrix has a 6 x 6 block for each pair of end nodes that share an element.
+        pairs = mesh.cells[:, :2, None] * mesh.ends + mesh.cells[:, None, :2]
+        blocks, self._block_of_pair = np.unique(pairs.ravel(), return_inverse=True)
         self._rows, self._columns = np.divmod(blocks, mesh.ends)
 
-    def _deal(self, *arrays: Floats) -> Iterator[tuple[Floats, ...]]:
-        return zip(*(np.array_split(each, self._team.size) for each in arrays), strict=True)
+    def _shares(self, *arrays: Floats) -> list[tuple[Floats, ...]]:
+        """Each rank's share of some arrays over the elements."""
+        return list(zip(*(np.array_split(array, self._team.size) for array in arrays), strict=True))
 
-    def _each(self, method: Callable[..., Any], *arrays: Floats) -> Floats:
-        return np.concatenate(self._crew.each(method, list(self._deal(*arrays))))
+    def _on_elements(self, method: Callable[..., Any], *arrays: Floats) -> Floats:
+        """Call a method of `Elements` on every rank, and join the results."""
+        return np.concatenate(self._elements.each(method, self._shares(*arrays)))
 
-    def at(self, vertices: Floats) -> Self:
-        if vertices is not self._placed:
-            self._crew.each(Elements.shape, list(self._deal(TO_ENDS @ self._mesh.place(vertices)[self._cells])))
-            self._placed = vertices
+    def shaped(self, vertices: Floats) -> Self:
+        """Take on a design's shape, and return itself."""
+        if vertices is not self._vertices:
+            shape = TO_ENDS @ self.mesh.place(vertices)[self.mesh.cells]
+            self._elements.each(Elements.set_shape, self._shares(shape))
+            self._vertices = vertices
         return self
 
-    def local(self, name: str, constants: Floats, weights: Floats | None = None, **fields: Floats) -> Floats:
-        """A form's vector in each element."""
-        values = {key: each[self._cells] for key, each in fields.items()}
-        values |= {} if weights is None else {"weights": weights}
-        shares = [(name, constants, dict(zip(values, each, strict=True))) for each in self._deal(*values.values())]
-        return np.concatenate(self._crew.each(Elements.vector, shares))
+    def element_vectors(self, form: Form, constants: Floats, weights: Floats | None = None, **fields: Floats) -> Floats:
+        """A form's vector in each element. The `fields` are at the nodes, and the `weights` at Gauss's points."""
+        values = {symbol: field[self.mesh.cells] for symbol, field in fields.items()}
+        if weights is not None:
+            values["weights"] = weights
+        shares = [(form, constants, dict(zip(values, share, strict=True))) for share in self._shares(*values.values())]
+        return np.concatenate(self._elements.each(Elements.vectors, shares))
 
-    def vector(self, name: str, constants: Floats, weights: Floats | None = None, **fields: Floats) -> Floats:
-        """At the nodes. One by the shape has four components."""
-        local = self.local(name, constants, weights, **fields)
-        return sum_at(self._cells, TO_ENDS.T @ local if name.endswith("shape") else local, self._mesh.nodes)
+    def assemble(self, form: Form, constants: Floats, weights: Floats | None = None, **fields: Floats) -> Floats:
+        """A form's vector at the nodes. A derivative by the shape has four components: the position and the radius."""
+        local = self.element_vectors(form, constants, weights, **fields)
+        if form.by == ("shape",):
+            local = TO_ENDS.T @ local
+        return sum_at(self.mesh.cells, local, self.mesh.nodes)
 
     def factor(self, constants: Floats, state: Floats, springs: Floats, held: Mask) -> bool:
-        """The tangent, unless a strut buckles between its joints."""
-        self.factored, self._free = None, ~held[: self._mesh.ends]
-        found = self._crew.each(Elements.condense, [(constants, *each) for each in self._deal(state[self._cells])])
-        if len(parts := [part for part in found if part is not None]) < len(found):
+        """Assemble and factor the tangent. False if a strut buckles between its joints, which leaves no factor."""
+        self.factored = None
+        shares = [(constants, *share) for share in self._shares(state[self.mesh.cells])]
+        condensed = self._elements.each(Elements.condense, shares)
+        tangents = [part for part in condensed if part is not None]
+        if len(tangents) < len(condensed):
             return False
-        local = np.concatenate(parts).reshape(-1, 2, 6, 2, 6).transpose(0, 1, 3, 2, 4).reshape(-1, 36)
-        summing = csr_array((np.ones(len(local)), (self._slots, np.arange(len(local)))))
-        blocks, own, k = (summing @ local).reshape(-1, 6, 6), np.flatnonzero(self._rows == self._columns), np.arange(6)
-        self._whole = self._matrix(blocks.copy())
-        blocks[own[:, None], k, k] += springs[: len(own)]
-        self._scale = self._free / np.sqrt(np.abs(blocks[own[:, None], k, k]))
-        blocks *= self._scale[self._rows, :, None] * self._scale[self._columns, None]
-        blocks[own[:, None], k, k] += ~self._free
+        blocks = self._summed_blocks(np.concatenate(tangents))
+        self._unconstrained = self._matrix(blocks.copy())
+        self._scale = self._constrain(blocks, springs[: self.mesh.ends], held[: self.mesh.ends])
         matrix = csr_array(self._matrix(blocks).tocsr())
         if self._factor:
-            self._factor.renew(matrix.data)
+            self._factor.update(matrix.data)
         else:
             self._factor = SparseFactor(matrix, self._team if self._spread else None)
         return True
 
+    def _summed_blocks(self, tangents: Floats) -> Floats:
+        """The matrix's blocks, from the elements' condensed tangents."""
+        by_pair = tangents.reshape(-1, 2, COMPONENTS, 2, COMPONENTS).transpose(0, 1, 3, 2, 4).reshape(-1, COMPONENTS**2)
+        summing = csr_array((np.ones(len(by_pair)), (self._block_of_pair, np.arange(len(by_pair)))))
+        return np.asarray(summing @ by_pair).reshape(-1, COMPONENTS, COMPONENTS)
+
+    def _constrain(self, blocks: Floats, springs: Floats, held: Mask) -> Floats:
+        """Add the springs to the blocks, scale them to a unit diagonal, and decouple the held unknowns, in place.
+
+        Returns each unknown's scale, which is zero if it is held.
+        """
+        k = np.arange(COMPONENTS)
+        diagonal = np.flatnonzero(self._rows == self._columns)[:, None], k, k
+        blocks[diagonal] += springs
+        scale = ~held / np.sqrt(np.abs(blocks[diagonal]))
+        blocks *= scale[self._rows, :, None] * scale[self._columns, None]
+        blocks[diagonal] += held
+        return np.asarray(scale)
+
     def _matrix(self, blocks: Floats) -> bsr_array:
-        starts = np.searchsorted(self._rows, np.arange(len(self._free) + 1))
+        starts = np.searchsorted(self._rows, np.arange(self.mesh.ends + 1))
         return bsr_array((blocks, self._columns.astype(np.int32), starts.astype(np.int32)))
 
     def solve(self, load: Floats, moved: Floats | None = None) -> tuple[Floats, bool]:
-        """With the last tangent, and whether that is stable. The held unknowns stay still, or are `moved`."""
-        count, pairs = len(self._free), self._cells[:, :2]
-        inner = load[count:].reshape(-1, 18)
-        outer = load[:count] + sum_at(pairs, self._each(Elements.to_ends, inner).reshape(-1, 2, 6), count)
-        ends = np.zeros_like(outer) if moved is None else moved[:count]
-        outer -= (self._whole @ ends.ravel()).reshape(-1, 6) if ends.any() else 0
+        """Solve with the last tangent, and say whether that is stable. The held unknowns stay still, or are `moved`."""
         assert self._factor
-        found, negative = self._factor.solve((self._scale * outer).ravel())
-        ends = ends + self._scale * found.reshape(-1, 6)
-        within = self._each(Elements.inner, inner, ends[pairs].reshape(-1, 12))
-        return np.vstack([ends, within.reshape(-1, 6)]), negative == 0
+        count = self.mesh.ends
+        end_nodes = self.mesh.cells[:, :2]
+        inner_load = load[count:].reshape(-1, INNER_UNKNOWNS)
+        condensed_load = self._on_elements(Elements.condense_loads, inner_load).reshape(-1, 2, COMPONENTS)
+        end_load = load[:count] + sum_at(end_nodes, condensed_load, count)
+        ends = np.zeros_like(end_load) if moved is None else moved[:count]
+        if ends.any():
+            end_load -= (self._unconstrained @ ends.ravel()).reshape(-1, COMPONENTS)
+        scaled, negative_pivots = self._factor.solve((self._scale * end_load).ravel())
+        ends = ends + self._scale * scaled.reshape(-1, COMPONENTS)
+        inner = self._on_elements(Elements.recover_inner, inner_load, ends[end_nodes].reshape(-1, END_UNKNOWNS))
+        return np.vstack([ends, inner.reshape(-1, COMPONENTS)]), negative_pivots == 0

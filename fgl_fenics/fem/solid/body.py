@@ -11,6 +11,7 @@ from scipy.sparse import bsr_array, csc_array, csr_array
 from fgl_fenics.fem.solid import hexahedron
 from fgl_fenics.fem.solid.distances import Fill
 from fgl_fenics.fem.solid.grid import Grid
+from fgl_fenics.materials.linear_elastic import LinearElastic
 from meshing.arrays import Floats, Ints, sum_at
 
 _VOID = 1e-6  # the stiffness of what is not material
@@ -21,7 +22,8 @@ _POINTS = 20_000  # and points whose stresses are
 class Body:
     def __init__(self, grid: Grid, nu: float, periods: tuple[int, ...] = (0, 0, 0)) -> None:
         """Along an axis with a period, in boxes, its two sides share their nodes."""
-        self.grid, self.nu = grid, nu
+        self.grid = grid
+        self.material = LinearElastic(1, nu)
         self._cells = grid.nodes(periods)
         self.nodes = int(self._cells.max()) + 1
         self._slopes = hexahedron.slopes(hexahedron.KNOTS) / grid.edges[:, None]
@@ -40,7 +42,7 @@ class Body:
     def scaled_stiffness(self) -> tuple[csr_array, Floats]:
         """With ones on its diagonal, and the factors on its rows and columns that put them there."""
         count, gradients = self.nodes, np.einsum("qja,ik->qaikj", self._slopes, np.eye(3))
-        table = np.einsum("qja,qbkij->qabik", self._slopes, hexahedron.hooke(gradients, self.nu)).reshape(-1, 3600)
+        table = np.einsum("qja,qbkij->qabik", self._slopes, self.material.stress_in_space(gradients)).reshape(-1, 3600)
         pairs, slots = np.unique(self._cells[:, :, None] * count + self._cells[:, None], return_inverse=True)
         blocks: Floats = np.zeros((len(pairs), 9))
         for start in range(0, len(self._cells), _RUN):

@@ -10,7 +10,6 @@ from scipy.sparse import csr_array, diags_array, hstack, vstack
 from fgl_fenics import thresholds
 from fgl_fenics.fem.solid.body import Body
 from fgl_fenics.fem.solid.grid import Grid
-from fgl_fenics.fem.solid.hexahedron import hooke
 from fgl_fenics.fem.solid.peaks import peaks
 from fgl_fenics.fem.sparse_factor import SparseFactor
 from fgl_fenics.runtime.ranks import idle_team
@@ -93,7 +92,7 @@ def solve(
     pieces = (grid.ball(grip.centre, grip.radius) if grip.solid < 0 else grid.solid(grip.solid) for grip in grips)
     fits = vstack([body.rigid_fit(*piece, grip.centre) for grip, piece in zip(grips, pieces, strict=True)], "csr")
     stiffness, scale = body.scaled_stiffness()
-    lumps, heat = body.lumps(), body.forces(hooke(np.eye(3), nu))
+    lumps, heat = body.lumps(), body.forces(body.material.stress_in_space(np.eye(3)))
 
     def alike(members: list[int]) -> dict[int, Found]:
         held, springs = loadings[members[0]].held.ravel(), loadings[members[0]].springs.ravel()
@@ -104,7 +103,7 @@ def solve(
             loads = (fits.T @ forces.ravel() + np.outer(lumps, weight).ravel()) / young + strain * heat.ravel()
             u, pulls = np.split(solver(loads, np.where(held, moved.ravel(), 0)[tied]), [len(scale)])
             reactions = np.bincount(tied, -young * pulls, len(held)) * held
-            highest = young * peaks(shape.struts, partial(body.gradients, u.reshape(-1, 3)), nu)
+            highest = young * peaks(shape.struts, partial(body.gradients, u.reshape(-1, 3)), body.material)
             found[k] = Found((fits @ u).reshape(-1, 6), reactions.reshape(-1, 6), highest)
         return found
 

@@ -56,9 +56,3 @@ def to_knots(count: int) -> Floats:
     points = (np.arange(count) + 0.5 + _SPREAD * np.array([[-1], [0], [1]])) / count
     line = (points[..., None] ** np.arange(5)).mean(axis=0) @ np.linalg.inv(_KNOTS[:, None] ** np.arange(5)) / count
     return np.asarray(np.kron(np.kron(line, line), line), dtype=float)
-
-
-def hooke(gradients: Floats, nu: float) -> Floats:
-    """Stresses from displacements' gradients (..., 3, 3), for a Young's modulus of 1."""
-    swelling = np.trace(gradients, axis1=-2, axis2=-1)[..., None, None] * np.eye(3)
-    return np.asarray(((gradients + np.swapaxes(gradients, -1, -2)) / 2 + nu / (1 - 2 * nu) * swelling) / (1 + nu))

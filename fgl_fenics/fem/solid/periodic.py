@@ -8,7 +8,6 @@ from scipy.spatial import KDTree
 
 from fgl_fenics.fem.solid.body import Body
 from fgl_fenics.fem.solid.grid import Grid
-from fgl_fenics.fem.solid.hexahedron import hooke
 from fgl_fenics.fem.solid.peaks import peaks
 from fgl_fenics.fem.sparse_factor import SparseFactor
 from meshing.arrays import Floats, Ints, Mask
@@ -47,7 +46,8 @@ class SolidCell:
     """For a Young's modulus of 1. Along an axis with a mirror, half of the cell is solved."""
 
     def __init__(self, cell: UnitCell, radius: float, nu: float) -> None:
-        self._cell, self._nu, self._mirrored = cell, nu, _mirrors(cell)
+        self._cell = cell
+        self._mirrored = _mirrors(cell)
         self._struts = np.pad(cell.periodic()[0], [(0, 0), (0, 0), (0, 1)], constant_values=radius)
         self._size = cell.size / (1 + self._mirrored)
         length = np.linalg.norm(np.diff(self._struts, axis=1), axis=2).sum() / 2 ** self._mirrored.sum()
@@ -69,7 +69,7 @@ class SolidCell:
 
     def _solve(self) -> None:
         body, parities = self._body, np.array([self._parities(k) for k in range(6)])
-        (matrix, scale), stresses = body.scaled_stiffness(), hooke(STRAINS, self._nu)
+        (matrix, scale), stresses = body.scaled_stiffness(), body.material.stress_in_space(STRAINS)
         loads = np.array([body.forces(each).ravel() for each in stresses])
         on_mirrors = np.zeros((body.nodes, 3), dtype=bool)
         for axis, side in product(np.flatnonzero(self._mirrored).tolist(), range(2)):
@@ -101,4 +101,4 @@ class SolidCell:
 
     def peak(self, strain: Floats) -> float:
         """Under a sum of the `STRAINS` that it has solved."""
-        return float(peaks(self._struts, partial(self._gradients, strain), self._nu).max())
+        return float(peaks(self._struts, partial(self._gradients, strain), self._body.material).max())

@@ -8,77 +8,102 @@ from typing import Any
 import numpy as np
 import ufl
 
+from fgl_fenics.fem.constants import Constants
 from fgl_fenics.fem.partition import Symbols
 from fgl_fenics.fem.problem import Pencil, Problem
 from fgl_fenics.fem.system import Space, System
-from fgl_fenics.fem.triangles import displacement_form as curved_form
+from fgl_fenics.fem.triangles import displacement_form
+from fgl_fenics.materials.material import Material
 from meshing.arrays import Floats, Ints, Mask
 from meshing.plane.curved_triangles import lagrange
 
 
 @dataclass(frozen=True)
 class _Triangles:
+    """The `Formulation` of curved triangles. Its one extra constant is the plate's depth."""
+
     degree: int
-    neo_hookean: bool
+    law: type[Material]
 
     def geometry(self) -> Any:
-        return curved_form.element(self.degree)
+        return displacement_form.element(self.degree)
 
     def element(self, form: str) -> Any:
-        element = curved_form.element(self.degree, 3 if form == "plate" else 2)
-        return element.sub_elements[0] if form == "stress_stiffness" else element
+        if form == "plate":
+            return displacement_form.element(self.degree, components=3)
+        vectors = displacement_form.element(self.degree)
+        return vectors.sub_elements[0] if form == "stress_stiffness" else vectors
 
     def form(self, name: str, symbols: Symbols) -> Any:
-        space = ufl.FunctionSpace(symbols.state.ufl_function_space().ufl_domain(), self.element(name))
-        if name == "stress_stiffness":
-            return curved_form.stress_stiffness(symbols.state, symbols.material, space)
-        if name == "plate":
-            return curved_form.plate(space, symbols.material, symbols.constants[5])
-        return getattr(curved_form.solid(symbols.state, symbols.material, self.neo_hookean), name)
+        u = symbols.state
+        constants = Constants.unpacked(self.law, symbols.constants).stiffened(symbols.stiffening)
+        space = ufl.FunctionSpace(u.ufl_function_space().ufl_domain(), self.element(name))
+        match name:
+            case "residual":
+                return displacement_form.residual(u, constants)
+            case "tangent":
+                return displacement_form.tangent(u, constants)
+            case "stress_stiffness":
+                return displacement_form.stress_stiffness(u, constants, space)
+            case "plate":
+                (depth,) = constants.extra
+                return displacement_form.plate_stiffness(space, constants.material, depth)
+        raise KeyError(name)
 
-    def readings(self, symbols: Symbols) -> tuple[Any, Floats]:
-        cauchy = curved_form.cauchy_stress(symbols.state, symbols.constants, self.neo_hookean)
+    def stress_samples(self, symbols: Symbols) -> tuple[Any, Floats]:
+        """At each node of an element: its four stresses times a weight, and then that weight, the element's size."""
+        cauchy = displacement_form.cauchy_stress(symbols.state, Constants.unpacked(self.law, symbols.constants))
         size: Any = ufl.JacobianDeterminant(symbols.state.ufl_function_space().ufl_domain())
         return ufl.as_vector([*cauchy, 1]) * abs(size), lagrange(self.degree).points
 
 
 class Continuum(System):
-    """Its mesh has a node for each pair of unknowns."""
+    """A problem whose mesh is of Lagrange triangles of some degree, with a node for each pair of unknowns."""
 
     def __init__(self, problem: Problem, points: Floats, degree: int) -> None:
-        physics = _Triangles(degree, problem.neo_hookean)
-        super().__init__(problem, physics, problem.mesh.cells, problem.imperfect(points), problem.grounding(points))
+        formulation = _Triangles(degree, type(problem.material))
+        super().__init__(problem, formulation, problem.mesh.cells, problem.imperfect(points), problem.grounding(points))
 
-    def _constants(self, load: float, depth: float = 1.0) -> Floats:
-        return np.append(self.problem.constants(load), depth)
+    def _constants(self, load: float, depth: float = 1.0) -> Constants:
+        return self.problem.constants(load).with_extra(depth)
 
-    def _stress(self, readings: Floats) -> Floats:
-        """At each node, its elements' own, of which a sliver's counts least. A plug has none."""
+    def _nodal_stress(self, samples: Floats) -> Floats:
+        """The mean over each node's elements, in which a sliver counts least and a plug not at all."""
         mesh = self.problem.mesh
-        nodes, values = mesh.cells[mesh.material].ravel(), readings[mesh.material].reshape(-1, 5)
-        sums = np.column_stack([np.bincount(nodes, each, mesh.nodes) for each in values.T])
-        return np.asarray(sums[:, :4] / sums[:, 4:].clip(1e-300))
+        nodes = mesh.cells[mesh.material].ravel()
+        columns = samples[mesh.material].reshape(len(nodes), -1).T
+        sums = np.column_stack([np.bincount(nodes, column, mesh.nodes) for column in columns])
+        weighted_stress, weights = sums[:, :-1], sums[:, -1:]
+        return np.asarray(weighted_stress / weights.clip(1e-300))
 
     def _pencil(self, space: Space, held: Mask, weights: Floats) -> Pencil:
-        product = self.space_of("stress_stiffness", 1).keep_matrix()
-        return Pencil(partial(space.flexibility, held), lambda v: (product(v.reshape(held.shape)) * weights).ravel())
+        """The pencil of a space's last factor, with a weight on K_G for each component of a node."""
+        multiply = self.space_of("stress_stiffness", 1).matrix_product()
+
+        def stress_stiffness(mode: Floats) -> Floats:
+            return (multiply(mode.reshape(held.shape)) * weights).ravel()
+
+        return Pencil(partial(space.flexibility, held), stress_stiffness)
 
     def pencil(self) -> Pencil:
-        """After a linear solve, whose factor is that of K_0."""
-        self.put(self.state, self._constants(1.0))
+        """The pencil in the plane. Call it after a linear solve, whose factor is that of K_0."""
+        self._set_state(self.state, self._constants(1.0))
         return self._pencil(self.space, self.problem.held, np.ones(2))
 
     def plate_pencil(self, depth: float, pins: Iterable[Ints]) -> Pencil:
-        """After a linear solve, for three unknowns at each node. `pins` has the nodes of each pin.
+        """The pencil out of the plane, for two rotations and a deflection at each node. Call it after a linear solve.
 
-        A support holds the whole depth, and holds it in z too. A pin that is held stays upright.
-        Springs act over the whole depth, and hold z only if no support does.
+        A support holds the whole depth, and holds it in z too. `pins` has the nodes of each pin, which stays upright
+        if it is held. Springs act over the whole depth, and hold z only if no support does.
         """
-        problem, space, turning = self.problem, self.space_of("plate", 3), depth**2 / 12
-        held = np.column_stack([problem.held, problem.held.any(axis=1)])
+        space = self.space_of("plate", 3)
+        held = np.column_stack([self.problem.held, self.problem.held.any(axis=1)])
         for pin in pins:
             held[pin] = held[pin].any()
-        held[:, 2] |= self._springs.any(axis=1) & (not held.any())
-        self.put(self.state, self._constants(1.0, depth))
-        space.factor(np.pad(self._springs * turning, [(0, 0), (0, 1)]), held, np.zeros(held.shape), 1.0)
-        return self._pencil(space, held, np.array([turning, turning, 1]))
+        if not held.any():
+            held[:, 2] = self._springs.any(axis=1)
+        mean_square_height = depth**2 / 12
+        springs = np.pad(self._springs * mean_square_height, [(0, 0), (0, 1)])
+        self._set_state(self.state, self._constants(1.0, depth))
+        space.factor(springs, held, moved=np.zeros(held.shape), stiffness_scale=1.0)
+        return self._pencil(space, held, np.array([mean_square_height, mean_square_height, 1]))

@@ -1,4 +1,11 @@
-"""The same materials in displacements alone, for curved triangles of any degree, and as a plate."""
+"""Weak forms in displacements alone, on curved triangles of any degree.
+
+In the plane, the residual is the internal virtual work per unit depth, in the total Lagrangian formulation:
+
+    R(u; v) = integral of  F S(u) : grad v  dA
+
+Out of the plane, the part is Reissner and Mindlin's plate, which is used for its buckling and its frequencies.
+"""
 
 from typing import NamedTuple
 
@@ -6,68 +13,79 @@ import basix
 import basix.ufl
 import ufl
 
-from fgl_fenics.fem.hybrid.hellinger_reissner import Expr, cauchy, under_stress
-from fgl_fenics.materials.neo_hookean import Strained, at_stretch
+from fgl_fenics.fem.constants import Constants
+from fgl_fenics.materials.linear_elastic import LinearElastic
+from fgl_fenics.materials.material import Conditions, Expr, Material, MaterialState
 
-_SHEAR_FACTOR = 5 / 6
+_SHEAR_CORRECTION = 5 / 6  # of a plate, whose transverse shear is not uniform through its depth
+_PLANE_STRESS = Conditions(plane_strain=0)
 
 
-def element(degree: int, size: int = 2) -> Expr:
-    return basix.ufl.element("P", "triangle", degree, lagrange_variant=basix.LagrangeVariant.gll_warped, shape=(size,))
+def element(degree: int, components: int = 2) -> Expr:
+    """Lagrange triangles, for both position and displacement."""
+    variant = basix.LagrangeVariant.gll_warped
+    return basix.ufl.element("P", "triangle", degree, lagrange_variant=variant, shape=(components,))
 
 
 def _measure(u: Expr) -> Expr:
+    """A quadrature that is exact for the linear stiffness of a straight triangle, and at least cubic."""
     space = u.ufl_function_space()
     return ufl.dx(domain=space.ufl_domain(), degree=max(2 * space.ufl_element().degree - 2, 3))
 
 
-def _hooke(strain: Expr, young: Expr, nu: Expr, restraint: Expr) -> Expr:
-    """The inverse of the law in `form.density`. `restraint` is 1 in plane stress, and 1 + nu in plane strain."""
-    swelling = nu * restraint / (1 + nu - 2 * nu * restraint)
-    return young / (1 + nu) * (strain + swelling * ufl.tr(strain) * ufl.Identity(2))
+def _deformed(u: Expr, constants: Constants) -> tuple[MaterialState, Expr]:
+    """The material's state at a displacement, and the deformation gradient."""
+    H = ufl.grad(u)
+    F = ufl.Identity(2) + constants.conditions.nonlinear * H
+    return constants.material.at_deformation(H, F, constants.conditions), F
 
 
-def _strained(u: Expr, constants: Expr, neo_hookean: bool = False) -> tuple[Strained, Expr]:
-    """With the deformation gradient."""
-    young, nu, plane_strain, thermal, nonlinear = (constants[i] for i in range(5))
-    H, restraint = ufl.grad(u), 1 + plane_strain * nu
-    F = ufl.Identity(2) + nonlinear * H
-    if neo_hookean:
-        return at_stretch(F.T * F, constants), F
-    elastic = ufl.sym(H) + nonlinear * (H.T * H) / 2 - restraint * thermal * ufl.Identity(2)
-    return under_stress(_hooke(elastic, young, nu, restraint), constants), F
+def cauchy_stress(u: Expr, constants: Constants) -> Expr:
+    """The components xx, yy, zz and xy of the Cauchy stress."""
+    material_state, F = _deformed(u, constants)
+    return material_state.cauchy_stress(F)
 
 
-def cauchy_stress(u: Expr, constants: Expr, neo_hookean: bool) -> Expr:
-    return cauchy(*_strained(u, constants, neo_hookean))
+def residual(u: Expr, constants: Constants) -> Expr:
+    """The internal forces."""
+    material_state, F = _deformed(u, constants)
+    v = ufl.TestFunction(u.ufl_function_space())
+    return ufl.inner(F * material_state.S, ufl.grad(v)) * _measure(u)
 
 
-class SolidForms(NamedTuple):
-    residual: Expr
-    tangent: Expr
+def tangent(u: Expr, constants: Constants) -> Expr:
+    """The derivative of the internal forces by the displacement."""
+    return ufl.derivative(residual(u, constants), u)
 
 
-def solid(u: Expr, constants: Expr, neo_hookean: bool) -> SolidForms:
-    strained, F = _strained(u, constants, neo_hookean)
-    residual = ufl.inner(F * strained.S, ufl.grad(ufl.TestFunction(u.ufl_function_space()))) * _measure(u)
-    return SolidForms(residual, ufl.derivative(residual, u))
+def stress_stiffness(u: Expr, constants: Constants, space: Expr) -> Expr:
+    """The geometric stiffness K_G, on a scalar space: it is the same for each component of a displacement."""
+    material_state, _ = _deformed(u, constants)
+    trial, test = ufl.TrialFunction(space), ufl.TestFunction(space)
+    return ufl.dot(material_state.S * ufl.grad(trial), ufl.grad(test)) * _measure(u)
 
 
-def stress_stiffness(u: Expr, constants: Expr, space: Expr) -> Expr:
-    """On a scalar space: it is the same for each component of a displacement."""
-    a, b = ufl.TrialFunction(space), ufl.TestFunction(space)
-    return ufl.dot(_strained(u, constants)[0].S * ufl.grad(a), ufl.grad(b)) * _measure(u)
+class _PlateStrains(NamedTuple):
+    curvature: Expr
+    shear: Expr
 
 
-def plate(space: Expr, constants: Expr, depth: Expr) -> Expr:
-    """Reissner and Mindlin's stiffness per unit depth, for w and the turns of the normal: u = z (turn_x, turn_y)."""
-    young, nu = constants[0], constants[1]
+def _plate_strains(field: Expr) -> _PlateStrains:
+    rotation = ufl.as_vector([field[0], field[1]])
+    deflection = field[2]
+    return _PlateStrains(ufl.sym(ufl.grad(rotation)), rotation + ufl.grad(deflection))
 
-    def strains(state: Expr) -> tuple[Expr, Expr]:
-        turn = ufl.as_vector([state[0], state[1]])
-        return ufl.sym(ufl.grad(turn)), turn + ufl.grad(state[2])
 
-    trial = ufl.TrialFunction(space)
-    (bend, shear), (test_bend, test_shear) = strains(trial), strains(ufl.TestFunction(space))
-    bending = depth**2 / 12 * ufl.inner(_hooke(bend, young, nu, 1), test_bend)
-    return (bending + _SHEAR_FACTOR * young / (2 + 2 * nu) * ufl.dot(shear, test_shear)) * _measure(trial)
+def plate_stiffness(space: Expr, material: Material, depth: Expr) -> Expr:
+    """The plate's elastic stiffness per unit depth.
+
+    A node's unknowns are the two rotations of the normal, and then the deflection w. At a height z, the displacement
+    in the plane is z times the rotations.
+    """
+    hooke = LinearElastic.tangent_to(material)
+    field = ufl.TrialFunction(space)
+    trial = _plate_strains(field)
+    test = _plate_strains(ufl.TestFunction(space))
+    bending = depth**2 / 12 * ufl.inner(hooke.stress_in_plane(trial.curvature, _PLANE_STRESS), test.curvature)
+    shearing = hooke.stiffened(_SHEAR_CORRECTION).shear_modulus * ufl.dot(trial.shear, test.shear)
+    return (bending + shearing) * _measure(field)

@@ -13,7 +13,9 @@ from scipy.sparse import csr_array
 
 from fgl_fenics.fem.hybrid.fast.build import library, widths
 from fgl_fenics.fem.hybrid.fast.plan import Plan
-from fgl_fenics.fem.problem import BASIX_ORDER, Pencil, Problem, Solution, Start
+from fgl_fenics.fem.hybrid.stress_recovery import nodal_averaging
+from fgl_fenics.fem.hybrid.unknowns import BASIX_ORDER, Variant
+from fgl_fenics.fem.problem import Pencil, Problem, Solution, Start
 from fgl_fenics.fem.stepping import Failure
 from fgl_fenics.fem.tracing import Steps, Tracer
 from meshing.arrays import Floats
@@ -64,11 +66,12 @@ class FastEngine:
         self.problem, self.plan, self.width = problem, plan, width
         self.quads = np.ascontiguousarray(problem.mesh.cells[:, BASIX_ORDER], dtype=np.int32)
         self.bytes = 0
+        self._variant = Variant(problem.hourglass_control, type(problem.material))
         # A factor that is kept in single precision halves the memory traffic. It only steers
         # Newton's method; a linear solve and an adjoint use it once, and so need all its digits.
         # So does a curve, whose way through a snap must not depend on the lanes.
-        single, inner = problem.nonlinear and width > 1 and not problem.travel, problem.variant.inner
-        self._library = library("newton", width, problem.variant, "float" if single else "double")
+        single, inner = problem.nonlinear and width > 1 and not problem.travel, self._variant.inner
+        self._library = library("newton", width, self._variant, "float" if single else "double")
         nodes, elements = len(plan.node_ids), len(plan.element_ids)
         prescribed = np.ascontiguousarray(problem.prescribed[plan.node_ids], dtype=float)
         self._unknowns = state = self._lanes(2 * nodes + inner * elements)
@@ -121,14 +124,14 @@ class FastEngine:
         vertices = np.ascontiguousarray(vertices, dtype=float)
         u, beta = (
             np.empty((count, len(plan.node_ids), 2)),
-            np.empty((count, len(self.quads), self.problem.variant.inner)),
+            np.empty((count, len(self.quads), self._variant.inner)),
         )
         (reached, bend), (status, iterations) = np.empty((2, count)), np.empty((2, count), dtype=np.int32)
         batch = _struct(
             *(count, vertices.shape[1], self._loaded.size),
             *(vertices, *self._place, self._loaded, np.ascontiguousarray(forces, dtype=float)),
             np.ascontiguousarray(self.problem.springs(vertices)) if self.problem.springs else 0,
-            self.problem.constants(),
+            self.problem.constants().packed(),
             *((self._packed(near), near.nonlinearity) if near else (0, 0.0)),
             *(plan.node_ids, plan.element_ids, *self._work),
             *(u, beta, reached, bend, status, iterations),
@@ -158,7 +161,7 @@ class FastEngine:
         return State(
             displacement=u,
             iterations=iterations,
-            stress=lambda: self.problem.averaging @ apply("cauchy").reshape(-1, 4),
+            stress=lambda: nodal_averaging(self.problem.mesh) @ apply("cauchy").reshape(-1, 4),
             work=lambda: float(apply("work").sum()),
             forces=lambda: self.assemble(apply("forces")),
             load=load,
@@ -196,7 +199,7 @@ class FastEngine:
         return np.append(self._by_dof(start.displacement), start.inner[self.plan.element_ids])
 
     def _correct(self) -> list[bool]:
-        constants = self.problem.constants()
+        constants = self.problem.constants().packed()
         self._library.correct(self._system, _to_c(constants), _to_c(self._io))
         return list(np.isfinite(self._io[2]))
 
@@ -237,10 +240,19 @@ class FastEngine:
         args: Floats | None = None,
     ) -> Floats:
         problem, count = self.problem, len(self.quads)
-        compiled = library(kernel, widths()[0], problem.variant)
+        compiled = library(kernel, widths()[0], self._variant)
         args = np.empty((count, 0)) if args is None else np.ascontiguousarray(args, dtype=float)
         result = np.empty((count, compiled.outputs()))
-        members = (count, args.shape[1], self.quads, points(), u, beta, problem.constants(load), problem.stiffening)
+        members = (
+            count,
+            args.shape[1],
+            self.quads,
+            points(),
+            u,
+            beta,
+            problem.constants(load).packed(),
+            problem.stiffening,
+        )
         compiled.map(*map(_to_c, (*members, args, result)))
         return result
 

@@ -58,8 +58,10 @@ static __attribute__((noinline)) void form_element(const System *s, int64_t e, c
     UNROLL for (int k = INNER; k < 2 * INNER; k++) __builtin_prefetch(s->beta + INNER * e + k);
   }
   prefetch(s->recovery + RECOVERY * e, RECOVERY);
-  const real own[5] = {c[0] * s->stiffening[e], c[1], c[2], c[3], c[4]};
-  element(x, w, own, 0, out);
+  real stiffened[N_CONSTANTS];
+  UNROLL for (int k = 0; k < N_CONSTANTS; k++) stiffened[k] = c[k];
+  stiffened[AT_YOUNGS_MODULUS] *= s->stiffening[e];
+  element(x, w, stiffened, 0, out);
   UNROLL for (int k = 0; k < RECOVERY; k++) s->recovery[RECOVERY * e + k] = CONVERT(out[44 + k], stored);
   if (s->pulled[e])
     for (int j = 0; j < 8; j++) {

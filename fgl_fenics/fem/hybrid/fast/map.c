@@ -6,8 +6,8 @@ int outputs(void) { return element_outputs; }
 void map(int64_t count, int64_t n_args, const int32_t *quads, const double *points,
          const double *u, const double *beta, const double *constants, const double *stiffening,
          const double *args, double *result) {
-  real x[8] = {0}, w[8 + INNER] = {0}, c[5], a[16] = {0}, out[element_outputs];
-  for (int k = 0; k < 5; k++) c[k] = splat(constants[k]);
+  real x[8] = {0}, w[8 + INNER] = {0}, c[N_CONSTANTS], a[16] = {0}, out[element_outputs];
+  for (int k = 0; k < N_CONSTANTS; k++) c[k] = splat(constants[k]);
   for (int64_t first = 0; first < count; first += WIDTH) {
     const int used = count - first < WIDTH ? count - first : WIDTH;
     for (int l = 0; l < used; l++) {
@@ -18,7 +18,7 @@ void map(int64_t count, int64_t n_args, const int32_t *quads, const double *poin
         LANE(w[k], l) = u[dof];
       }
       for (int k = 0; k < INNER; k++) LANE(w[8 + k], l) = beta[INNER * e + k];
-      LANE(c[0], l) = constants[0] * stiffening[e];
+      LANE(c[AT_YOUNGS_MODULUS], l) = constants[AT_YOUNGS_MODULUS] * stiffening[e];
       for (int k = 0; k < n_args; k++) LANE(a[k], l) = args[n_args * e + k];
     }
     element(x, w, c, a, out);

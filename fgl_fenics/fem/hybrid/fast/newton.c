@@ -117,9 +117,9 @@ typedef struct {
 
 /* One iteration in every lane, under the forces in b. */
 static Outcome respond(const System *s, const double *constants, real load, real pull) {
-  real c[5];
-  for (int k = 0; k < 5; k++) c[k] = splat(constants[k]);
-  c[3] *= load; /* thermal strain */
+  real c[N_CONSTANTS];
+  for (int k = 0; k < N_CONSTANTS; k++) c[k] = splat(constants[k]);
+  c[AT_THERMAL_STRAIN] *= load;
   const real health = factor_and_forward(s, c, pull);
   backward(s);
   real du2 = splat(0), u2 = splat(0), ds2 = splat(0), s2 = splat(1e-20);
@@ -134,7 +134,7 @@ static Outcome respond(const System *s, const double *constants, real load, real
     UNROLL for (int k = 0; k < 8; k++) du[k] = s->b[2 * s->quads[4 * e + k / 2] + k % 2];
     recover(0, du, 0, Z, d_beta);
     UNROLL for (int k = 0; k < INNER; k++) s->beta[INNER * e + k] += d_beta[k];
-    UNROLL for (int k = 5; k < INNER; k++)
+    UNROLL for (int k = STRESSES; k < INNER; k++)
       ds2 += d_beta[k] * d_beta[k], s2 += s->beta[INNER * e + k] * s->beta[INNER * e + k];
   }
   return (Outcome){health, du2, u2, ds2 / s2};
@@ -173,7 +173,7 @@ static void deliver(const System *s, const Batch *t, const int *lanes, const int
 
 void solve(const System *s, const Batch *t, const Stepping *r) {
   const int64_t n_state = 2 * s->n_nodes + INNER * s->n_elements;
-  const int linear = t->constants[4] == 0;
+  const int linear = t->constants[AT_NONLINEAR] == 0;
   Path paths[WIDTH];
   EACH_LANE paths[l] = (Path){.design = -1};
   real extent = splat(0);

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fgl_fenics.fem.hybrid.fast.engine import FastEngine, State
+from fgl_fenics.fem.hybrid.stress_recovery import nodal_averaging
 from fgl_fenics.fem.problem import Partial, Pencil
 from meshing.arrays import Floats
 
@@ -38,7 +39,9 @@ class FastSensitivities:
         return self._of_kernel("work_gradient", state)
 
     def of_stress(self, state: State, weights: Floats) -> Partial:
-        return self._of_kernel("cauchy_gradient", state, (self.engine.problem.averaging.T @ weights).reshape(-1, 16))
+        return self._of_kernel(
+            "cauchy_gradient", state, (nodal_averaging(self.engine.problem.mesh).T @ weights).reshape(-1, 16)
+        )
 
     def of_stiffness(self, state: State, mode: Floats, factor: float) -> Partial:
         args = np.column_stack([self._by_element(mode), np.full(len(self.engine.quads), factor)])
