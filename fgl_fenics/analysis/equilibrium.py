@@ -10,8 +10,8 @@ import numpy as np
 
 from fgl_fenics.analysis.model import LoadCase, Model
 from fgl_fenics.fem.buckling import Buckling, buckle
-from fgl_fenics.fem.problem import Pencil, Solution, von_mises
-from fgl_fenics.fem.stepping import Failure
+from fgl_fenics.fem.problem import Pencil, von_mises
+from fgl_fenics.fem.solution import Failure, Solution
 from fgl_fenics.fem.vibration import Vibration, vibrate
 from meshing.arrays import Floats, Ints
 

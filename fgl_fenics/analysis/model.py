@@ -17,11 +17,12 @@ from fgl_fenics.design.sites import Held
 from fgl_fenics.design.spatial_geometry import unit_cell
 from fgl_fenics.design.variables import DesignVariables
 from fgl_fenics.errors import InputError, SetupError
+from fgl_fenics.fem.displacement_control import Travel
 from fgl_fenics.fem.hybrid.fast.plan import Plan, make_plan
 from fgl_fenics.fem.hybrid.unknowns import BASIX_ORDER
 from fgl_fenics.fem.imperfection import Imperfection
-from fgl_fenics.fem.problem import Problem, Travel
-from fgl_fenics.fem.stepping import Stepping
+from fgl_fenics.fem.load_steps import LoadSteps
+from fgl_fenics.fem.problem import Problem
 from fgl_fenics.materials.factory import make_material
 from fgl_fenics.parts.part import Part
 from meshing.arrays import Floats
@@ -134,9 +135,8 @@ class Model:
             thermal_strain=(material.thermal_expansion or 0.0) * loads.temperature_change,
             nonlinear=analysis.nonlinear,
             hourglass_control=analysis.hourglass_control,
-            stepping=Stepping.in_steps(analysis.load_steps),
+            control=self._travel(name, held) or LoadSteps.at_least(analysis.load_steps),
             springs=loads.stiffness if loads.springs else None,
-            travel=self._travel(name, held),
             joints=() if self.has_lanes else self._joints(),
         )
         return LoadCase(name, problem, loads, 1.0 if self.stress_factors is None else self.stress_factors[index], held)

@@ -11,7 +11,7 @@ from fgl_fenics.analysis.responses.response import Derived, Geometric, Mechanica
 from fgl_fenics.case.expression import ExpressionError
 from fgl_fenics.case.text import look_up
 from fgl_fenics.errors import InputError
-from fgl_fenics.fem.stepping import Failure
+from fgl_fenics.fem.solution import Failure
 
 
 class Undefined(Unsolved):

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import AbstractContextManager
 from dataclasses import replace
 from functools import cached_property, partial
-from typing import TYPE_CHECKING, Any, cast
+from typing import TYPE_CHECKING
 
 from fgl_fenics.analysis.adjoint import Adjoint
 from fgl_fenics.analysis.equilibrium import Unsolved
@@ -14,10 +14,9 @@ from fgl_fenics.analysis.responses.response import Derived, Geometric, Mechanica
 from fgl_fenics.analysis.solved import Analysis, Solved, checked
 from fgl_fenics.case.expression import ExpressionError
 from fgl_fenics.fem.hybrid.fast.build import widths
-from fgl_fenics.fem.hybrid.fast.engine import FastEngine, State
-from fgl_fenics.fem.hybrid.fast.sensitivities import FastSensitivities
-from fgl_fenics.fem.problem import Engine, Pencil, Solution, Start
-from fgl_fenics.fem.stepping import Failure
+from fgl_fenics.fem.hybrid.fast.engine import FastEngine
+from fgl_fenics.fem.problem import Engine, Pencil
+from fgl_fenics.fem.solution import Failure, Solution, Start
 from meshing.arrays import Floats
 from meshing.spatial.beam_mesh import BeamMesh
 
@@ -60,7 +59,7 @@ class Solver:
             if not self.model.has_lanes:
                 from fgl_fenics.fem.beams.engine import BeamEngine
 
-                engine = BeamEngine(problem, self._beams)
+                engine = BeamEngine(problem, self._beams, problem.joints)
             elif self._engine == "fast":
                 engine = FastEngine(problem, self.model.plan, 1 if linear else self._width)
             else:
@@ -73,8 +72,7 @@ class Solver:
     def rest(self) -> None:
         """Give up the engines' memory until the next solve."""
         while self._engines:
-            if isinstance(engine := self._engines.popitem()[1], FastEngine):
-                engine.retire()
+            self._engines.popitem()[1].release()
 
     @cached_property
     def _beams(self) -> "Structure":
@@ -111,7 +109,7 @@ class Solver:
     ) -> Iterator[Analysis | Unsolved]:
         """For designs of a valid shape, in order. Solves from a design that is `near` serve only to rank them."""
         vertices = self.model.vertices(designs) if vertices is None else vertices
-        states = sum(case.problem.travel.steps if case.problem.travel else 1 for case in self.model.load_cases)
+        states = sum(len(case.problem.control.loads) for case in self.model.load_cases)
         room = _BATCH_ELEMENTS // (len(self.model.mesh.cells) * states)
         size = self._width * max(room // self._width, 1) if self._engine == "fast" else 1
         for start in range(0, len(designs), size):
@@ -133,7 +131,7 @@ class Solver:
         (outcome,) = self.solve(design[None])
         if isinstance(outcome, Unsolved):
             return None
-        return {each.load_case: cast(State, each.solution).start for each in outcome.cases}
+        return {each.load_case: each.solution.start for each in outcome.cases}
 
     def solve_case(self, index: int, design: Floats) -> Solved:
         """Raises Unsolved."""
@@ -145,11 +143,9 @@ class Solver:
         return outcome
 
     def _adjoint(self, at: Solved, linear: bool = False) -> Adjoint:
-        engine: Any = self.engine(at.case, linear)
+        engine = self.engine(at.case, linear)
         at = self.linear(at) if linear else at
-        return Adjoint(
-            at, FastSensitivities(engine) if self.model.has_lanes else engine, partial(self._adjoint, at, True)
-        )
+        return Adjoint(at, engine.sensitivities(), partial(self._adjoint, at, True))
 
     def adjoints(self, at: Solved, names: Iterable[str], sharpness: float) -> dict[str, Sensitivity]:
         """All that these single values need from one load case, which a fast solver of one lane solved last."""

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fgl_fenics.fem.problem import Pencil
-from fgl_fenics.fem.stepping import Failure
+from fgl_fenics.fem.solution import Failure
 from meshing.arrays import Floats
 
 NEVER = 1e9  # the factor of a structure that no multiple of its load buckles

@@ -14,15 +14,13 @@ import numpy as np
 from fgl_fenics import thresholds
 from fgl_fenics.fem.constants import Constants
 from fgl_fenics.fem.dolfinx_setup import SELF, LinearSolution
+from fgl_fenics.fem.newton import Equations, Iteration, run
 from fgl_fenics.fem.partition import Formulation, Partition
-from fgl_fenics.fem.problem import Problem, Solution
-from fgl_fenics.fem.stepping import Failure, LoadPath, follow
-from fgl_fenics.fem.tracing import Tracer, run
+from fgl_fenics.fem.problem import Problem
+from fgl_fenics.fem.solution import Failure, Solution
 from fgl_fenics.runtime.ranks import DistributedObject, Team, idle_team
 from fgl_fenics.runtime.system import return_memory
 from meshing.arrays import Floats, Ints, Mask, Numbers
-
-_POLISHED, _SLOW = 1e-5, 0.3  # a correction that ends a warm start, over the state; one that calls for a new tangent
 
 
 class InnerUnknowns(NamedTuple):
@@ -167,9 +165,10 @@ class System(ABC):
         """The elements' residual at the state that is set, without the loads."""
         return self.space.gather(self._partitions.all(Partition.assemble_vector, "residual"))
 
-    def _correction(self, forces: Floats, load: float, drag: float = 0.0, anew: bool = True) -> tuple[Floats, bool]:
+    def _correction(self, forces: Floats, iteration: Iteration) -> tuple[Floats, bool]:
         """Newton's correction of the state, and whether the tangent is stable."""
         problem = self.problem
+        load = iteration.load
         u = self.displacement()
         self._set_state(self.state, self._constants(load))
         rhs = -self._residual()
@@ -179,10 +178,10 @@ class System(ABC):
         if not np.isfinite(rhs).all():
             return rhs, False
         support_movement = (load * problem.prescribed - u) * problem.held
-        if anew:
+        if iteration.new_tangent:
             # The block of stresses goes as size^6 / E. Unscaled, MUMPS passes over its pivots for ones that are only
             # rounding, and miscounts the negative ones.
-            diagonal = self._springs + drag
+            diagonal = self._springs + iteration.damping
             rhs -= self.space.factor(diagonal, problem.held, support_movement, problem.material.youngs_modulus)
             if self._partitions.size > 1:  # the ranks' shares would add to this one's peak
                 return_memory()
@@ -190,38 +189,19 @@ class System(ABC):
         correction, negative_pivots = self.space.solve(rhs)
         return correction, negative_pivots == self._stable_negative_pivots
 
-    def _polish(self, forces: Floats, start: Floats, load: float = 1.0) -> int:
-        """From near the answer, with as few tangents as will do. No iterations, and the old state, if that fails."""
-        kept, before, anew = self.state.copy(), np.inf, True
-        self.state[:] = start.ravel()
-        for iteration in range(1, 25):
-            correction, stable = self._correction(forces, load, anew=anew)
-            change = float(np.linalg.norm(correction))
-            if not stable or not change < 2 * before:
-                break
-            self.state += correction
-            if change <= _POLISHED * np.linalg.norm(self.state) or not self.problem.nonlinear:
-                return iteration
-            before, anew = change, change > _SLOW * before
-        self.state[:] = kept
-        return 0
-
-    def equilibrate(self, forces: Floats) -> int | Failure:
-        """Follow the load path from rest; gives the number of iterations."""
-        path = LoadPath(self.problem.stepping, not self.problem.nonlinear, self._extent)
-        outcome = follow(path, self.state, self._nodal, partial(self._correction, forces), self._dilatations)
-        if self._dilatations.size and not isinstance(outcome, Failure):  # a rubber's pressure is the last to settle
-            self.state += self._correction(forces, 1.0)[0]
-        return outcome
-
-    def solve(self, forces: Floats, starts: Mapping[float, Floats] | None = None) -> Solution | Failure:
-        """`starts` are states near the answers, by load."""
-        if self.problem.travel:
-            shortcuts = {load: partial(self._polish, forces, start, load) for load, start in (starts or {}).items()}
-            steps = Tracer(self.problem, self.state, self._nodal, self._snapshot, self._dilatations).trace(shortcuts)
-            return run(steps, self.state, lambda ask: self._correction(forces, ask.load, ask.drag))
-        iterations = (starts and self._polish(forces, starts[1.0])) or self.equilibrate(forces)
-        return iterations if isinstance(iterations, Failure) else self._snapshot(1.0, iterations)
+    def solve(self, forces: Floats, guesses: Mapping[float, Floats] | None = None) -> Solution | Failure:
+        """Solve under the problem's control. `guesses` are states near the answers, by their share of the load."""
+        equations = Equations(
+            state=self.state,
+            displacements=self._nodal,
+            snapshot=self._snapshot,
+            linear=not self.problem.nonlinear,
+            extent=self._extent,
+            youngs_modulus=self.problem.material.youngs_modulus,
+            dilatations=self._dilatations,
+        )
+        controller = self.problem.control.solve(equations, guesses or {})
+        return run(controller, self.state, partial(self._correction, forces))
 
     def _stress_samples(self) -> Floats:
         """All elements' `Formulation.stress_samples`, at the state that is set."""
@@ -231,7 +211,7 @@ class System(ABC):
             samples[owned] = part
         return samples
 
-    def _snapshot(self, load: float, iterations: int = 0) -> Solution:
+    def _snapshot(self, load: float, iterations: int) -> Solution:
         """The present state as a solution. It returns the ranks to that state when a result is first asked for."""
         state = self.state.copy()
         u = state[self._nodal].reshape(self.problem.held.shape)

@@ -8,7 +8,7 @@ import numpy as np
 
 from fgl_fenics.fem.buckling import buckle
 from fgl_fenics.fem.problem import Pencil
-from fgl_fenics.fem.stepping import Failure
+from fgl_fenics.fem.solution import Failure
 from meshing.arrays import Floats
 
 _RATE = 1e6  # in rad/s: the unit that keeps every squared frequency below `buckling.NEVER`

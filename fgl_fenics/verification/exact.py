@@ -17,7 +17,7 @@ from fgl_fenics.case.load_cases import qualified
 from fgl_fenics.errors import InputError
 from fgl_fenics.fem.buckling import Buckling, buckle
 from fgl_fenics.fem.problem import Pencil, Problem
-from fgl_fenics.fem.stepping import Failure
+from fgl_fenics.fem.solution import Failure
 from fgl_fenics.fem.vibration import vibrate
 from fgl_fenics.study.study import Study
 from fgl_fenics.verification.level import Level

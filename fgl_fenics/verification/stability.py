@@ -12,7 +12,7 @@ from fgl_fenics.analysis.solver import Solver
 from fgl_fenics.case.load_cases import qualified
 from fgl_fenics.fem.buckling import Buckling, buckle
 from fgl_fenics.fem.problem import Pencil
-from fgl_fenics.fem.stepping import Failure
+from fgl_fenics.fem.solution import Failure
 from fgl_fenics.study.study import Study
 from fgl_fenics.verification.as_built import AsBuilt
 from fgl_fenics.verification.exact import Exact, TooLarge

@@ -14,7 +14,7 @@ from fgl_fenics.analysis.responses.geometry import Volume
 from fgl_fenics.analysis.responses.modes import RESPONSES as MODES
 from fgl_fenics.analysis.solved import Analysis, Solved
 from fgl_fenics.analysis.solver import Solver
-from fgl_fenics.fem.problem import Solution
+from fgl_fenics.fem.solution import Solution
 from fgl_fenics.study.study import Study
 from fgl_fenics.verification.level import Level
 from meshing.arrays import Floats, Ints

@@ -6,7 +6,7 @@ import pytest
 from fgl_fenics.analysis.equilibrium import Unsolved
 from fgl_fenics.analysis.solved import Analysis
 from fgl_fenics.design.design_file import read_design
-from fgl_fenics.fem.stepping import Stepping
+from fgl_fenics.fem.load_steps import LoadSteps
 from fgl_fenics.study.study import load_study
 from fgl_fenics.verification.load_path import load_path_doubt
 from tests.helpers import ENGINES, ROOT, samples, small, solve, solver
@@ -52,7 +52,7 @@ def test_a_local_snap_through_is_not_passed_over(engine):
 def test_the_winners_check_finds_a_snap_through_that_was_passed_over(monkeypatch):
     study = load_study("reentrant_thickness", {"analysis.hourglass_control": False})
     with monkeypatch.context() as patch:
-        patch.setattr(Stepping, "in_steps", lambda _: Stepping(contraction=0.5))
+        patch.setattr(LoadSteps, "at_least", lambda _: LoadSteps(contraction=0.5))
         rough = solve(study, read_design(ROOT / "tests/analysis/snapping.csv", study.variables))
     assert "snaps through" in load_path_doubt(Analysis([rough]))
     smooth = solver(study).solve_one(samples(study, 1)[0])

@@ -65,11 +65,10 @@ class Block:
         mesh, own = self.frame.mesh(1), np.arange(len(self.joints))
         held = np.isin(np.arange(mesh.nodes), own[self.held])[:, None].repeat(6, axis=1)
         given = held, np.zeros(held.shape), own
-        problem = Problem(
-            mesh, LinearElastic(1.0, NU), False, *given, joints=terms or (0.0,) * JOINT_TERMS, nonlinear=False
-        )
+        problem = Problem(mesh, LinearElastic(1.0, NU), False, *given, nonlinear=False)
         vertices = self.frame.vertices(2 * self.joints[None, None, :, 3])
-        state = BeamEngine(problem, Structure(mesh, problem.stiffening, False)).solve(vertices, self.forces[None])[0]
+        engine = BeamEngine(problem, Structure(mesh, problem.stiffening, False), terms or (0.0,) * JOINT_TERMS)
+        state = engine.solve(vertices, self.forces[None])[0]
         return (state.displacement[own] * self.forces).sum(), self.frame.measure(vertices)[0]
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from fgl_fenics.fem.buckling import buckle
-from fgl_fenics.fem.stepping import Failure
+from fgl_fenics.fem.solution import Failure
 from tests.fem.bodies import Body, cook, patch
 from tests.helpers import ENGINES
 

@@ -9,7 +9,7 @@ from fgl_fenics.fem.beams.form import JOINT_TERMS
 from fgl_fenics.fem.beams.structure import Structure
 from fgl_fenics.fem.buckling import buckle
 from fgl_fenics.fem.problem import Problem
-from fgl_fenics.fem.stepping import Failure
+from fgl_fenics.fem.solution import Failure
 from fgl_fenics.materials.linear_elastic import LinearElastic
 from meshing.spatial.frame import Frame
 from meshing.spatial.graph import Graph
@@ -28,8 +28,8 @@ def chain(points, radius, young, held, force=(0, 0, 0), nu=0.0, along=1, **optio
     for point, own in held.items():
         values[point % count] = own
     given = np.isfinite(values), np.nan_to_num(values), np.array([count - 1])
-    problem = Problem(mesh, LinearElastic(young, nu), False, *given, joints=(0.0,) * JOINT_TERMS, **options)
-    engine = BeamEngine(problem, Structure(mesh, problem.stiffening, False))
+    problem = Problem(mesh, LinearElastic(young, nu), False, *given, **options)
+    engine = BeamEngine(problem, Structure(mesh, problem.stiffening, False), (0.0,) * JOINT_TERMS)
     vertices = frame.vertices(2 * radius * np.ones((1, 1, count)))
     return engine, engine.solve(vertices, np.pad(force, (0, 3))[None, None])[0]
 

@@ -1,117 +1,157 @@
-"""Equilibria of beams, and their derivatives."""
+"""The engine for beams: their equilibria, and the derivatives of those."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy.sparse import csr_array
 
 from fgl_fenics.fem.beams.form import GAUSS_WEIGHTS, INTERNAL_FORCES, WEIGHTED_STRESS, Form, pack_constants
 from fgl_fenics.fem.beams.structure import Structure
-from fgl_fenics.fem.problem import Partial, Pencil, Problem, Solution, Start
-from fgl_fenics.fem.stepping import Failure, LoadPath, follow
+from fgl_fenics.fem.newton import Equations, Iteration, TangentReuse, run
+from fgl_fenics.fem.problem import Partial, Pencil, Problem
+from fgl_fenics.fem.solution import Failure, Solution, Start
 from meshing.arrays import Floats
-from meshing.spatial.beam_mesh import BeamMesh
 
-_NEAR = 0.01  # a correction over the first, after which the last tangent is tried again
-_QUICK = 0.1  # a correction over the one before, above which an old tangent will not do
-_SLIGHT = 0.03  # a turn stretches a strut, and mending that turns it: so small corrections shrink by pairs
-_REFINED = 1e-9
+# A rotation stretches a strut, and mending that rotates it. So corrections below this share shrink only by pairs.
+_SLIGHT = 0.03
+_TANGENT_REUSE = TangentReuse(onset=0.01, redo=0.1, negligible=_SLIGHT**2)
+
+_MAX_REFINEMENTS = 20  # of an adjoint
+_REFINED = 1e-9  # the square of a last refinement over that of the adjoint
+
+_POINTS = len(GAUSS_WEIGHTS)  # in an element
+# Pairs of an element's node and a Gauss point next to it. The middle node has two.
+_NODE_OF_PAIR = [0, 1, 2, 3, 3, 4]
+_POINT_OF_PAIR = [0, 3, 0, 1, 2, 3]
 
 
 @dataclass(frozen=True)
 class BeamState(Solution):
+    """A solution that knows its design."""
+
     vertices: Floats
 
 
+class _LastSolve(NamedTuple):
+    forces: Floats
+    state: BeamState
+
+
 class BeamEngine:
-    """One design at a time; see `Engine` and `Slopes`."""
+    """An `Engine` that takes one design at a time. It is its own `Sensitivities`."""
 
-    def __init__(self, problem: Problem, beams: Structure) -> None:
-        """The engines of one model share their `beams`, which hold one tangent at a time."""
-        assert isinstance(problem.mesh, BeamMesh)
-        self.problem, self._mesh, self._beams = problem, problem.mesh, beams
-        self._last: tuple[Floats, BeamState] | None = None  # the forces, and what they gave
+    def __init__(self, problem: Problem, structure: Structure, joint_terms: Sequence[float]) -> None:
+        """The engines of one model share their `structure`. `joint_terms` are as `joints.py` fits them."""
+        self.problem = problem
+        self._structure = structure
+        self._joint_terms = joint_terms
+        self._last: _LastSolve | None = None
 
-    def _constants(self, load: float, factor: float = 0.0) -> Floats:
-        return pack_constants(self.problem.constants(load), self.problem.joints, factor)
+    def _constants(self, load: float, buckling_factor: float = 0.0) -> Floats:
+        return pack_constants(self.problem.constants(load), self._joint_terms, buckling_factor)
 
-    def _vector(self, name: Form, state: BeamState, factor: float = 0.0, **fields: Floats) -> Floats:
-        constants = self._constants(state.load, factor)
-        return self._beams.shaped(state.vertices).assemble(name, constants, state=state.displacement, **fields)
+    def _assemble(self, form: Form, state: BeamState, buckling_factor: float = 0.0, **fields: Floats) -> Floats:
+        """A form's vector at the nodes, at a solution."""
+        constants = self._constants(state.load, buckling_factor)
+        return self._structure.shaped(state.vertices).assemble(form, constants, state=state.displacement, **fields)
 
     @cached_property
     def _averaging(self) -> csr_array:
-        """From the four points of each element to its nodes. A joint has the mean of its struts, and a link none."""
-        own = np.flatnonzero(self._mesh.material)
-        nodes, points = self._mesh.cells[own][:, [0, 1, 2, 3, 3, 4]].ravel(), 4 * own[:, None] + [0, 3, 0, 1, 2, 3]
-        shape = self._mesh.nodes, 4 * len(self._mesh.cells)
-        return csr_array((1 / np.bincount(nodes)[nodes], (nodes, points.ravel())), shape=shape)
+        """From the Gauss points of each element to its nodes. A joint has the mean of its struts, and a link none."""
+        mesh = self._structure.mesh
+        elements = np.flatnonzero(mesh.material)
+        nodes = mesh.cells[elements][:, _NODE_OF_PAIR].ravel()
+        points = (_POINTS * elements[:, None] + _POINT_OF_PAIR).ravel()
+        weights = 1 / np.bincount(nodes)[nodes]
+        return csr_array((weights, (nodes, points)), shape=(mesh.nodes, _POINTS * len(mesh.cells)))
 
-    def _state(self, vertices: Floats, u: Floats, load: float, iterations: int) -> BeamState:
+    def _snapshot(self, vertices: Floats, unknowns: Floats, load: float, iterations: int) -> BeamState:
+        """A copy of the unknowns, as a solution."""
+        u = unknowns.copy()
+
+        @cache
         def stress() -> Floats:
-            local = (
-                self._beams.shaped(vertices).element_vectors(WEIGHTED_STRESS, self._constants(load), state=u)
-                / GAUSS_WEIGHTS
-            )
-            along, shear = (self._averaging @ local.reshape(-1, 2)).T
+            weighted = self._structure.shaped(vertices).element_vectors(WEIGHTED_STRESS, self._constants(load), state=u)
+            along, shear = (self._averaging @ (weighted / GAUSS_WEIGHTS).reshape(-1, 2)).T
             return np.column_stack([along, 0 * along, 0 * along, shear])
 
-        forces = cache(lambda: self._beams.shaped(vertices).assemble(INTERNAL_FORCES, self._constants(load), state=u))
-        return BeamState(u, iterations, cache(stress), lambda: float((forces() * u).sum()), forces, vertices, load=load)
+        @cache
+        def forces() -> Floats:
+            return self._structure.shaped(vertices).assemble(INTERNAL_FORCES, self._constants(load), state=u)
+
+        return BeamState(u, iterations, stress, lambda: float((forces() * u).sum()), forces, vertices, load=load)
+
+    def _equilibrate(self, vertices: Floats, forces: Floats) -> BeamState | Failure:
+        """Solve one design from rest."""
+        problem = self.problem
+        structure = self._structure.shaped(vertices)
+        springs = problem.grounding(vertices)
+        u = np.zeros(problem.held.shape)
+        residual = np.zeros(u.shape)
+
+        def correct(iteration: Iteration) -> tuple[Floats, bool]:
+            load = iteration.load
+            if not iteration.is_retry:
+                residual[:] = structure.assemble(INTERNAL_FORCES, self._constants(load), state=u) + springs * u
+                residual[problem.loaded] -= load * forces
+            if iteration.new_tangent:
+                # A step's first tangent has the heat of the state that it starts from.
+                constants = self._constants(iteration.previous_load)
+                if not structure.factor(constants, u, springs, problem.held):
+                    return np.zeros(u.shape), False
+            support_movement = (load * problem.prescribed - u) * problem.held
+            return structure.solve(-residual, support_movement)
+
+        equations = Equations(
+            state=u,
+            displacements=np.s_[:, :3],
+            snapshot=partial(self._snapshot, vertices, u),
+            linear=not problem.nonlinear,
+            extent=float(np.linalg.norm(vertices)),
+            youngs_modulus=problem.material.youngs_modulus,
+            slight=_SLIGHT,
+            tangent_reuse=_TANGENT_REUSE,
+        )
+        with np.errstate(all="ignore"):
+            outcome = run(problem.control.solve(equations, {}), u, correct)
+        if isinstance(outcome, Failure):
+            return replace(outcome, last=equations.snapshot(outcome.reached, 0))
+        return outcome
 
     def _solve_one(self, vertices: Floats, forces: Floats) -> BeamState | Failure:
-        if self._last and np.array_equal(self._last[1].vertices, vertices) and np.array_equal(self._last[0], forces):
-            return self._last[1]
-        problem, beams, springs = self.problem, self._beams.shaped(vertices), self.problem.grounding(vertices)
-        (u, kept), changes = np.zeros((2, *problem.held.shape)), dict[float, list[float]]()
-        path = LoadPath(
-            replace(problem.stepping, slight=_SLIGHT), not problem.nonlinear, float(np.linalg.norm(vertices))
-        )
-
-        def correct(load: float) -> tuple[Floats, bool]:
-            """A step's first tangent has the heat of the state that it starts from."""
-            if load not in changes:
-                kept[:] = u
-                changes.clear()
-            own, constants = changes.setdefault(load, []), self._constants(load)
-            residual = beams.assemble(INTERNAL_FORCES, constants, state=u) + springs * u
-            residual[problem.loaded] -= load * forces
-            for anew in (False, True) if len(own) > 1 and own[-1] < _NEAR * own[0] else (True,):
-                heat = constants if own else self._constants(path.reached)
-                if anew and not beams.factor(heat, u, springs, problem.held):
-                    return np.zeros(u.shape), False
-                correction, stable = beams.solve(-residual, (load * problem.prescribed - u) * problem.held)
-                change = float(np.linalg.norm(correction[:, :3]))
-                if anew or change <= max(_QUICK * own[-1], min(_SLIGHT**2 * own[0], _QUICK * own[-2])):
-                    break
-            own.append(change)
-            return correction, stable
-
-        with np.errstate(all="ignore"):
-            outcome = follow(path, u, np.s_[:, :3], correct)
-        if isinstance(outcome, Failure):
-            return Failure(outcome.unstable, outcome.reached, self._state(vertices, kept, outcome.reached, 0))
-        beams.factored = state = self._state(vertices, u, 1.0, outcome)
-        self._last = forces, state
-        return state
+        """Solve one design, unless it is the one that was solved last."""
+        last = self._last
+        if last and np.array_equal(last.state.vertices, vertices) and np.array_equal(last.forces, forces):
+            return last.state
+        outcome = self._equilibrate(vertices, forces)
+        if not isinstance(outcome, Failure):
+            self._structure.factored = outcome
+            self._last = _LastSolve(forces, outcome)
+        return outcome
 
     def _solve_tangent(self, state: BeamState, load: Floats) -> Floats:
-        if self._beams.factored is not state:
-            springs, held = self.problem.grounding(state.vertices), self.problem.held
-            self._beams.shaped(state.vertices).factor(self._constants(1.0), state.displacement, springs, held)
-            self._beams.factored = state
-        return self._beams.solve(load)[0]
+        """K^-1 load at a solution. The tangent is factored again if the structure has since held another."""
+        structure = self._structure
+        if structure.factored is not state:
+            springs = self.problem.grounding(state.vertices)
+            structure.shaped(state.vertices).factor(
+                self._constants(1.0), state.displacement, springs, self.problem.held
+            )
+            structure.factored = state
+        displacement, _ = structure.solve(load)
+        return displacement
 
     def end_forces(self, state: BeamState) -> Floats:
-        """(struts, 2, 6): the force and the moment that each joint puts on its strut."""
-        local = self._beams.shaped(state.vertices).element_vectors(
-            INTERNAL_FORCES, self._constants(1.0), state=state.displacement
-        )
-        mesh = self._mesh
-        return np.stack([local[mesh.material & (mesh.spans[:, end] == end), end] for end in range(2)], axis=1)
+        """The force and the moment that each joint puts on each of its struts, (struts, 2 ends, 6)."""
+        structure = self._structure.shaped(state.vertices)
+        mesh = structure.mesh
+        forces = structure.element_vectors(INTERNAL_FORCES, self._constants(1.0), state=state.displacement)
+        at_joints = [mesh.material & (mesh.spans[:, end] == end) for end in range(2)]
+        return np.stack([forces[elements, end] for end, elements in enumerate(at_joints)], axis=1)
 
     def solve(self, vertices: Floats, forces: Floats, near: Start | None = None) -> list[BeamState | Failure]:
         return [self._solve_one(*design) for design in zip(vertices, forces, strict=True)]
@@ -121,15 +161,28 @@ class BeamEngine:
         state = self._solve_one(vertices, forces)
         yield state if isinstance(state, Failure) else self.pencil_at(state)
 
+    def sensitivities(self) -> Self:
+        return self
+
+    def release(self) -> None:
+        """It holds little: the factor belongs to the shared structure."""
+
     def pencil_at(self, state: BeamState) -> Pencil:
         shape = state.displacement.shape
-        return Pencil(
-            lambda load: self._solve_tangent(state, load.reshape(shape)).ravel(),
-            lambda mode: self._vector(Form("geometric_energy", ("other",)), state, other=mode.reshape(shape)).ravel(),
-        )
 
-    def _partial(self, functional: str, state: BeamState, factor: float = 0.0, **fields: Floats) -> Partial:
-        return Partial(*(self._vector(Form(functional, (by,)), state, factor, **fields) for by in ("shape", "state")))
+        def flexibility(load: Floats) -> Floats:
+            return self._solve_tangent(state, load.reshape(shape)).ravel()
+
+        def stress_stiffness(mode: Floats) -> Floats:
+            return self._assemble(Form("geometric_energy", ("other",)), state, other=mode.reshape(shape)).ravel()
+
+        return Pencil(flexibility, stress_stiffness)
+
+    def _partial(self, functional: str, state: BeamState, buckling_factor: float = 0.0, **fields: Floats) -> Partial:
+        """The partial derivatives of one of the form's functionals."""
+        by_nodes = self._assemble(Form(functional, ("shape",)), state, buckling_factor, **fields)
+        by_u = self._assemble(Form(functional, ("state",)), state, buckling_factor, **fields)
+        return Partial(by_nodes, by_u)
 
     def of_forces(self, state: BeamState, weights: Floats) -> Partial:
         return self._partial("work", state, other=weights)
@@ -138,21 +191,25 @@ class BeamEngine:
         return self.of_forces(state, state.displacement) + Partial(by_u=state.forces())
 
     def of_stress(self, state: BeamState, weights: Floats) -> Partial:
-        local = (self._averaging.T @ weights[:, [0, 3]]).reshape(-1, 4, 2)
-        return self._partial("stress", state, weights=local / GAUSS_WEIGHTS)
+        at_points = (self._averaging.T @ weights[:, [0, 3]]).reshape(-1, _POINTS, 2)
+        return self._partial("stress", state, weights=at_points / GAUSS_WEIGHTS)
 
     def of_stiffness(self, state: BeamState, mode: Floats, factor: float) -> Partial:
         return self._partial("stability", state, factor, other=mode)
 
     def adjoint(self, state: BeamState, partial: Partial) -> tuple[Floats, Floats]:
-        """The last factor is of a state near this one, so its solution is refined."""
-        load, springs = partial.by_u + 0 * state.displacement, self.problem.grounding(state.vertices)
+        load = partial.by_u + 0 * state.displacement
         adjoint = self._solve_tangent(state, load)
-        for _ in range(20 * self.problem.nonlinear):
-            step = self._beams.solve(
-                load - self._vector(Form("work", ("state",)), state, other=adjoint) - springs * adjoint
-            )[0]
+        if self.problem.nonlinear:
+            self._refine(state, load, adjoint)
+        return adjoint, self._assemble(Form("work", ("shape",)), state, other=adjoint)
+
+    def _refine(self, state: BeamState, load: Floats, adjoint: Floats) -> None:
+        """Iterative refinement in place, since the last factor is that of a state near this one."""
+        springs = self.problem.grounding(state.vertices)
+        for _ in range(_MAX_REFINEMENTS):
+            tangent_times_adjoint = self._assemble(Form("work", ("state",)), state, other=adjoint)
+            step = self._structure.solve(load - tangent_times_adjoint - springs * adjoint)[0]
             adjoint += step
             if np.linalg.norm(step) ** 2 <= _REFINED * np.linalg.norm(adjoint) ** 2:
                 break
-        return adjoint, self._vector(Form("work", ("shape",)), state, other=adjoint)

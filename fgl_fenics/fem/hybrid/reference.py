@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 
@@ -13,8 +13,8 @@ from fgl_fenics.fem.hybrid import hybrid_element
 from fgl_fenics.fem.hybrid.stress_recovery import STRESS_POINTS, nodal_averaging
 from fgl_fenics.fem.hybrid.unknowns import BASIX_ORDER, BENDING_STRESSES, STRESSES, Variant
 from fgl_fenics.fem.partition import Symbols
-from fgl_fenics.fem.problem import Pencil, Problem, Solution, Start
-from fgl_fenics.fem.stepping import Failure
+from fgl_fenics.fem.problem import Pencil, Problem
+from fgl_fenics.fem.solution import Failure, Solution, Start
 from fgl_fenics.fem.system import InnerUnknowns, System
 from meshing.arrays import Floats
 
@@ -95,3 +95,9 @@ class ReferenceEngine:
         with self._system(vertices) as system:
             outcome = system.solve(forces)
             yield outcome if isinstance(outcome, Failure) else system.pencil()
+
+    def sensitivities(self) -> NoReturn:
+        raise NotImplementedError("The reference engine has no sensitivities. The fast engine has them.")
+
+    def release(self) -> None:
+        """It keeps nothing between solves."""

@@ -10,7 +10,11 @@ typedef struct {
   int32_t elements, children;    /* no children, but LINK, for a link */
 } Front;
 
-enum { LINK = -1, RECOVERY = 7 * INNER }; /* INNER counts an element's own unknowns, beta */
+enum { LINK = -1 };
+
+/* The element kernel gives its packed tangent, then its load, and then what `recover` needs.
+ * INNER counts an element's own unknowns, beta. */
+enum { LOAD_AT = 36, RECOVERY_AT = 44, RECOVERY = 7 * INNER };
 
 typedef struct {
   int64_t n_nodes, n_elements, n_fronts;
@@ -20,7 +24,7 @@ typedef struct {
   const int32_t *quads;  /* (n_elements, 4) nodes */
   const int32_t *slots;  /* (n_elements, 4) where those nodes sit in their front */
   const uint8_t *held;   /* per dof */
-  const uint8_t *pulled; /* per element: has it a prescribed displacement that is not zero? */
+  const uint8_t *moved; /* per element: has it a prescribed displacement that is not zero? */
   const double *prescribed;
   const double *stiffening; /* per element: its factor on Young's modulus */
   real *ground;       /* per dof: the stiffness of springs; null if there are none */
@@ -40,8 +44,8 @@ INLINE void prefetch(const stored *start, int count) {
 }
 
 /* Add an element's residual to b. Its tangent, packed, is the start of `out`.
- * `pull` is the share of the prescribed displacements that this iteration applies. */
-static __attribute__((noinline)) void form_element(const System *s, int64_t e, const real *c, real pull,
+ * `increment` is the share of the prescribed displacements that this iteration applies. */
+static __attribute__((noinline)) void form_element(const System *s, int64_t e, const real *c, real increment,
                                                    real *restrict out) {
   const int32_t *quad = s->quads + 4 * e;
   real x[8], w[8 + INNER];
@@ -62,13 +66,13 @@ static __attribute__((noinline)) void form_element(const System *s, int64_t e, c
   UNROLL for (int k = 0; k < N_CONSTANTS; k++) stiffened[k] = c[k];
   stiffened[AT_YOUNGS_MODULUS] *= s->stiffening[e];
   element(x, w, stiffened, 0, out);
-  UNROLL for (int k = 0; k < RECOVERY; k++) s->recovery[RECOVERY * e + k] = CONVERT(out[44 + k], stored);
-  if (s->pulled[e])
+  UNROLL for (int k = 0; k < RECOVERY; k++) s->recovery[RECOVERY * e + k] = CONVERT(out[RECOVERY_AT + k], stored);
+  if (s->moved[e])
     for (int j = 0; j < 8; j++) {
-      const real d = pull * s->prescribed[2 * quad[j / 2] + j % 2];
-      for (int i = 0; i < 8; i++) out[36 + i] -= d * out[PACKED(i, j)];
+      const real d = increment * s->prescribed[2 * quad[j / 2] + j % 2];
+      for (int i = 0; i < 8; i++) out[LOAD_AT + i] -= d * out[PACKED(i, j)];
     }
-  UNROLL for (int i = 0; i < 8; i++) s->b[2 * quad[i / 2] + i % 2] += out[36 + i];
+  UNROLL for (int i = 0; i < 8; i++) s->b[2 * quad[i / 2] + i % 2] += out[LOAD_AT + i];
 }
 
 /* A packed matrix over four nodes, in any order. */
@@ -203,7 +207,7 @@ INLINE void clear(real *F, int n) {
 
 /* Assemble and factor the tangent, add the residual to b, and solve L y = b in place.
  * Returns a value that is finite in the lanes whose pivots were all positive. */
-static real factor_and_forward(const System *s, const real *c, real pull) {
+static real factor_and_forward(const System *s, const real *c, real increment) {
   const int32_t *others = s->others, *extend = s->extend;
   stored *kept = s->factor;
   real *L = s->panel, *top = s->stack, *F = s->front, out[element_outputs], health = splat(0);
@@ -213,18 +217,18 @@ static real factor_and_forward(const System *s, const real *c, real pull) {
       prefetch(kept, n * p < 128 ? n * p : 128);
       if (p == 4 && n == 12 && f->children == LINK) {
         if (f->elements == 2) { /* a new chain */
-          form_element(s, e++, c, pull, out);
+          form_element(s, e++, c, increment, out);
           memcpy(top, out, TRIANGLE(8) * sizeof(real));
         } else
           top -= TRIANGLE(8);
-        form_element(s, e++, c, pull, out);
+        form_element(s, e++, c, increment, out);
         for (int j = 0; s->ground && j < p; j++) /* the pivots are its nodes 0 and 2 */
           out[PACKED(j + (j & 2), j + (j & 2))] += s->ground[2 * f->first + j];
         join(top, out, s->held + 2 * f->first, L);
       } else {
         clear(F, n);
         for (int k = 0; k < f->elements; k++, e++) {
-          form_element(s, e, c, pull, out);
+          form_element(s, e, c, increment, out);
           add_quad(out, s->slots + 4 * e, F, n);
         }
         for (int k = 0; k < f->children; k++) {

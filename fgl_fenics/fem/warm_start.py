@@ -1,0 +1,28 @@
+"""Newton's method from a guess that is near the answer, such as the solution on elements of a lower degree.
+
+It goes straight to the load, with as few tangents as will do. If that fails, the caller follows the load path.
+"""
+
+from fgl_fenics.fem.newton import Equations, Iterations, Rule, TangentReuse, newton
+from fgl_fenics.fem.solution import Solution
+from meshing.arrays import Floats
+
+_RULE = Rule(
+    tolerance=1e-5,
+    extrapolates=False,
+    max_iterations=24,
+    opening=2.0,  # it is given up only if a correction doubles
+    contraction=2.0,
+    tangent_reuse=TangentReuse(contraction=0.3),
+)
+
+
+def warm_start[S: Solution](equations: Equations[S], guess: Floats, load: float) -> Iterations[int | None]:
+    """Iterate from a guess at the state. Returns the number of iterations, or None with the state as it was."""
+    before = equations.state.copy()
+    equations.state[:] = guess.ravel()
+    attempt = yield from newton(equations, _RULE, load, previous_load=load)
+    if attempt.converged:
+        return attempt.iterations
+    equations.state[:] = before
+    return None
