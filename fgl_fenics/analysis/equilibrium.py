@@ -10,9 +10,10 @@ import numpy as np
 
 from fgl_fenics.analysis.model import LoadCase, Model
 from fgl_fenics.fem.buckling import Buckling, buckle
-from fgl_fenics.fem.problem import Pencil, von_mises
+from fgl_fenics.fem.problem import Pencil
 from fgl_fenics.fem.solution import Failure, Solution
 from fgl_fenics.fem.vibration import Vibration, vibrate
+from fgl_fenics.materials.stress import Stress
 from meshing.arrays import Floats, Ints
 
 
@@ -75,12 +76,16 @@ class Equilibrium:
         return self.solution.displacement[:, : self.dimension].copy()
 
     @cached_property
-    def stress(self) -> Floats:
+    def _stress(self) -> Stress:
         return self.solution.stress()
 
     @cached_property
+    def stress(self) -> Floats:
+        return self._stress.padded()
+
+    @cached_property
     def von_mises(self) -> Floats:
-        return von_mises(self.stress)
+        return self._stress.von_mises()
 
     @property
     def joints(self) -> Floats:

@@ -109,6 +109,7 @@ class Model:
             self.load_cases,
             self.part.body.validity,
             self.has_lanes and self.part.spec.analysis.engine == "fast" and self.plan,
+            self.has_lanes or self.joint_terms,
         )
 
     @cached_property
@@ -137,11 +138,11 @@ class Model:
             hourglass_control=analysis.hourglass_control,
             control=self._travel(name, held) or LoadSteps.at_least(analysis.load_steps),
             springs=loads.stiffness if loads.springs else None,
-            joints=() if self.has_lanes else self._joints(),
         )
         return LoadCase(name, problem, loads, 1.0 if self.stress_factors is None else self.stress_factors[index], held)
 
-    def _joints(self) -> tuple[float, ...]:
+    @cached_property
+    def joint_terms(self) -> tuple[float, ...]:
         from fgl_fenics.fem.beams.joints import joint_terms
 
         return joint_terms(unit_cell(self.part.spec.lattice), self.part.spec.material.poissons_ratio)

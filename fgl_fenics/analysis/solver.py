@@ -59,7 +59,7 @@ class Solver:
             if not self.model.has_lanes:
                 from fgl_fenics.fem.beams.engine import BeamEngine
 
-                engine = BeamEngine(problem, self._beams, problem.joints)
+                engine = BeamEngine(problem, self._beams, self.model.joint_terms)
             elif self._engine == "fast":
                 engine = FastEngine(problem, self.model.plan, 1 if linear else self._width)
             else:

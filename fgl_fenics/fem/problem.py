@@ -41,7 +41,6 @@ class Problem:
     hourglass_control: bool = False
     control: Control = field(default_factory=LoadSteps)
     springs: Callable[[Floats], Floats] | None = None  # from designs' vertices to (designs, loaded, components)
-    joints: tuple[float, ...] = ()  # of beams: their joints' effect on stiffness and stress
 
     @property
     def travel(self) -> Travel | None:
@@ -114,8 +113,8 @@ class Sensitivities[S: Solution](Protocol):
     def of_work(self, state: S) -> Partial:
         """The partial derivatives of `Solution.work`."""
 
-    def of_stress(self, state: S, weights: Floats) -> Partial:
-        """Of sum(weights * stress)."""
+    def of_von_mises(self, state: S, weights: Floats) -> Partial:
+        """The partial derivatives of sum(weights * von Mises stress), with a weight for each node."""
 
     def of_stiffness(self, state: S, mode: Floats, factor: float) -> Partial:
         """The partial derivatives of mode . (K_0 + factor K_G) mode, in a linear problem."""
@@ -144,9 +143,3 @@ class Engine(Protocol):
 
     def release(self) -> None:
         """Give up its memory. It solves no more, but its solutions keep working."""
-
-
-def von_mises(stress: Floats) -> Floats:
-    """Of rows xx, yy, zz, xy."""
-    xx, yy, zz, xy = stress.T
-    return np.asarray(np.sqrt(((xx - yy) ** 2 + (yy - zz) ** 2 + (zz - xx) ** 2) / 2 + 3 * xy**2))

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fgl_fenics.materials.stress import Stress
 from meshing.arrays import Floats
 
 
@@ -23,7 +24,7 @@ class Solution:
 
     displacement: Floats  # (nodes, components)
     iterations: int
-    stress: Callable[[], Floats]  # at the nodes
+    stress: Callable[[], Stress]  # at the nodes
     work: Callable[[], float]  # displacements times `forces`
     forces: Callable[[], Floats]  # (nodes, components): the internal forces, per unit depth in a plane part
     load: float = field(default=1.0, kw_only=True)  # its share of the full one

@@ -18,6 +18,7 @@ from fgl_fenics.fem.newton import Equations, Iteration, run
 from fgl_fenics.fem.partition import Formulation, Partition
 from fgl_fenics.fem.problem import Problem
 from fgl_fenics.fem.solution import Failure, Solution
+from fgl_fenics.materials.stress import PLANE, Stress
 from fgl_fenics.runtime.ranks import DistributedObject, Team, idle_team
 from fgl_fenics.runtime.system import return_memory
 from meshing.arrays import Floats, Ints, Mask, Numbers
@@ -222,8 +223,8 @@ class System(ABC):
             return self._residual()[self._nodal].reshape(u.shape)
 
         @cache
-        def stress() -> Floats:
+        def stress() -> Stress:
             self._set_state(state, self._constants(load))
-            return self._nodal_stress(self._stress_samples())
+            return Stress(PLANE, self._nodal_stress(self._stress_samples()))
 
         return Solution(u, iterations, stress, lambda: float((forces() * u).sum()), forces, load=load)

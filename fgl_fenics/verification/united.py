@@ -95,7 +95,7 @@ class United:
             change = self._mesh.place(more[self._mesh.vertex_nodes])
             u, forces = u + change, forces - at.case.problem.grounding(at.vertices) * change
             forces[: len(pushes)] += pushes
-        stress = beams.stress() * ratios[self._zones, None]
+        stress = beams.stress().scaled(ratios[self._zones])
         solution = Solution(u, beams.iterations, lambda: stress, lambda: float((forces * u).sum()), lambda: forces)
         return replace(at, solution=solution)
 

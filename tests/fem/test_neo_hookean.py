@@ -46,7 +46,7 @@ def test_cooks_membrane(engine):
 def test_a_uniform_stretch_has_the_stress_of_theory(engine, plane_strain, nu, plane):
     stress = cauchy(in_three_dimensions(np.array(plane), 2, nu, plane_strain), 2, nu)
     solution = patch(plane - np.eye(2)).solve(engine, 2, nu, plane_strain, **SOFT)
-    assert solution.stress() == pytest.approx(np.tile([*np.diag(stress), stress[0, 1]], (8, 1)), abs=2e-5)
+    assert solution.stress().values == pytest.approx(np.tile([*np.diag(stress), stress[0, 1]], (8, 1)), abs=2e-5)
 
 
 @pytest.mark.parametrize("engine", ENGINES)

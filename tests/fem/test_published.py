@@ -64,7 +64,7 @@ def test_a_pinched_ring(engine, closed_chain):
 )
 def test_patch(engine, plane_strain, stress):
     solution = patch([[1e-3, 5e-4], [5e-4, 1e-3]]).solve(engine, 1e6, 0.25, plane_strain)
-    assert solution.stress() == pytest.approx(np.tile(stress, (8, 1)), abs=1e-6)
+    assert solution.stress().values == pytest.approx(np.tile(stress, (8, 1)), abs=1e-6)
 
 
 @pytest.mark.parametrize("control", [False, True])
@@ -80,13 +80,13 @@ def test_a_large_stretch_shear_and_turn_with_heat_give_the_cauchy_stress_of_theo
     solution = patch(F[:2, :2] - np.eye(2)).solve(
         engine, 1, nu, plane_strain, nonlinear=True, hourglass_control=control, thermal_strain=heat
     )
-    assert solution.stress() == pytest.approx(np.tile([*np.diag(cauchy), cauchy[0, 1]], (8, 1)), abs=1e-6)
+    assert solution.stress().values == pytest.approx(np.tile([*np.diag(cauchy), cauchy[0, 1]], (8, 1)), abs=1e-6)
 
 
 def test_skewed_elements_in_a_bent_strut_do_not_inflate_its_stress(engine):
     """As where a thin strut meets a thick joint. Beam theory gives 6 M / t^2 at the root."""
     body = Body.clamped(lambda s, t: (6 * s + 4 * t, t), 6, 1, [0, 1e-3])
-    stress = body.solve(engine, 1, 0.3, nonlinear=True, hourglass_control=True).stress()
+    stress = body.solve(engine, 1, 0.3, nonlinear=True, hourglass_control=True).stress().values
     assert np.abs(stress).max() == pytest.approx(6 * 6e-3, rel=0.1)
 
 
@@ -128,7 +128,7 @@ def test_nafems_le1(engine):
     body.held[body.ids[:, 0], 1] = body.held[body.ids[:, -1], 0] = 0
     outward = np.diff(body.points[body.ids[-1]], axis=0)[:, ::-1] * [1, -1]
     body.forces[body.ids[-1]] = 10 * (np.pad(outward, ((1, 0), (0, 0))) + np.pad(outward, ((0, 1), (0, 0)))) / 2
-    assert body.solve(engine, 210e3, 0.3).stress()[body.ids[0, 0], 1] == pytest.approx(92.7, rel=0.02)
+    assert body.solve(engine, 210e3, 0.3).stress()["yy"][body.ids[0, 0]] == pytest.approx(92.7, rel=0.02)
 
 
 @pytest.mark.parametrize(("size", "young"), [(1e-4, 2e5), (1e-2, 2e11), (1e3, 1e-3)])

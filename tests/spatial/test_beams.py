@@ -86,7 +86,7 @@ def test_one_strut_buckles_between_its_joints(end, along, waves, tolerance):
 def test_a_tapered_strut_stretches_and_is_stressed_as_theory_says():
     _, state = chain(line(1, 10), np.array([0.5, 1.0]), 100.0, {0: CLAMP}, (3, 0, 0), nonlinear=False)
     assert state.displacement[1, 0] == pytest.approx(3 * 10 / (100 * np.pi * 0.5), rel=1e-4)
-    assert state.stress()[0, 0] == pytest.approx(3 / (np.pi * (0.5 + 0.5 * 0.06943) ** 2), rel=1e-3)
+    assert state.stress()["axial"][0] == pytest.approx(3 / (np.pi * (0.5 + 0.5 * 0.06943) ** 2), rel=1e-3)
 
 
 def test_a_heated_strut_that_is_held_pushes_on_its_ends():

@@ -2,8 +2,6 @@
 
 from collections.abc import Sequence
 
-import numpy as np
-
 from fgl_fenics.analysis.adjoint import Adjoint
 from fgl_fenics.analysis.equilibrium import Equilibrium
 from fgl_fenics.analysis.responses.response import Derived, Mechanical, Sensitivity, p_norm
@@ -24,11 +22,9 @@ class Peak(Mechanical):
 
     def sensitivity(self, adjoint: Adjoint, sharpness: float) -> Sensitivity:
         adjoint = max(adjoint.path, key=lambda each: _peak(each.at))
-        stress, mises, factors = adjoint.at.stress, adjoint.at.von_mises, adjoint.at.case.stress_factors
+        mises, factors = adjoint.at.von_mises, adjoint.at.case.stress_factors
         smooth, weights = p_norm(mises * factors, sharpness)
-        deviator = np.column_stack([stress[:, :3] - stress[:, :3].mean(axis=1, keepdims=True), 2 * stress[:, 3]])
-        by_stress = 1.5 * deviator * (weights * factors / np.where(mises > 0, mises, 1))[:, None]
-        partial = adjoint.sensitivities.of_stress(adjoint.at.solution, by_stress)
+        partial = adjoint.sensitivities.of_von_mises(adjoint.at.solution, weights * factors)
         return Sensitivity(_peak(adjoint.at), smooth, adjoint.gradient(partial))
 
 

@@ -14,6 +14,7 @@ from fgl_fenics.fem.beams.structure import Structure
 from fgl_fenics.fem.newton import Equations, Iteration, TangentReuse, run
 from fgl_fenics.fem.problem import Partial, Pencil, Problem
 from fgl_fenics.fem.solution import Failure, Solution, Start
+from fgl_fenics.materials.stress import BEAM, Stress
 from meshing.arrays import Floats
 
 # A rotation stretches a strut, and mending that rotates it. So corrections below this share shrink only by pairs.
@@ -74,10 +75,9 @@ class BeamEngine:
         u = unknowns.copy()
 
         @cache
-        def stress() -> Floats:
+        def stress() -> Stress:
             weighted = self._structure.shaped(vertices).element_vectors(WEIGHTED_STRESS, self._constants(load), state=u)
-            along, shear = (self._averaging @ (weighted / GAUSS_WEIGHTS).reshape(-1, 2)).T
-            return np.column_stack([along, 0 * along, 0 * along, shear])
+            return Stress(BEAM, self._averaging @ (weighted / GAUSS_WEIGHTS).reshape(-1, 2))
 
         @cache
         def forces() -> Floats:
@@ -190,8 +190,9 @@ class BeamEngine:
     def of_work(self, state: BeamState) -> Partial:
         return self.of_forces(state, state.displacement) + Partial(by_u=state.forces())
 
-    def of_stress(self, state: BeamState, weights: Floats) -> Partial:
-        at_points = (self._averaging.T @ weights[:, [0, 3]]).reshape(-1, _POINTS, 2)
+    def of_von_mises(self, state: BeamState, weights: Floats) -> Partial:
+        at_nodes = state.stress().von_mises_gradient(weights)
+        at_points = (self._averaging.T @ at_nodes).reshape(-1, _POINTS, 2)
         return self._partial("stress", state, weights=at_points / GAUSS_WEIGHTS)
 
     def of_stiffness(self, state: BeamState, mode: Floats, factor: float) -> Partial:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from fgl_fenics.fem.hybrid.stress_recovery import nodal_averaging
 from fgl_fenics.fem.hybrid.unknowns import BASIX_ORDER, Variant
 from fgl_fenics.fem.problem import Problem
 from fgl_fenics.fem.solution import Solution, Start
+from fgl_fenics.materials.stress import PLANE, Stress
 from meshing.arrays import Floats
 
 
@@ -32,8 +33,10 @@ class State(Solution):
 class Elements:
     """A problem's hybrid elements, in the mesh's own numbers. It holds no work space, so solutions may keep it."""
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, keeps_stress: bool) -> None:
+        """If it `keeps_stress`, a solution works its stress out only once, at the cost of holding it."""
         self.problem = problem
+        self._keeps_stress = keeps_stress
         self.variant = Variant(problem.hourglass_control, type(problem.material))
         self.quads = np.ascontiguousarray(problem.mesh.cells[:, BASIX_ORDER], dtype=np.int32)
 
@@ -55,13 +58,13 @@ class Elements:
         get_points = partial(self.points, vertices) if points is None else points.view
         evaluate = partial(self._map, get_points, u, beta, load)
 
-        def stress() -> Floats:
-            return np.asarray(nodal_averaging(self.problem.mesh) @ evaluate("cauchy").reshape(-1, 4))
+        def stress() -> Stress:
+            return Stress(PLANE, nodal_averaging(self.problem.mesh) @ evaluate("cauchy").reshape(-1, 4))
 
         return State(
             displacement=u,
             iterations=iterations,
-            stress=stress,
+            stress=cache(stress) if self._keeps_stress else stress,
             work=lambda: float(evaluate("work").sum()),
             forces=lambda: self.assemble(evaluate("forces")),
             load=load,

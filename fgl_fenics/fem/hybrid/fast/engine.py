@@ -35,7 +35,7 @@ class FastEngine:
         self._c_parameters = problem.control.c_parameters(rough=False)
         self._rough_c_parameters = problem.control.c_parameters(rough=True)
         self._steered = self._c_parameters is None
-        self._elements = Elements(problem)
+        self._elements = Elements(problem, keeps_stress=width == 1)  # sensitivities read the stress again
         self._lanes = Lanes(self._elements, plan, width, self._steered)
         self._factored: State | None = None  # the state that `_solve_tangent` last factored at
 

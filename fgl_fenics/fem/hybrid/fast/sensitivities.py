@@ -56,8 +56,9 @@ class FastSensitivities:
     def of_work(self, state: State) -> Partial:
         return self._partial("work_gradient", state)
 
-    def of_stress(self, state: State, weights: Floats) -> Partial:
-        at_points = nodal_averaging(self.elements.problem.mesh).T @ weights
+    def of_von_mises(self, state: State, weights: Floats) -> Partial:
+        at_nodes = state.stress().von_mises_gradient(weights)
+        at_points = nodal_averaging(self.elements.problem.mesh).T @ at_nodes
         return self._partial("cauchy_gradient", state, at_points.reshape(len(self.elements.quads), -1))
 
     def of_stiffness(self, state: State, mode: Floats, factor: float) -> Partial:
