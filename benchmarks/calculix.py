@@ -5,8 +5,13 @@ import subprocess
 
 import numpy as np
 
+from fgl_fenics.materials.stress import Components, Stress
+
+_FRD_COMPONENTS = Components(normal=("xx", "yy", "zz"), shear=("xy", "yz", "zx"))
+
 
 def run(deck):
+    """Run a deck on one thread, and return the text of its .dat file."""
     environment = os.environ | {"OMP_NUM_THREADS": "1"}
     done = subprocess.run(["ccx", deck.stem], cwd=deck.parent, env=environment, capture_output=True, text=True)
     if done.returncode or "*ERROR" in done.stdout:
@@ -15,12 +20,13 @@ def run(deck):
 
 
 def displacements(deck):
-    """For each step, those of all nodes (nodes, 2) at its end."""
+    """Run a deck. For each step, return the displacements (nodes, 2) at its end."""
     blocks = run(deck).split("displacements (vx,vy,vz)")[1:]
     return [np.loadtxt(block.splitlines()[1:])[:, 1:3] for block in blocks]
 
 
 def _blocks(deck):
+    """The data lines of a deck, by the keyword line above them."""
     return {block.partition("\n")[0]: block.splitlines()[1:] for block in deck.read_text().split("\n*")}
 
 
@@ -29,7 +35,10 @@ def _members(rows):
 
 
 def peak_stress(deck):
-    """Von Mises in the last step of a deck that has run, away from its plugs, whose stress CalculiX averages in."""
+    """The peak von Mises stress in the last step of a deck that has run.
+
+    Nodes on plugs are left out, since CalculiX averages the plugs' stress in.
+    """
     blocks = _blocks(deck)
     cells = np.loadtxt(next(rows for name, rows in blocks.items() if name.startswith("ELEMENT")), int, delimiter=",")
     plugs = cells[_members(blocks["ELSET, ELSET=PLUGS"]) - 1, 1:] if "ELSET, ELSET=PLUGS" in blocks else []
@@ -39,8 +48,7 @@ def peak_stress(deck):
         dtype=float,
     )
     stress = rows[~np.isin(rows[:, 0], plugs), 1:]
-    normal = ((stress[:, :3] - np.roll(stress[:, :3], 1, axis=1)) ** 2).sum(axis=1)
-    return float(np.sqrt(normal / 2 + 3 * (stress[:, 3:] ** 2).sum(axis=1)).max())
+    return float(Stress(_FRD_COMPONENTS, stress).von_mises().max())
 
 
 def extruded_buckling(path, model, case=0):
@@ -55,18 +63,16 @@ def extruded_buckling(path, model, case=0):
         *(f"{ids[k, n]}, {points[n, 0]:.10g}, {points[n, 1]:.10g}, {k * depth / 4}" for k, n in np.argwhere(exists)),
     ]
     for name, chosen, factor in (("PART", mesh.material, 1), ("PLUGS", ~mesh.material, 1e4)):
-        lines += [f"*ELEMENT, TYPE=C3D15, ELSET={name}"] * bool(chosen.any())
+        if not chosen.any():
+            continue
+        lines.append(f"*ELEMENT, TYPE=C3D15, ELSET={name}")
         for k, e in ((k, e) for k in (0, 2) for e in np.flatnonzero(chosen)):
             corners, middles = mesh.cells[e, :3], mesh.cells[e, [5, 3, 4]]
             levels = ids[k, corners], ids[k + 2, corners], ids[k, middles], ids[k + 2, middles], ids[k + 1, corners]
             lines.append(",".join(map(str, [k * len(mesh.cells) + e + 1, *np.concatenate(levels)])))
-        if chosen.any():
-            lines += [
-                f"*MATERIAL, NAME={name}",
-                "*ELASTIC",
-                f"{factor * problem.material.youngs_modulus}, {problem.material.poissons_ratio}",
-            ]
-            lines.append(f"*SOLID SECTION, ELSET={name}, MATERIAL={name}")
+        material = problem.material.stiffened(factor)
+        lines += [f"*MATERIAL, NAME={name}", "*ELASTIC", f"{material.youngs_modulus}, {material.poissons_ratio}"]
+        lines.append(f"*SOLID SECTION, ELSET={name}, MATERIAL={name}")
     upright = problem.held.any(axis=1)
     for pin in mesh.pins.values():
         upright[pin] = upright[pin].any()

@@ -18,7 +18,7 @@ from tests.fem.reference_cells import NU, TABLE, Block, cell_errors, cube
 
 
 def united_volume(joints, struts, sides=48):
-    """By manifold3d, from prisms with the struts' areas."""
+    """The volume of the united struts by manifold3d, from prisms with the struts' areas."""
     widening = (2 * np.pi / sides / np.sin(2 * np.pi / sides)) ** 0.5
     parts = [manifold3d.Manifold.sphere(each[3], sides).translate(each[:3]) for each in joints]
     for a, b in joints[struts]:
@@ -29,7 +29,7 @@ def united_volume(joints, struts, sides=48):
 
 
 def tetrahedra(joints, struts, sides):
-    """Curved ones, in the union by OpenCASCADE. That needs balls that are a little larger than the struts."""
+    """Mesh OpenCASCADE's union in curved tetrahedra. It needs balls that are a little larger than the struts."""
     gmsh.initialize()
     gmsh.option.setNumber("General.Terminal", 0)
     gmsh.option.setNumber("Mesh.MeshSizeMax", 2 * np.pi * np.median(joints[:, 3]) / sides)
@@ -53,21 +53,21 @@ def tetrahedra(joints, struts, sides):
 
 
 def by_tetrahedra(joints, struts, held, forces, sides=8):
-    """The forces' work, and the unknowns. A joint moves as the rigid motion that fits its ball best."""
+    """The forces' work on tetrahedra, and the unknowns. A joint has the rigid motion that fits its ball best."""
     points, cells = tetrahedra(joints, struts, sides)
-    size, element = points.size, basix.create_element(basix.ElementFamily.P, basix.CellType.tetrahedron, 2)
-    own = (3 * cells[..., None] + np.arange(3)).reshape(-1, 30).astype(np.int32)
+    size = points.size
+    element = basix.create_element(basix.ElementFamily.P, basix.CellType.tetrahedron, 2)
+    dofs = (3 * cells[..., None] + np.arange(3)).reshape(-1, 30).astype(np.int32)
     local, weights = basix.make_quadrature(basix.CellType.tetrahedron, 2)
     reference = element.tabulate(1, local)[1:, ..., 0].swapaxes(0, 1)
     maps = reference @ points[cells][:, None]
     volumes, stiffness = np.abs(np.linalg.det(maps)) * weights, csr_array((size, size))
     for run in np.array_split(np.arange(len(cells)), len(cells) // 20_000 + 1):
-        gradients = (np.linalg.inv(maps[run]) @ reference).mT
-        gradients = gradients.reshape(-1, len(weights), 30)
+        gradients = (np.linalg.inv(maps[run]) @ reference).mT.reshape(-1, len(weights), 30)
         both = ((gradients.mT * volumes[run, None]) @ gradients).reshape(-1, 10, 3, 10, 3)
         shear = both.swapaxes(2, 4) + np.einsum("eakbk,ij->eaibj", both, np.eye(3))
         matrices = (shear / 2 + NU / (1 - 2 * NU) * both) / (1 + NU)
-        stiffness += coo_array((matrices.ravel(), (own[run].repeat(30), np.tile(own[run], 30).ravel())), (size, size))
+        stiffness += coo_array((matrices.ravel(), (dofs[run].repeat(30), np.tile(dofs[run], 30).ravel())), (size, size))
     local, weights = basix.make_quadrature(basix.CellType.tetrahedron, 5)
     shapes = element.tabulate(0, local)[0, ..., 0]
     places = shapes @ points[cells]
@@ -79,14 +79,14 @@ def by_tetrahedra(joints, struts, held, forces, sides=8):
         mass = volumes[cell].sum(axis=1) * weights[point]
         rows = np.einsum("p,pmi,pa->mpai", mass, modes, shapes[point]).reshape(6, -1)
         rows = np.linalg.solve(np.einsum("p,pmi,pni->mn", mass, modes, modes), rows)
-        where = np.arange(6, dtype=np.int32).repeat(rows.shape[1]), np.tile(own[cell].ravel(), 6)
+        where = np.arange(6, dtype=np.int32).repeat(rows.shape[1]), np.tile(dofs[cell].ravel(), 6)
         return csr_array((rows.ravel(), where), (6, size))
 
     supports = vstack([fit(each) for each in joints[held]])
     loads = sum(force @ fit(each) for each, force in zip(joints, forces, strict=True) if force.any())
     matrix = csr_array(block_array([[stiffness, supports.T], [supports, None]], format="coo"))
     matrix += csr_array((np.full(matrix.shape[0], 1e-300), (np.arange(matrix.shape[0], dtype=np.int32),) * 2))
-    return loads @ SparseFactor(matrix).solve(np.pad(loads, (0, supports.shape[0])))[0][:size], size
+    return loads @ SparseFactor(matrix).solve(np.pad(loads, (0, supports.shape[0]))).values[:size], size
 
 
 def percent(ratio):
@@ -94,6 +94,7 @@ def percent(ratio):
 
 
 def cells():
+    """Print the beams' errors on periodic cells."""
     rows = [
         (name, row[1], *map(percent, ratios))
         for name, table in TABLE.items()
@@ -103,13 +104,16 @@ def cells():
 
 
 def timed(block, fineness):
+    """The forces' work on a block as a solid, and the CPU seconds that it took."""
     start = time.process_time()
     return block.by_solid(fineness), f"{time.process_time() - start:.1f}"
 
 
 def finite_cells():
+    """Print the finite cells' error at each fineness."""
     block = Block("octet", (1, 1, 1), 0.08, 0.05)
-    truth, rows = by_tetrahedra(block.joints, block.struts, block.held, block.forces)[0], []
+    truth, _ = by_tetrahedra(block.joints, block.struts, block.held, block.forces)
+    rows = []
     for fineness in FINENESS:
         work, seconds = timed(block, fineness)
         rows.append((fineness, percent(work / truth), seconds))
@@ -117,6 +121,7 @@ def finite_cells():
 
 
 def blocks():
+    """Print the beams' errors on graded blocks."""
     rows = []
     for name, thick, thin, fineness in (
         ("octet", 0.075, 0.048, 0.7),
@@ -125,8 +130,9 @@ def blocks():
     ):
         block = Block(name, (3, 2, 2), thick, thin)
         shape, volume = Union(block.joints[block.struts]), united_volume(block.joints, block.struts)
-        (truth, seconds), (work, own) = timed(block, fineness), block.by_beams(joint_terms(cube(name), NU))
-        errors = work / truth, block.by_beams(None)[0] / truth, own / volume, shape.volume()[0] / volume
+        truth, seconds = timed(block, fineness)
+        work, beams_volume = block.by_beams(joint_terms(cube(name), NU))
+        errors = work / truth, block.by_beams(None)[0] / truth, beams_volume / volume, shape.volume()[0] / volume
         size = f"{unknowns(shape, fineness):,}"
         rows.append((name, f"{volume / 12:.3f}", fineness, size, seconds, *map(percent, errors)))
     header = ["Cell", "Density", "Fineness", "Unknowns, about", "CPU s", "Deflection", "Without joints", "Volume"]

@@ -17,22 +17,23 @@ from fgl_fenics.results.record import Stored
 
 
 def compare(folder):
-    result, designs = Stored.open(folder), np.load(folder / "checkpoint.npz")["designs"]
+    """One row of the table, for a result folder."""
+    result = Stored.open(folder)
+    designs = np.load(folder / "checkpoint.npz")["designs"]
     part = result.study.part
     designs = designs[part.variables.defect(designs) == 0]
-    layouts = part, result.study_with({"analysis.load_steps": 50}).part
-    solvers = [Solver(Model.on(each, each.spec.mesh), {}, "fast", widths()[0]) for each in layouts]
-    differences, failed = [], [0, 0, 0]
+    parts = part, result.study_with({"analysis.load_steps": 50}).part
+    solvers = [Solver(Model.on(each, each.spec.mesh), {}, "fast", widths()[0]) for each in parts]
+    differences = []
+    failed = [0, 0, 0]  # the designs on which neither solve fails, one does, and both do
     for pair in zip(*(solver.solve(designs) for solver in solvers), strict=True):
         failures = sum(isinstance(each, Unsolved) for each in pair)
         failed[failures] += 1
         if not failures:
             default, stepped = (each.cases[0].displacement for each in pair)
             differences.append(np.abs(default - stepped).max() / np.abs(stepped).max())
-    return (
-        *(folder, len(designs), failed[2], failed[1], int((np.array(differences) > 1e-4).sum())),
-        *(f"{max(differences):.0e}", f"{differences[0]:.0e}"),
-    )
+    differing = int((np.array(differences) > 1e-4).sum())
+    return folder, len(designs), failed[2], failed[1], differing, f"{max(differences):.0e}", f"{differences[0]:.0e}"
 
 
 if __name__ == "__main__":

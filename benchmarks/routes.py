@@ -28,30 +28,34 @@ class Routes:
 
     def __init__(self, study):
         self.model = Model.on(study.part, study.spec.mesh)
-        self.case, self.solver = self.model.load_cases[0], Solver(self.model, {}, "fast", widths()[0])
-        self.kept = HybridSystem(self.case.problem, self.model.mesh.place(study.part.body.hairline))
+        self.case = self.model.load_cases[0]
+        self.solver = Solver(self.model, {}, "fast", widths()[0])
+        self.reused = HybridSystem(self.case.problem, self.model.mesh.place(study.part.body.hairline))
 
     def _inputs(self, design):
         vertices = self.model.vertices(design[None])
         return vertices[0], self.case.loads.forces(vertices)[0]
 
     def straightforward(self, design):
+        """DOLFINx, with a new mesh and a new system for each design."""
         vertices, forces = self._inputs(design)
         with closing(HybridSystem(self.case.problem, self.model.remesh(vertices))) as system:
             system.solve(forces)
             return system.displacement()
 
     def moved(self, design):
+        """DOLFINx, with one system whose nodes are moved."""
         vertices, forces = self._inputs(design)
-        self.kept.move(self.model.mesh.place(vertices))
-        self.kept.solve(forces)
-        return self.kept.displacement()
+        self.reused.move(self.model.mesh.place(vertices))
+        self.reused.solve(forces)
+        return self.reused.displacement()
 
     def felupe(self, design):
-        """Its own bilinear displacement element, with the same material law in plane stress."""
+        """FElupe's own bilinear displacement element, with the same material law in plane stress."""
         import felupe as fem
 
-        problem, (vertices, forces) = self.case.problem, self._inputs(design)
+        problem = self.case.problem
+        vertices, forces = self._inputs(design)
         young, nu = problem.material.youngs_modulus, problem.material.poissons_ratio
         mu, lame, eye = young / (2 + 2 * nu), young * nu / (1 - nu**2), np.eye(2)
 
@@ -75,7 +79,7 @@ class Routes:
         return field[0].values
 
     def calculix(self, design):
-        """Its own CPS4 element, in one increment, with displacements as its only output."""
+        """CalculiX's own CPS4 element, in one increment, with displacements as its only output."""
         with tempfile.TemporaryDirectory() as folder:
             deck = Path(folder) / "job.inp"
             write_inp(deck, self.model, design, "")
@@ -90,12 +94,15 @@ def _timed(function, argument):
 
 
 def measure(name, others):
+    """Print the times of the fast engine and of `others`, which maps labels to methods of `Routes`."""
     study = load_study(name, {"optimizer.generations": GENERATIONS})
-    population, routes = search(study).state.population, Routes(study)
+    population = search(study).state.population
+    routes = Routes(study)
     solved = population.designs[population.scores[:, 0] == Stage.SOLVED]
     designs = solved[np.random.default_rng(0).permutation(len(solved))[:DESIGNS]]
     axis = int(study.goal.name.endswith("y"))
-    times, answers = {label: [] for label in ("Fast engine", "Fast engine, to rank", *others)}, {}
+    times = {label: [] for label in ("Fast engine", "Fast engine, to rank", *others)}
+    answers = {}
     near = routes.solver.starts(solved[0])
     for k in range(ROUNDS, -1, -1):  # the routes take turns, and their first turn is not counted
         outcomes, seconds = _timed(lambda batch: list(routes.solver.solve(batch)), designs)
@@ -107,7 +114,7 @@ def measure(name, others):
         for label, route in others.items():
             answers[label], seconds = _timed(getattr(routes, route), designs[k])
             times[label].append(seconds)
-    routes.kept.close()
+    routes.reused.close()
     mean = {label: np.mean(seconds[1:]) for label, seconds in times.items()}
     rows = [
         (

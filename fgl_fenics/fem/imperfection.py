@@ -1,4 +1,8 @@
-"""A slight, smooth distortion of the part. It decides which way a symmetric one buckles, so that rounding does not."""
+"""A slight, smooth distortion of the part. It decides which way a symmetric one buckles, so that rounding does not.
+
+A point x moves by a sum of plane waves, a sin(k . x + phase). Their directions and phases come from multiples of the
+golden ratio and not from random draws, so the same waves serve on every mesh and rank.
+"""
 
 from dataclasses import dataclass
 
@@ -7,7 +11,17 @@ import numpy as np
 from meshing.arrays import Floats
 
 _WAVES = 12
+_LONGEST = 4  # wavelength, over the part's length
 _GOLDEN = (5**0.5 - 1) / 2
+
+
+def _scattered_angles(power: int) -> Floats:
+    """An angle for each wave. Each power gives another sequence."""
+    return np.asarray(2 * np.pi * (np.arange(1, _WAVES + 1) ** power * _GOLDEN % 1))
+
+
+def _unit_vectors(angles: Floats) -> Floats:
+    return np.column_stack([np.cos(angles), np.sin(angles)])
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,20 +34,23 @@ class Imperfection:
 
     @classmethod
     def of(cls, size: float, shortest: float, bounds: Floats) -> "Imperfection":
-        """`size` is its root mean square. Its lengths run from the `shortest` to four times that of the part."""
-        k = np.arange(1, _WAVES + 1)
-        lengths = np.geomspace(shortest, max(4 * np.ptp(bounds, axis=0).max(), shortest), _WAVES)
-        heading, sway, phases = (2 * np.pi * (k**power * _GOLDEN % 1) for power in (1, 2, 3))
-        wavenumbers = np.column_stack([np.cos(heading), np.sin(heading)]) * (2 * np.pi / lengths)[:, None]
-        amplitudes = np.column_stack([np.cos(sway), np.sin(sway)]) * size * (2 / _WAVES) ** 0.5
-        return cls(wavenumbers, phases - wavenumbers @ bounds[0], amplitudes)
+        """The waves for a part within `bounds`, from the `shortest` wavelength up. `size` is their root mean square."""
+        longest = max(_LONGEST * np.ptp(bounds, axis=0).max(), shortest)
+        wavelengths = np.geomspace(shortest, longest, _WAVES)
+        wavenumbers = _unit_vectors(_scattered_angles(1)) * (2 * np.pi / wavelengths)[:, None]
+        amplitudes = _unit_vectors(_scattered_angles(2)) * size * (2 / _WAVES) ** 0.5
+        phases = _scattered_angles(3) - wavenumbers @ bounds[0]  # so that they move with the part
+        return cls(wavenumbers, phases, amplitudes)
 
     def _angles(self, points: Floats) -> Floats:
+        """The argument of each wave at each point, (points, waves)."""
         return np.asarray(np.einsum("ni,wi->nw", points, self.wavenumbers) + self.phases)
 
     def applied(self, points: Floats) -> Floats:
+        """The distorted points."""
         return np.asarray(points + np.einsum("nw,wi->ni", np.sin(self._angles(points)), self.amplitudes))
 
     def chain_rule(self, points: Floats, gradient: Floats) -> Floats:
-        """From a derivative by the distorted points to one by the points."""
-        return np.asarray(gradient + (gradient @ self.amplitudes.T * np.cos(self._angles(points))) @ self.wavenumbers)
+        """Turn a derivative by the distorted points into one by the points."""
+        by_angles = gradient @ self.amplitudes.T * np.cos(self._angles(points))
+        return np.asarray(gradient + by_angles @ self.wavenumbers)

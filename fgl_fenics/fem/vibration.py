@@ -1,4 +1,8 @@
-"""Natural frequencies of the unloaded part, with its mass lumped at the nodes."""
+"""Natural frequencies of the unloaded part, with its mass lumped at the nodes.
+
+A mode makes K_0 - omega^2 M singular. That is the problem of linear buckling with -M in the place of K_G, so the same
+solver finds it. Each mode is sought apart from those before, so that a repeated frequency is not missed.
+"""
 
 import math
 from collections.abc import Callable
@@ -11,12 +15,12 @@ from fgl_fenics.fem.problem import Pencil
 from fgl_fenics.fem.solution import Failure
 from meshing.arrays import Floats
 
-_RATE = 1e6  # in rad/s: the unit that keeps every squared frequency below `buckling.NEVER`
+_UNIT = 1e6  # of omega, in rad/s. It keeps every squared frequency below `buckling.NEVER`
 
 
 @dataclass(frozen=True)
 class Vibration:
-    """The lowest modes, in rising order."""
+    """The lowest modes of vibration, in rising order."""
 
     frequencies: Floats  # in Hz
     modes: Floats  # (modes, nodes, components), each with a largest displacement of 1
@@ -25,17 +29,21 @@ class Vibration:
 def vibrate(
     flexibility: Callable[[Floats], Floats], masses: Floats, count: int, tolerance: float
 ) -> Vibration | Failure:
-    """For masses (nodes, components). Each mode is sought apart from those before, so a repeated one is not missed."""
-    squares, modes, flat = [], np.empty((0, masses.size)), masses.ravel()
+    """The `count` lowest modes, for K_0^-1 as in a `Pencil` and masses (nodes, components)."""
+    diagonal = masses.ravel()
+    modes = np.empty((0, masses.size))
+    squares = []
 
     def inertia(vector: Floats) -> Floats:
-        return np.asarray(-(_RATE**2) * flat * (vector - (modes @ (flat * vector) / (modes**2 @ flat)) @ modes))
+        """-M times the part of a vector that is M-orthogonal to the modes so far."""
+        components = modes @ (diagonal * vector) / (modes**2 @ diagonal)
+        return np.asarray(-(_UNIT**2) * diagonal * (vector - components @ modes))
 
     for seed in range(count):
         start = np.random.default_rng(seed).standard_normal(masses.size)
-        found = buckle(Pencil(flexibility, inertia), (len(masses), masses.shape[1]), 1, tolerance, start)
-        if isinstance(found, Failure):
-            return found
-        squares.append(found.factors[0])
-        modes = np.vstack([modes, found.modes[0].ravel()])
-    return Vibration(np.sqrt(squares) * _RATE / math.tau, modes.reshape(count, *masses.shape))
+        lowest = buckle(Pencil(flexibility, inertia), masses.shape, 1, tolerance, start)
+        if isinstance(lowest, Failure):
+            return lowest
+        squares.append(lowest.factors[0])
+        modes = np.vstack([modes, lowest.modes[0].ravel()])
+    return Vibration(np.sqrt(squares) * _UNIT / math.tau, modes.reshape(count, *masses.shape))

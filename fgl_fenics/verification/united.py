@@ -21,7 +21,7 @@ from meshing.arrays import Floats, Ints
 from meshing.spatial.union import Union
 
 if TYPE_CHECKING:
-    from fgl_fenics.fem.solid.coupling import Found, Grip, Loading
+    from fgl_fenics.fem.solid.coupling import DistributedCoupling, Loading, SolidSolution
 
 FINENESS = (0.5, 0.7, 1.0, 1.3, 1.6, 2.0)  # of each level
 WHOLE = 320_000  # unknowns at the finest level, up to which all of the shape is solved
@@ -80,7 +80,9 @@ class United:
         np.maximum.at(peaks, self._zones, at.von_mises)
         return peaks
 
-    def _solid(self, shape: Union, fineness: float, grips: "list[Grip]", loadings: "list[Loading]") -> "list[Found]":
+    def _solid(
+        self, shape: Union, fineness: float, grips: "list[DistributedCoupling]", loadings: "list[Loading]"
+    ) -> "list[SolidSolution]":
         from fgl_fenics.fem.solid.coupling import solve
 
         material = self._study.spec.material
@@ -100,12 +102,16 @@ class United:
         return replace(at, solution=solution)
 
     def _whole(self, fineness: float) -> Iterator[Solved]:
-        from fgl_fenics.fem.solid.coupling import Grip, Loading
+        from fgl_fenics.fem.solid.coupling import DistributedCoupling, Loading
 
         frame, first, count = self._frame, self._linear[0], len(self._frame.points)
         radii, joints = np.zeros(count), len(frame.graph.joints)
         np.maximum.at(radii, frame.graph.struts, self.shape.struts[..., 3])
-        grips = list(map(Grip, first.nodes[:count], radii, np.where(np.arange(count) < joints, -1, frame.solid_of)))
+        grips = list(
+            map(
+                DistributedCoupling, first.nodes[:count], radii, np.where(np.arange(count) < joints, -1, frame.solid_of)
+            )
+        )
         loadings = []
         for case in (each.case for each in self._linear):
             problem, springs = case.problem, case.problem.grounding(first.vertices)
@@ -122,14 +128,17 @@ class United:
 
     def _joint(self, joint: int, ends: Floats, fineness: float) -> float:
         """Its peak, with the beams' forces on the far `ends` of its struts."""
-        from fgl_fenics.fem.solid.coupling import Grip, Loading
+        from fgl_fenics.fem.solid.coupling import DistributedCoupling, Loading
 
         graph = self._frame.graph
         struts, near = np.nonzero(graph.struts == joint)
         inner, outer = (self.shape.struts[struts, end] for end in (near, 1 - near))
         centre, radius, solid = inner[0, :3], inner[:, 3].max(), graph.solid_of[joint]
         stub = () if solid < 0 else (graph.solids[solid].around(centre, 3 * radius),)
-        grips = [Grip(centre, radius, len(stub) - 1), *(Grip(each[:3], each[3]) for each in outer)]
+        grips = [
+            DistributedCoupling(centre, radius, len(stub) - 1),
+            *(DistributedCoupling(each[:3], each[3]) for each in outer),
+        ]
         forces = np.vstack([np.zeros(6), ends[struts, 1 - near]])
         held = np.outer(np.arange(len(grips)) == 0, np.ones(6, dtype=bool))
         shape, loading = (

@@ -7,7 +7,7 @@ from fgl_fenics.fem.beams.form import JOINT_TERMS
 from fgl_fenics.fem.beams.joints import BeamCell, joint_terms, moduli
 from fgl_fenics.fem.beams.structure import Structure
 from fgl_fenics.fem.problem import Problem
-from fgl_fenics.fem.solid.coupling import Grip, Loading, solve
+from fgl_fenics.fem.solid.coupling import DistributedCoupling, Loading, solve
 from fgl_fenics.materials.linear_elastic import LinearElastic
 from meshing.spatial.cells import UnitCell, welded
 from meshing.spatial.frame import Frame
@@ -55,10 +55,10 @@ class Block:
 
     def by_solid(self, fineness):
         """The forces' work."""
-        grips, zero = [Grip(each[:3], each[3]) for each in self.joints], 0 * self.forces
+        couplings, zero = [DistributedCoupling(each[:3], each[3]) for each in self.joints], 0 * self.forces
         loading = Loading(self.held[:, None].repeat(6, axis=1), zero, self.forces, zero, np.zeros(3), 0.0)
-        found = solve(Union(self.joints[self.struts]), fineness, 1.0, NU, grips, [loading])[0]
-        return (found.motions * self.forces).sum()
+        solution = solve(Union(self.joints[self.struts]), fineness, 1.0, NU, couplings, [loading])[0]
+        return (solution.motions * self.forces).sum()
 
     def by_beams(self, terms):
         """The forces' work, and the volume."""

@@ -4,7 +4,7 @@ import manifold3d
 import numpy as np
 import pytest
 
-from fgl_fenics.fem.solid.coupling import Grip, Loading, solve
+from fgl_fenics.fem.solid.coupling import DistributedCoupling, Loading, solve
 from meshing.outlines.shell import Shell
 from meshing.spatial.union import Union
 from tests.fem.reference_cells import NU
@@ -12,13 +12,13 @@ from tests.fem.reference_cells import NU
 YOUNG, LENGTH = 200.0, 20.0
 AXIS, SIDE = np.array([2, 3, 6]) / 7, np.array([3, -2, 0]) / 13**0.5
 ROD = Union(np.array([[[0, 0, 0, 1], [*LENGTH * AXIS, 1]]]))
-ENDS = [Grip(each[:3], 1.0) for each in ROD.struts[0]]
+ENDS = [DistributedCoupling(each[:3], 1.0) for each in ROD.struts[0]]
 BOX = Shell.of(manifold3d.Manifold.cube([4, 6, 6], True))
 POST = Union(np.array([[[2.0, 0, 0, 1], [12, 0, 0, 1]]]), (BOX,))
 
 
 def loading(held, count=2, weight=(0, 0, 0), heat=0.0, **last):
-    """Some grips are clamped. The other arrays are given for the last one."""
+    """Some couplings are clamped. The other arrays are given for the last one."""
     arrays = {name: np.outer(np.eye(count)[-1], last.get(name, np.zeros(6))) for name in ("moved", "forces", "springs")}
     clamped = np.isin(np.arange(count), held)[:, None].repeat(6, axis=1)
     return Loading(clamped, **arrays, weight=np.array(weight, dtype=float), thermal_strain=heat)
@@ -60,19 +60,21 @@ def test_heat_weight_springs_and_a_moved_support():
     assert sprung.motions[1, :3] @ AXIS == pytest.approx(0.5 / stiffness, rel=0.02) and not sprung.reactions[1].any()
 
 
-def test_redundant_grips_on_a_solid_balance_the_load():
-    grips = [Grip(np.array([0, y, 0.0]), 0.0, 0) for y in (-2, 2)] + [Grip(POST.struts[0, 1, :3], 1.0)]
-    (found,) = solve(POST, 0.7, YOUNG, NU, grips, [loading([0, 1], 3, forces=[0, 0, 1, 0, 0, 0])])
-    forces, moments = np.hsplit(found.reactions, 2)
+def test_redundant_couplings_on_a_solid_balance_the_load():
+    couplings = [DistributedCoupling(np.array([0, y, 0.0]), 0.0, 0) for y in (-2, 2)] + [
+        DistributedCoupling(POST.struts[0, 1, :3], 1.0)
+    ]
+    (solution,) = solve(POST, 0.7, YOUNG, NU, couplings, [loading([0, 1], 3, forces=[0, 0, 1, 0, 0, 0])])
+    forces, moments = np.hsplit(solution.reactions, 2)
     assert forces.sum(axis=0) == pytest.approx([0, 0, -1], abs=1e-5)
-    assert (moments + np.cross([each.centre for each in grips], forces)).sum(axis=0) == pytest.approx(
+    assert (moments + np.cross([each.centre for each in couplings], forces)).sum(axis=0) == pytest.approx(
         [0, 12, 0], abs=1e-4
     )
-    assert 1 < found.motions[2, 2] / (4e3 / 3 / np.pi / YOUNG) < 1.35  # the solid gives a little
+    assert 1 < solution.motions[2, 2] / (4e3 / 3 / np.pi / YOUNG) < 1.35  # the solid gives a little
 
 
 def test_a_thin_strut_is_right_beside_a_thick_one():
     shape = Union(np.array([[[0, 0, 0, 3], [*10 * AXIS, 3]], [[*10 * AXIS, 1], [*53 * AXIS, 1]]]))
-    grips = [Grip(10 * AXIS, 3.0), Grip(53 * AXIS, 1.0)]
-    (found,) = solve(shape, 0.7, YOUNG, NU, grips, [loading([0], forces=[*SIDE, 0, 0, 0])])
-    assert found.motions[1, :3] @ SIDE == pytest.approx(4 * 40.7**3 / 3 / np.pi / YOUNG, rel=0.04)
+    couplings = [DistributedCoupling(10 * AXIS, 3.0), DistributedCoupling(53 * AXIS, 1.0)]
+    (solution,) = solve(shape, 0.7, YOUNG, NU, couplings, [loading([0], forces=[*SIDE, 0, 0, 0])])
+    assert solution.motions[1, :3] @ SIDE == pytest.approx(4 * 40.7**3 / 3 / np.pi / YOUNG, rel=0.04)

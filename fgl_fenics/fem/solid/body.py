@@ -15,42 +15,49 @@ from fgl_fenics.materials.linear_elastic import LinearElastic
 from meshing.arrays import Floats, Ints, sum_at
 
 _VOID = 1e-6  # the stiffness of what is not material
-_RUN = 2_000  # elements whose matrices are held at once
-_POINTS = 20_000  # and points whose stresses are
+_ELEMENT_BATCH = 2_000  # elements whose matrices are held at once
+_POINT_BATCH = 20_000  # and points whose stresses are
 
 
 class Body:
+    """The material on a grid, with its stiffness and its loads."""
+
     def __init__(self, grid: Grid, nu: float, periods: tuple[int, ...] = (0, 0, 0)) -> None:
         """Along an axis with a period, in boxes, its two sides share their nodes."""
         self.grid = grid
         self.material = LinearElastic(1, nu)
         self._cells = grid.nodes(periods)
         self.nodes = int(self._cells.max()) + 1
-        self._slopes = hexahedron.slopes(hexahedron.KNOTS) / grid.edges[:, None]
+        self._shape_gradients = hexahedron.gradients(hexahedron.GAUSS_POINTS) / grid.edges[:, None]
 
     @cached_property
     def _weights(self) -> Floats:
-        """(elements, knots)."""
-        rule = hexahedron.to_knots(self.grid.count) * self.grid.edges.prod()
-        runs = np.array_split(np.arange(len(self._cells)), len(self._cells) // _RUN + 1)
-        return np.asarray(np.vstack([self.grid.fill(each) @ rule for each in runs]) + _VOID * rule.sum(axis=0))
+        """The quadrature weights (elements, Gauss points) that integrate over each element's material."""
+        rule = hexahedron.gauss_weights(self.grid.count) * self.grid.edges.prod()
+        batches = np.array_split(np.arange(len(self._cells)), len(self._cells) // _ELEMENT_BATCH + 1)
+        return np.asarray(np.vstack([self.grid.fill(batch) @ rule for batch in batches]) + _VOID * rule.sum(axis=0))
 
     @property
     def volume(self) -> float:
+        """The volume of the material."""
         return float(self._weights.sum())
 
     def scaled_stiffness(self) -> tuple[csr_array, Floats]:
-        """With ones on its diagonal, and the factors on its rows and columns that put them there."""
-        count, gradients = self.nodes, np.einsum("qja,ik->qaikj", self._slopes, np.eye(3))
-        table = np.einsum("qja,qbkij->qabik", self._slopes, self.material.stress_in_space(gradients)).reshape(-1, 3600)
+        """The stiffness matrix with ones on its diagonal, and the factors on its rows and columns that give them."""
+        count = self.nodes
+        gradients = np.einsum("qja,ik->qaikj", self._shape_gradients, np.eye(3))
+        stresses = self.material.stress_in_space(gradients)
+        table = np.einsum("qja,qbkij->qabik", self._shape_gradients, stresses).reshape(-1, 3600)  # K at each point
         pairs, slots = np.unique(self._cells[:, :, None] * count + self._cells[:, None], return_inverse=True)
         blocks: Floats = np.zeros((len(pairs), 9))
-        for start in range(0, len(self._cells), _RUN):
-            own = slots[start : start + _RUN].ravel()
-            summing = csc_array((np.ones(len(own)), own - own.min(), np.arange(len(own) + 1)))
-            blocks[own.min() : own.max() + 1] += summing @ (self._weights[start : start + _RUN] @ table).reshape(-1, 9)
+        for start in range(0, len(self._cells), _ELEMENT_BATCH):
+            batch = slice(start, start + _ELEMENT_BATCH)
+            targets = slots[batch].ravel()
+            summing = csc_array((np.ones(len(targets)), targets - targets.min(), np.arange(len(targets) + 1)))
+            blocks[targets.min() : targets.max() + 1] += summing @ (self._weights[batch] @ table).reshape(-1, 9)
         rows, columns = np.divmod(pairs, count)
-        scale, blocks = blocks[rows == columns, ::4] ** -0.5, blocks.reshape(-1, 3, 3)
+        scale = blocks[rows == columns, ::4] ** -0.5
+        blocks = blocks.reshape(-1, 3, 3)
         blocks *= scale[rows, :, None]
         blocks *= scale[columns, None]
         starts = np.searchsorted(rows, np.arange(count + 1)).astype(np.int32)
@@ -58,44 +65,48 @@ class Body:
 
     def on_plane(self, axis: int, place: int) -> Ints:
         """The nodes of the material that reaches a plane of the grid."""
-        grid, found = self.grid, []
+        grid = self.grid
+        nodes = []
         for side in range(2):
             elements = grid.touches(axis, side) & (grid.places[:, axis] + side == place)
-            found.append(self._cells[elements][:, hexahedron.NODES[:, axis] == 2 * side])
-        return np.unique(np.vstack(found))
+            nodes.append(self._cells[elements][:, hexahedron.NODES[:, axis] == 2 * side])
+        return np.unique(np.vstack(nodes))
 
     def forces(self, stress: Floats) -> Floats:
-        """What the nodes need to keep up a uniform stress (3, 3)."""
-        local = self._weights @ np.einsum("qja,ij->qai", self._slopes, stress).reshape(-1, 60)
+        """The nodal forces that keep up a uniform stress (3, 3)."""
+        local = self._weights @ np.einsum("qja,ij->qai", self._shape_gradients, stress).reshape(-1, 60)
         return sum_at(self._cells, local.reshape(-1, 20, 3), self.nodes)
 
-    def lumps(self) -> Floats:
+    def nodal_volumes(self) -> Floats:
         """Each node's share of the volume."""
-        return np.bincount(self._cells.ravel(), (self._weights @ hexahedron.values(hexahedron.KNOTS)).ravel()).astype(
-            float
-        )
+        by_element = self._weights @ hexahedron.values(hexahedron.GAUSS_POINTS)
+        return np.bincount(self._cells.ravel(), by_element.ravel()).astype(float)
 
     def rigid_fit(self, elements: Ints, fill: Fill, centre: Floats) -> csr_array:
-        """(6, unknowns): the shift at `centre` and the turn that fit the motion of this material best."""
-        grid, local = self.grid, hexahedron.samples(self.grid.count)
-        shapes, corners = hexahedron.values(local), grid.origin + grid.places[elements] * grid.edges
+        """The matrix (6, unknowns) that gives the translation at `centre` and the rotation that fit a region best."""
+        grid = self.grid
+        local = hexahedron.samples(grid.count)
+        shapes = hexahedron.values(local)
+        corners = grid.origin + grid.places[elements] * grid.edges
         nodal = corners[:, None] + hexahedron.NODES / 2 * grid.edges
         mass = fill @ shapes / fill.sum()
-        middle = np.einsum("ea,eai->i", mass, nodal)
+        centroid = np.einsum("ea,eai->i", mass, nodal)
         within = fill @ (shapes[..., None] * local[:, None] * grid.edges).reshape(-1, 60) / fill.sum()
-        moments = within.reshape(-1, 20, 3) + mass[..., None] * (corners - middle)[:, None]
-        spread = np.einsum("eai,eaj->ij", moments, nodal - middle)
-        turn = np.cross(moments[..., None, :], np.eye(3)) @ np.linalg.inv(np.trace(spread) * np.eye(3) - spread)
-        shift = mass[..., None, None] * np.eye(3) + np.cross(turn, centre - middle)
-        entries = np.concatenate([shift, turn], axis=-1)
+        moments = within.reshape(-1, 20, 3) + mass[..., None] * (corners - centroid)[:, None]
+        second_moments = np.einsum("eai,eaj->ij", moments, nodal - centroid)
+        inertia = np.trace(second_moments) * np.eye(3) - second_moments
+        rotation = np.cross(moments[..., None, :], np.eye(3)) @ np.linalg.inv(inertia)
+        translation = mass[..., None, None] * np.eye(3) + np.cross(rotation, centre - centroid)
+        entries = np.concatenate([translation, rotation], axis=-1)
         columns = 3 * self._cells[elements][..., None, None] + np.arange(3)[:, None]
-        where = (np.broadcast_to(each, entries.shape).ravel().astype(np.int32) for each in (np.arange(6), columns))
+        where = (np.broadcast_to(index, entries.shape).ravel().astype(np.int32) for index in (np.arange(6), columns))
         return csr_array((entries.ravel(), tuple(where)), shape=(6, 3 * self.nodes))
 
     def gradients(self, field: Floats, points: Floats) -> tuple[Floats, Floats]:
-        """(points, 3, 3), and the fill at each point."""
+        """A field's gradient (points, 3, 3) at some points, and the fill at each."""
         elements, local, fill = self.grid.find(points)
-        found, there = np.zeros((len(points), 3, 3)), np.flatnonzero(fill)
-        for run in np.array_split(there, len(there) // _POINTS + 1):
-            found[run] = hexahedron.slopes(local[run]) @ field[self._cells[elements[run]]]
-        return found / self.grid.edges[:, None], fill
+        gradients = np.zeros((len(points), 3, 3))
+        in_material = np.flatnonzero(fill)
+        for batch in np.array_split(in_material, len(in_material) // _POINT_BATCH + 1):
+            gradients[batch] = hexahedron.gradients(local[batch]) @ field[self._cells[elements[batch]]]
+        return gradients / self.grid.edges[:, None], fill

@@ -1,12 +1,12 @@
 """The elements of a united shape: each connected lump of material in each box of a regular grid.
 
 Struts that only pass through one box are thus not tied by it. An element still closes the part of a crotch that lies
-in it, which stiffens the joint. To make up for that, two pieces count as joined only below a slit of some depth.
+in it, which stiffens the joint. To make up for that, two struts or solids count as joined only below a slit.
 """
 
 import numpy as np
 
-from fgl_fenics.fem.solid.distances import Fill, Partition, keys_of, near_solid, near_strut, places_of, ramp
+from fgl_fenics.fem.solid.distances import Fill, Sampled, keys_of, near_solid, near_strut, places_of, ramp
 from fgl_fenics.fem.solid.hexahedron import NODES, samples
 from meshing.arrays import Floats, Ints, Mask, Numbers
 from meshing.lattice import pieces
@@ -18,12 +18,14 @@ _DEEPEST = 0.6  # of a slit, in radii
 
 
 def _pairs(first: Ints, second: Ints) -> Ints:
-    """(n, 2): each one once, but for those with a -1."""
+    """The distinct pairs (n, 2) of two arrays' entries, but for those with a -1."""
     keys = (first.astype(np.int64) << 32 | second)[(first >= 0) & (second >= 0)]
     return np.column_stack(np.divmod(np.unique(keys), 1 << 32))
 
 
 class Grid:
+    """A shape that is sampled on a grid, and split into elements."""
+
     def __init__(self, shape: Union, origin: Floats, edges: Floats, slit: float, extent: Ints | None = None) -> None:
         """`edges` (3,) are a box's, and `slit` is a share of them. Struts are cut off outside any `extent` in boxes."""
         self.origin, self.edges = origin, edges
@@ -42,20 +44,19 @@ class Grid:
         self.places = places_of(self._keys[self._box])  # (elements, 3), in edges from the origin
 
     def _sample(self, shape: Union, slit: float, extent: Ints | None) -> tuple[Numbers, Mask]:
-        """The piece that each sample lies deepest in, or -1, and whether it lies below the slits."""
+        """The strut or solid that each sample lies deepest in, or -1, and whether it lies below the slits."""
         struts = shape.struts - [*self.origin, 0]
         parts = self._solids + [near_strut(strut, self.edges, self.count, extent) for strut in struts]
-        self._keys = np.unique(np.concatenate([own for own, _ in parts]))
+        self._keys = np.unique(np.concatenate([keys for keys, _ in parts]))
         least = np.full((len(self._keys), self.count**3), self._spacing / 2, dtype=np.float32)
         owner = np.full(least.shape, -1, dtype=np.int32)
-        for number, (own, distances) in enumerate(parts):
-            boxes = np.searchsorted(self._keys, own)
+        for number, (keys, distances) in enumerate(parts):
+            boxes = np.searchsorted(self._keys, keys)
             nearer = distances < least[boxes] - 1e-3 * self._spacing
-            least[boxes], owner[boxes] = (
-                np.where(nearer, distances, least[boxes]),
-                np.where(nearer, number, owner[boxes]),
-            )
-        self._fill, radii = ramp(least, self._spacing), struts[..., 3].min(axis=1)
+            least[boxes] = np.where(nearer, distances, least[boxes])
+            owner[boxes] = np.where(nearer, number, owner[boxes])
+        self._fill = ramp(least, self._spacing)
+        radii = struts[..., 3].min(axis=1)
         radii = np.append(np.full(len(self._solids), radii.min()), radii)
         depths = np.minimum(slit * self.edges.mean(), _DEEPEST * radii).clip(0, (radii - self._spacing).clip(0))
         cubes = (-1, self.count, self.count, self.count)
@@ -69,13 +70,14 @@ class Grid:
         return np.asarray(joined & (beyond >= 0)[:, None, None] & (owner[far][beyond] >= 0))
 
     def _joined(self, owner: Ints, deep: Mask) -> Ints:
-        """A number for each sample, which pieces share where they are joined within a box."""
-        there = np.flatnonzero(owner >= 0)
-        keys = there // self.count**3 << 32 | owner.ravel()[there]
+        """A number for each sample, which struts and solids share where they are joined within a box."""
+        occupied = np.flatnonzero(owner >= 0)
+        keys = occupied // self.count**3 << 32 | owner.ravel()[occupied]
         starts = np.append(True, np.diff(keys) != 0)
         kinds, kind = np.unique(keys[starts], return_inverse=True)
-        part, links = np.full(owner.shape, -1, dtype=np.int32), []
-        part.ravel()[there] = kind[np.cumsum(starts) - 1]
+        part = np.full(owner.shape, -1, dtype=np.int32)
+        links = []
+        part.ravel()[occupied] = kind[np.cumsum(starts) - 1]
         for axis in range(3):
             a, b = (np.s_[:,] * (axis + 1) + (each,) for each in (np.s_[1:], np.s_[:-1]))
             joined = (part[a] != part[b]) & (deep[a] | deep[b])
@@ -83,10 +85,12 @@ class Grid:
         return np.asarray(np.append(pieces(np.vstack(links), len(kinds)), -1).astype(np.int32)[part])
 
     def _sums(self, values: Fill | Mask) -> Floats:
-        there = self._element >= 0
-        return np.bincount(self._element[there], values.reshape(there.shape)[there]).astype(float)
+        """The sum over each element's samples."""
+        occupied = self._element >= 0
+        return np.bincount(self._element[occupied], values.reshape(occupied.shape)[occupied]).astype(float)
 
     def _keep(self, kept: Mask) -> None:
+        """Drop the other elements, and number these anew."""
         numbers = np.append(np.where(kept, np.cumsum(kept) - 1, -1), -1).astype(np.int32)
         self._element = numbers[self._element]
 
@@ -102,13 +106,13 @@ class Grid:
         )
 
     def fill(self, elements: Ints) -> Floats:
-        """(elements, samples)."""
+        """The share of each element's material around each sample of its box, (elements, samples)."""
         boxes = self._box[elements]
-        own = self._element[boxes].reshape(-1, self.count**3) == elements[:, None]
-        return np.asarray(self._fill[boxes] * own, dtype=float)
+        belongs = self._element[boxes].reshape(-1, self.count**3) == elements[:, None]
+        return np.asarray(self._fill[boxes] * belongs, dtype=float)
 
     def _boxes(self, places: Ints) -> Ints:
-        """-1 where there is none."""
+        """The number of the box at each place, or -1 where there is none."""
         keys = keys_of(places)
         boxes = np.searchsorted(self._keys, keys).clip(0, len(self._keys) - 1)
         return np.where(self._keys[boxes] == keys, boxes, -1)
@@ -120,7 +124,7 @@ class Grid:
         )
 
     def nodes(self, periods: tuple[int, ...]) -> Ints:
-        """(elements, 20). Elements share a face where their material meets. An axis may have a period, in boxes."""
+        """The nodes (elements, 20). Elements share a face where their material meets. A period is in boxes."""
         same = []
         for axis, period in enumerate(periods):
             faces = np.column_stack([np.flatnonzero(NODES[:, axis] == side) for side in (2, 0)])
@@ -135,20 +139,22 @@ class Grid:
         elements = self._element.reshape(self._fill.shape)[boxes, sample]
         return elements, local, self._fill[boxes, sample] * ((boxes >= 0) & (elements >= 0)).astype(float)
 
-    def _shared(self, keys: Ints, distances: Fill) -> Partition:
+    def _shared(self, keys: Ints, distances: Fill) -> Sampled:
         """The material that lies in a region, from the distances to it in these boxes."""
         elements = np.flatnonzero(np.isin(self._keys[self._box], keys))
-        own = np.minimum(
-            self.fill(elements), ramp(distances, self._spacing)[np.searchsorted(keys, self._keys[self._box[elements]])]
-        )
-        return elements[own.any(axis=1)], own[own.any(axis=1)]
+        region = ramp(distances, self._spacing)[np.searchsorted(keys, self._keys[self._box[elements]])]
+        fill = np.minimum(self.fill(elements), region)
+        reached = fill.any(axis=1)
+        return elements[reached], fill[reached]
 
-    def solid(self, number: int) -> Partition:
+    def solid(self, number: int) -> Sampled:
+        """The material of one of the shape's solids."""
         return self._shared(*self._solids[number])
 
-    def ball(self, centre: Floats, radius: float) -> Partition:
-        """The material in it. It is widened if it would hold too few samples."""
-        spacing, centre = self._spacing, centre - self.origin
+    def ball(self, centre: Floats, radius: float) -> Sampled:
+        """The material in a ball, which is widened if it would hold too few samples."""
+        spacing = self._spacing
+        centre = centre - self.origin
         radius = max(radius, 1.5 * spacing)
         low, high = np.floor((centre + np.array([[-1], [1]]) * (radius + spacing)) / self.edges).astype(np.int64)
         places = low + np.indices(high - low + 1).reshape(3, -1).T

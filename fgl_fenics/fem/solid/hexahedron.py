@@ -7,9 +7,9 @@ import numpy as np
 
 from meshing.arrays import Floats
 
-NODES = np.array([each for each in product(range(3), repeat=3) if each.count(1) < 2])  # in half edges
-_POWERS = np.array([each for each in product(range(3), repeat=3) if each.count(2) < 2])
-_KNOTS = (1 + np.polynomial.legendre.leggauss(5)[0]) / 2  # products of two slopes are quartic along each axis
+NODES = np.array([triple for triple in product(range(3), repeat=3) if triple.count(1) < 2])  # in half edges
+_POWERS = np.array([triple for triple in product(range(3), repeat=3) if triple.count(2) < 2])
+_GAUSS_LINE = (1 + np.polynomial.legendre.leggauss(5)[0]) / 2  # products of two gradients are quartic along each axis
 _SPREAD = 0.15  # of the samples' spacing
 
 
@@ -25,20 +25,20 @@ def _monomials(points: Floats) -> Floats:
 
 _BASIS = np.linalg.inv(_monomials(NODES / 2))
 _LOWERED = (_POWERS[None, :, None] == _POWERS[None, None] - np.eye(3)[:, None, None]).all(axis=-1)
-_SLOPES = np.hstack(list(_LOWERED * _POWERS.T[:, None] @ _BASIS))
+_GRADIENTS = np.hstack(list(_LOWERED * _POWERS.T[:, None] @ _BASIS))
 
 
 def values(points: Floats) -> Floats:
-    """(points, 20)."""
+    """The shape functions at some points, (points, 20)."""
     return np.asarray(_monomials(points) @ _BASIS)
 
 
-def slopes(points: Floats) -> Floats:
-    """(points, 3, 20)."""
-    return np.asarray(_monomials(points) @ _SLOPES).reshape(-1, 3, 20)
+def gradients(points: Floats) -> Floats:
+    """The shape functions' gradients at some points, (points, 3, 20)."""
+    return np.asarray(_monomials(points) @ _GRADIENTS).reshape(-1, 3, 20)
 
 
-KNOTS = cube(_KNOTS)
+GAUSS_POINTS = cube(_GAUSS_LINE)
 
 
 @cache
@@ -48,11 +48,12 @@ def samples(count: int) -> Floats:
 
 
 @cache
-def to_knots(count: int) -> Floats:
-    """(samples, knots): weights at the `KNOTS` that sum an element's integrands as the mean over `samples` does.
+def gauss_weights(count: int) -> Floats:
+    """Weights (samples, points) at the `GAUSS_POINTS`, which sum an element's integrands as a mean over `samples` does.
 
     Each sample is spread a little, or else a sliver with few of them could deform at no cost.
     """
     points = (np.arange(count) + 0.5 + _SPREAD * np.array([[-1], [0], [1]])) / count
-    line = (points[..., None] ** np.arange(5)).mean(axis=0) @ np.linalg.inv(_KNOTS[:, None] ** np.arange(5)) / count
+    mean_powers = (points[..., None] ** np.arange(5)).mean(axis=0)
+    line = mean_powers @ np.linalg.inv(_GAUSS_LINE[:, None] ** np.arange(5)) / count
     return np.asarray(np.kron(np.kron(line, line), line), dtype=float)

@@ -27,13 +27,15 @@ def _same(cell: UnitCell, images: Floats) -> bool:
     """Whether these struts make the same lattice as the cell's."""
 
     def marks(ends: Floats) -> Floats:
-        chords, turns = (ends[:, 1] - ends[:, 0]) / cell.size, 2 * np.pi * ends.mean(axis=1) / cell.size
-        return np.hstack([np.cos(turns), np.sin(turns), (chords[:, None] * chords[..., None]).reshape(-1, 9)])
+        chords = (ends[:, 1] - ends[:, 0]) / cell.size
+        phases = 2 * np.pi * ends.mean(axis=1) / cell.size
+        return np.hstack([np.cos(phases), np.sin(phases), (chords[:, None] * chords[..., None]).reshape(-1, 9)])
 
     return bool(KDTree(marks(cell.ends)).query(marks(images))[0].max() < 2e-3)
 
 
 def _mirrors(cell: UnitCell) -> Mask:
+    """Whether the lattice is its own mirror image along each axis."""
     return np.array([_same(cell, cell.ends * signs) for signs in 1 - 2 * np.eye(3)])
 
 
@@ -43,7 +45,7 @@ def _is_cubic(cell: UnitCell) -> bool:
 
 
 class SolidCell:
-    """For a Young's modulus of 1. Along an axis with a mirror, half of the cell is solved."""
+    """A cell with a Young's modulus of 1, solved under the six `STRAINS`. Along a mirrored axis, half is enough."""
 
     def __init__(self, cell: UnitCell, radius: float, nu: float) -> None:
         self._cell = cell
@@ -59,7 +61,8 @@ class SolidCell:
         grid = Grid(shape, np.zeros(3), self._size / self._extent, _SLIT, self._extent)
         self._body = Body(grid, nu, tuple(self._extent * ~self._mirrored))
         self.density = self._body.volume / self._size.prod()
-        self._fields, self.stiffness = np.zeros((6, self._body.nodes, 3)), np.zeros((6, 6))
+        self._fields = np.zeros((6, self._body.nodes, 3))  # the periodic displacements under each strain
+        self.stiffness = np.zeros((6, 6))
         self.cases = [0, 3] if _is_cubic(cell) else list(range(6))  # the pulls and shears that differ
         self._solve()
 
@@ -68,9 +71,12 @@ class SolidCell:
         return np.where(self._mirrored & (strain > 2) & (np.arange(3) != strain - 3), -1.0, 1.0)
 
     def _solve(self) -> None:
-        body, parities = self._body, np.array([self._parities(k) for k in range(6)])
-        (matrix, scale), stresses = body.scaled_stiffness(), body.material.stress_in_space(STRAINS)
-        loads = np.array([body.forces(each).ravel() for each in stresses])
+        """Find the fields and the stiffness. Strains that the mirrors treat alike share a factor."""
+        body = self._body
+        parities = np.array([self._parities(k) for k in range(6)])
+        matrix, scale = body.scaled_stiffness()
+        stresses = body.material.stress_in_space(STRAINS)
+        loads = np.array([body.forces(stress).ravel() for stress in stresses])
         on_mirrors = np.zeros((body.nodes, 3), dtype=bool)
         for axis, side in product(np.flatnonzero(self._mirrored).tolist(), range(2)):
             on_mirrors[body.on_plane(axis, side * self._extent[axis]), axis] = True
@@ -81,24 +87,26 @@ class SolidCell:
             factor = SparseFactor(matrix[free][:, free])
             for k in np.flatnonzero(alike):
                 field = self._fields[k].reshape(-1)
-                field[free] = -scale[free] * factor.solve((scale * loads[k])[free])[0]
+                field[free] = -scale[free] * factor.solve((scale * loads[k])[free]).values
                 energy = body.volume * np.einsum("sij,ij->s", STRAINS, stresses[k]) + loads @ field
                 self.stiffness[k] = alike * energy / self._size.prod()
         for k in np.flatnonzero(~self.stiffness.any(axis=1)):
             self.stiffness[k, k] = self.stiffness[3, 3]
 
     def _gradients(self, strain: Floats, points: Floats) -> tuple[Floats, Floats]:
+        """The displacement's gradient and the fill at any points of the lattice, under a sum of the `STRAINS`."""
         points = points % self._cell.size
         signs = np.where(points > self._size, -1.0, 1.0)
         points = np.where(signs < 0, self._cell.size - points, points)
-        total, parities = np.zeros((len(points), 3, 3)), np.array([self._parities(k) for k in range(6)])
+        total = np.zeros((len(points), 3, 3))
+        parities = np.array([self._parities(k) for k in range(6)])
         for parity in np.unique(parities[strain != 0], axis=0):
             field = np.tensordot(strain * (parities == parity).all(axis=1), self._fields, 1)
-            own, fill = self._body.gradients(field, points)
-            total += own * np.where(signs < 0, parity, 1).prod(axis=1)[:, None, None]
+            gradients, fill = self._body.gradients(field, points)
+            total += gradients * np.where(signs < 0, parity, 1).prod(axis=1)[:, None, None]
         total *= signs[:, None] * signs[..., None]
         return total + np.tensordot(strain, STRAINS, 1) * (fill > 0)[:, None, None], fill
 
     def peak(self, strain: Floats) -> float:
-        """Under a sum of the `STRAINS` that it has solved."""
+        """The highest von Mises stress, under a sum of the `STRAINS` that it has solved."""
         return float(peaks(self._struts, partial(self._gradients, strain), self._body.material).max())

@@ -3,7 +3,11 @@
  * A front is a small dense matrix over its pivot nodes and their neighbours. It sums its elements
  * and what its children left on the stack, eliminates its pivots, and leaves the rest there.
  * A link is a front that only eliminates the two nodes between neighbours in a chain of elements.
- * Nodes and elements are numbered in the order of elimination; plan.py makes the index arrays. */
+ * Nodes and elements are numbered in the order of elimination; plan.py makes the index arrays.
+ *
+ * F is a front, by rows, of which only the lower triangle is used. It has n unknowns, and the first p
+ * are its pivots. L holds its p columns of the factor, by rows. Each node has two unknowns, so most
+ * loops work on 2 x 2 blocks. A "packed" symmetric matrix is its lower triangle, by rows. */
 
 typedef struct {
   int32_t first, pivots, others; /* nodes: the first pivot, and counts */
@@ -16,7 +20,7 @@ enum { LINK = -1 };
  * INNER counts an element's own unknowns, beta. */
 enum { LOAD_AT = 36, RECOVERY_AT = 44, RECOVERY = 7 * INNER };
 
-typedef struct {
+typedef struct { /* lanes.py fills it */
   int64_t n_nodes, n_elements, n_fronts;
   const Front *fronts;
   const int32_t *others; /* per front: the nodes that it does not eliminate */
@@ -28,13 +32,14 @@ typedef struct {
   const double *prescribed;
   const double *stiffening; /* per element: its factor on Young's modulus */
   real *ground;       /* per dof: the stiffness of springs; null if there are none */
-  real *x, *u, *beta; /* state */
+  real *x, *u, *beta; /* the nodes' places, their displacements, and the inner unknowns */
   real *b;            /* right-hand side, then the correction */
   stored *recovery;   /* (n_elements, RECOVERY), for `recover` */
   stored *factor;     /* per front, (rows, pivots) by rows; the diagonal holds reciprocals */
-  real *front, *panel, *stack;
+  real *front, *panel, *stack; /* work space: F, L, and the children's packed updates */
 } System;
 
+/* The size of a packed matrix with i rows, and the index of an entry in one. */
 #define TRIANGLE(i) ((int64_t)(i) * ((i) + 1) / 2)
 #define PACKED(i, j) ((i) > (j) ? TRIANGLE(i) + (j) : TRIANGLE(j) + (i))
 
@@ -75,7 +80,7 @@ static __attribute__((noinline)) void form_element(const System *s, int64_t e, c
   UNROLL for (int i = 0; i < 8; i++) s->b[2 * quad[i / 2] + i % 2] += out[LOAD_AT + i];
 }
 
-/* A packed matrix over four nodes, in any order. */
+/* Add a packed matrix over four nodes to a front. Their slots there may be in any order. */
 INLINE void add_quad(const real *K, const int32_t *slot, real *F, int n) {
   UNROLL for (int i = 0; i < 8; i++) {
     const int row = 2 * slot[i / 2] + i % 2;
@@ -86,6 +91,7 @@ INLINE void add_quad(const real *K, const int32_t *slot, real *F, int n) {
   }
 }
 
+/* Add a child's packed update over `count` nodes to a front. Their slots there must rise. */
 INLINE void add_child(const real *update, const int32_t *slot, int count, real *F, int n) {
   for (int i = 0; i < count; i++) {
     const real *from0 = update + TRIANGLE(2 * i), *from1 = from0 + 2 * i + 1;
@@ -115,9 +121,11 @@ INLINE Block schur(const real *F, int n, const real *L, int p, int i, int j, int
   return r;
 }
 
-/* A held dof gets a zero column, and so no correction. A negative pivot spreads NaN in its lane. */
+/* The reciprocal of the factor's diagonal entry.
+ * A held dof gets a zero column, and so no correction. A negative pivot spreads NaN in its lane. */
 INLINE real reciprocal_root(real pivot, int held) { return held ? splat(0) : 1.0 / vsqrt(pivot); }
 
+/* Factor a front's pivots into L, and pack its Schur complement on the other nodes into `update`. */
 INLINE void eliminate(const real *restrict F, int n, int p, const uint8_t *held, real *restrict L,
                       real *restrict update) {
   for (int j = 0; j < p; j += 2) {
@@ -144,8 +152,8 @@ INLINE void eliminate(const real *restrict F, int n, int p, const uint8_t *held,
 
 /* Join element E to the far end (nodes 1 and 3) of the chain M, and eliminate the nodes between. */
 INLINE void join(real *restrict M, const real *restrict E, const uint8_t *held, real *restrict L) {
-  static const int near[] = {0, 1, 4, 5};
-  real *below = L + 16;
+  static const int near[] = {0, 1, 4, 5}; /* the dofs of nodes 0 and 2; the far ones have bit 2 set */
+  real *below = L + 16;                   /* the factor's rows under its four pivots */
   UNROLL for (int j = 0; j < 4; j++)
     UNROLL for (int i = j; i < 4; i++) {
       real sum = M[PACKED(near[i] + 2, near[j] + 2)] + E[PACKED(near[i], near[j])];
@@ -166,6 +174,7 @@ INLINE void join(real *restrict M, const real *restrict E, const uint8_t *held, 
     }
 }
 
+/* Forward substitution with one front: solve for its pivots' y, and update its others' b. */
 INLINE void substitute(const real *L, int n, int p, const int32_t *others, real *y, real *b) {
   for (int i = 0; i < n; i++) {
     real *target = i < p ? y + i : b + 2 * others[(i - p) / 2] + i % 2, sum = *target;
@@ -174,11 +183,12 @@ INLINE void substitute(const real *L, int n, int p, const int32_t *others, real 
   }
 }
 
+/* Back substitution with one front: solve for its pivots' y, from its others' b. */
 INLINE void substitute_back(const stored *restrict L, int n, int p, const int32_t *others,
                             real *restrict y, const real *restrict b) {
   for (int i = n - 2; i >= p; i -= 2) {
     const real *known = b + 2 * others[(i - p) / 2];
-    for (int k = 0; k < p; k++) 
+    for (int k = 0; k < p; k++)
       y[k] -= CONVERT(L[i * p + k], real) * known[0] + CONVERT(L[(i + 1) * p + k], real) * known[1];
   }
   for (int i = p - 1; i >= 0; i--) {
@@ -187,6 +197,7 @@ INLINE void substitute_back(const stored *restrict L, int n, int p, const int32_
   }
 }
 
+/* Set a front's lower triangle to zero. */
 INLINE void clear(real *F, int n) {
   real zero = splat(0);
   __asm__("" : "+m"(zero)); /* or the compiler makes each short row a call to memset */

@@ -1,4 +1,6 @@
-/* `real` holds WIDTH doubles. No operation mixes lanes, so a lane's result is its own alone.
+/* Vector types, with one design or one element in each lane. build.py defines WIDTH and STORED.
+ *
+ * `real` holds WIDTH doubles. No operation mixes lanes, so a lane's result is its own alone.
  * `stored` is the same in the precision of the kept factor. */
 #if !defined(__clang__)
 #pragma GCC optimize("schedule-insns", "sched-pressure") /* fewer spills in the element kernel */
@@ -23,9 +25,11 @@ typedef STORED stored __attribute__((vector_size(sizeof(STORED) * WIDTH)));
 #define UNROLL _Pragma("GCC unroll 36")
 #define INLINE static inline __attribute__((always_inline))
 
+/* The same number in every lane. */
 INLINE real splat(double a) { return a - (real){0}; }
 
-/* The compiler turns such a loop into one vector instruction, where the CPU has one. */
+/* Define a function of each lane.
+ * The compiler turns such a loop into one vector instruction, where the CPU has one. */
 #define LANEWISE(name, expression)          \
   INLINE real name(real v) {                \
     double in[WIDTH], out[WIDTH];           \

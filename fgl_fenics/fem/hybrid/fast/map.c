@@ -1,8 +1,11 @@
-/* Apply `element` to every element of one design, WIDTH elements at a time. */
+/* Apply the kernel `element` to every element of one design, WIDTH elements at a time.
+ * kernels.py writes the kernel, and says what x, w, c and a are. */
 
+/* The number of values that the kernel gives for each element. */
 int outputs(void) { return element_outputs; }
 
-/* points, u: (nodes, 2); quads: (count, 4); beta: (count, INNER); args: (count, n_args <= 16) */
+/* points, u: (nodes, 2); quads: (count, 4); beta: (count, INNER); args: (count, n_args <= 16);
+ * stiffening: (count); result: (count, element_outputs) */
 void map(int64_t count, int64_t n_args, const int32_t *quads, const double *points,
          const double *u, const double *beta, const double *constants, const double *stiffening,
          const double *args, double *result) {

@@ -12,13 +12,15 @@ type Value = Symbol | float
 
 
 class _Node(NamedTuple):
+    """One operation. `_C_EXPRESSIONS` says what each does; a "leaf" is an input."""
+
     op: str
-    args: tuple[int, ...] = ()
+    args: tuple[int, ...] = ()  # the indices of its operands
     text: str = ""  # C for an input
-    ratio: float = 0.0
+    ratio: float = 0.0  # a constant factor on its last operand
 
 
-_C = {
+_C_EXPRESSIONS = {
     "add": "{} + {ratio!r} * {}",
     "mul": "{} * {}",
     "variable": "{ratio!r} * {}",
@@ -39,7 +41,9 @@ class Tape:
         self._index: dict[_Node, int] = {}
 
     def record(self, op: str, *args: int, text: str = "", ratio: float = 0.0) -> "Symbol":
-        node = _Node(op, args, text, float(f"{ratio:.15g}"))
+        """The symbol of an operation, which is added unless the tape has it."""
+        rounded = float(f"{ratio:.15g}")  # so that ratios which differ only by rounding share a node
+        node = _Node(op, args, text, rounded)
         if node not in self._index:
             self._index[node] = len(self.nodes)
             self.nodes.append(node)
@@ -50,6 +54,7 @@ class Tape:
         return [self.record("leaf", text=f"{array}[{i}]") for i in range(count)]
 
     def lift(self, value: Value) -> "Symbol":
+        """A value as a symbol. A number becomes a multiple of one."""
         if isinstance(value, Symbol):
             return value
         return Symbol(self, self.record("leaf", text="splat(1)").index, float(value))
@@ -60,19 +65,21 @@ class Tape:
         return self.record("variable", symbol.index, ratio=symbol.scale)
 
     def gradient(self, terms: Iterable[tuple[Value, Value]], inputs: Sequence[Value]) -> list[Value]:
-        """Sum of weight * d(value)/d(input) over (value, weight) terms, in reverse mode."""
-        bar: dict[int, Value] = {}
+        """For each input, the sum of weight * d(value)/d(input) over (value, weight) terms, in reverse mode."""
+        adjoints: dict[int, Value] = {}
         for value, weight in terms:
-            top = self.lift(value)
-            bar[top.index] = bar.get(top.index, 0.0) + weight * top.scale
-        for index in range(max(bar), -1, -1):
-            if index in bar:
+            output = self.lift(value)
+            adjoints[output.index] = adjoints.get(output.index, 0.0) + weight * output.scale
+        for index in range(max(adjoints), -1, -1):
+            if index in adjoints:
                 for arg, partial in zip(self.nodes[index].args, self._partials(index), strict=True):
-                    bar[arg] = bar.get(arg, 0.0) + bar[index] * partial
-        return [bar.get(self.lift(value).index, 0.0) for value in inputs]
+                    adjoints[arg] = adjoints.get(arg, 0.0) + adjoints[index] * partial
+        return [adjoints.get(self.lift(value).index, 0.0) for value in inputs]
 
     def _partials(self, index: int) -> Sequence[Value]:
-        node, result = self.nodes[index], Symbol(self, index)
+        """The derivatives of a node by its operands."""
+        node = self.nodes[index]
+        result = Symbol(self, index)
         match node.op:
             case "add":
                 return 1.0, node.ratio
@@ -91,6 +98,7 @@ class Tape:
         return [0.0] * len(node.args)
 
     def _needed(self, outputs: Iterable[Value]) -> list[int]:
+        """The operations that some values depend on, in order."""
         needed = {value.index for value in outputs if isinstance(value, Symbol)}
         for index in range(len(self.nodes) - 1, -1, -1):
             if index in needed:
@@ -98,6 +106,7 @@ class Tape:
         return sorted(index for index in needed if self.nodes[index].op != "leaf")
 
     def flops(self, outputs: Iterable[Value]) -> int:
+        """The floating-point operations that some values take. A ratio other than 1 or -1 costs one more."""
         return sum(1 if abs(self.nodes[i].ratio) in (0, 1) else 2 for i in self._needed(outputs))
 
     def c_code(self, outputs: Mapping[str, Value]) -> str:
@@ -109,7 +118,7 @@ class Tape:
         lines = []
         for index in self._needed(outputs.values()):
             node = self.nodes[index]
-            expression = _C[node.op].format(*map(name, node.args), ratio=node.ratio)
+            expression = _C_EXPRESSIONS[node.op].format(*map(name, node.args), ratio=node.ratio)
             lines.append(f"const real t{index} = {expression};")
         for target, value in outputs.items():
             symbol = self.lift(value)
@@ -123,7 +132,9 @@ class Symbol:
     __slots__ = ("index", "scale", "tape")
 
     def __init__(self, tape: Tape, index: int, scale: float = 1.0) -> None:
-        self.tape, self.index, self.scale = tape, index, scale
+        self.tape = tape
+        self.index = index
+        self.scale = scale
 
     def _times(self, factor: float) -> "Symbol":
         return Symbol(self.tape, self.index, self.scale * float(factor))
@@ -164,13 +175,14 @@ class Symbol:
         return self.tape.record("abs", self.index)._times(abs(self.scale))
 
     def __pow__(self, exponent: float) -> Value:
-        """For whole numbers of halves or of thirds."""
+        """A power whose exponent is a whole number of halves or of thirds."""
         if exponent < 0:
             return 1 / self**-exponent
         whole, sixths = divmod(round(6 * exponent), 6)
         root = self.tape.record("cbrt", self.index, ratio=self.scale) if sixths in (2, 4) else self.sqrt()
+        roots = {0: 0, 2: 1, 3: 1, 4: 2}[sixths]
         power: Value = 1.0
-        for factor in [self] * whole + [root] * {0: 0, 2: 1, 3: 1, 4: 2}[sixths]:
+        for factor in [self] * whole + [root] * roots:
             power = factor * power
         return power
 
