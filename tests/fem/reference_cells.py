@@ -40,28 +40,33 @@ TABLE = {
 
 
 def cube(name):
+    """The built-in cell of this name, with edges of 1."""
     return UnitCell.named(name, (1.0, 1.0, 1.0))
 
 
 class Block:
-    """Clamped at x = 0 and pushed along z at its other end. The radius falls evenly between the two."""
+    """A block of unit cells that is clamped at x = 0, and pushed along z at its other end.
+
+    The struts' radius falls evenly from `thick` to `thin` between the two.
+    """
 
     def __init__(self, name, counts, thick, thin):
         places, self.struts = welded(cube(name).tiled(np.indices(counts).reshape(3, -1).T), 1e-4)
         self.joints = np.column_stack([places, thick + (thin - thick) * places[:, 0] / counts[0]])
-        self.held, self.forces = places[:, 0] == 0, np.outer(places[:, 0] == counts[0], np.eye(6)[2])
+        self.held = places[:, 0] == 0
+        self.forces = np.outer(places[:, 0] == counts[0], np.eye(6)[2])
         graph = Graph(places, self.struts, np.full(len(places), -1), (), np.full(len(places), np.inf))
         self.frame = Frame(graph, cell=cube(name))
 
     def by_solid(self, fineness):
-        """The forces' work."""
+        """The work of the forces, with the united struts solved as a solid."""
         couplings, zero = [DistributedCoupling(each[:3], each[3]) for each in self.joints], 0 * self.forces
         loading = Loading(self.held[:, None].repeat(6, axis=1), zero, self.forces, zero, np.zeros(3), 0.0)
         solution = solve(Union(self.joints[self.struts]), fineness, 1.0, NU, couplings, [loading])[0]
         return (solution.motions * self.forces).sum()
 
     def by_beams(self, terms):
-        """The forces' work, and the volume."""
+        """The work of the forces and the volume, from linear beams with these joint terms, or with plain joints."""
         mesh, own = self.frame.mesh(1), np.arange(len(self.joints))
         held = np.isin(np.arange(mesh.nodes), own[self.held])[:, None].repeat(6, axis=1)
         given = held, np.zeros(held.shape), own
@@ -73,14 +78,17 @@ class Block:
 
 
 def beams_density(name, radius):
-    """Of the middle one of 27 cells."""
+    """The density that the beam model gives the middle one of 27 cells."""
     block = Block(name, (3, 3, 3), radius, radius)
-    ends, lost = block.joints[block.struts], overlaps(block.frame.lattice, np.zeros(len(block.joints), dtype=bool))
-    return volumes(ends, lost)[(np.floor(ends[..., :3].mean(axis=1) + 1e-6) == 1).all(axis=1)].sum()
+    ends = block.joints[block.struts]
+    end_overlaps = overlaps(block.frame.lattice, np.zeros(len(block.joints), dtype=bool))
+    in_middle_cell = (np.floor(ends[..., :3].mean(axis=1) + 1e-6) == 1).all(axis=1)
+    return volumes(ends, end_overlaps)[in_middle_cell].sum()
 
 
 def cell_errors(name):
-    """(rows, 3): the beams' E, G and density over the table's."""
-    (radii, densities, *solid), cell = np.array(TABLE[name]).T, cube(name)
+    """The beams' E, G and density over those in the table, as (rows, 3)."""
+    radii, densities, *solid = np.array(TABLE[name]).T
+    cell = cube(name)
     own = moduli(BeamCell(cell, radii, NU).stiffness(joint_terms(cell, NU)))[:, [0, 3]]
     return np.column_stack([own / np.transpose(solid), [beams_density(name, each) for each in radii] / densities])
