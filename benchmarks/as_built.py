@@ -13,11 +13,11 @@ from pathlib import Path
 import numpy as np
 
 import fgl_fenics as fgl
-from benchmarks import calculix
 from benchmarks.tables import show
 from fgl_fenics.jobs.export import export
 from fgl_fenics.results.record import Stored
 from fgl_fenics.verification.extrapolation import error_of
+from harness import calculix
 
 ROOT, RELEASE = Path(__file__).parents[1], "5a38261"
 

@@ -6,11 +6,11 @@ The search runs on the stress mesh, where the paper reads its peaks. python -m b
 import sys
 
 from benchmarks.paper import PUBLISHED
-from benchmarks.searching import search
 from benchmarks.tables import show
 from fgl_fenics.analysis.model import Model
 from fgl_fenics.analysis.solver import Solver
 from fgl_fenics.study.study import load_study
+from harness.searching import search
 
 # The re-entrant cell, read as slender: its inclined struts are 6 mm long, and its walls 12 mm.
 SLENDER = {"lattice.cell_size": [12, 10.39]}

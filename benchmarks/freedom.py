@@ -12,10 +12,10 @@ from pathlib import Path
 from typing import NamedTuple
 
 import fgl_fenics as fgl
-from benchmarks.searching import search
 from benchmarks.tables import show
 from fgl_fenics.search import smooth_problem
 from fgl_fenics.study.study import load_study
+from harness.searching import search
 
 THICKNESS = {"bounds": [1, 4], "length_scale": 20}
 WARP = {"bounds": [-20, 20], "length_scale": 20}

@@ -10,7 +10,7 @@ import time
 from collections import defaultdict
 from pathlib import Path
 
-from benchmarks.launcher import mpirun
+from harness.launcher import mpirun
 
 
 def run(case, settings=(), ranks=1, searching_only=False):

@@ -10,9 +10,9 @@ import sys
 import tempfile
 import time
 
-from benchmarks.launcher import mpirun
 from benchmarks.release import ROOT, checked_out
 from benchmarks.tables import show
+from harness.launcher import mpirun
 
 SCRIPT = """
 import json, resource, sys

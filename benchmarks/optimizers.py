@@ -5,7 +5,6 @@ from pymoo.algorithms.soo.nonconvex.ga import GA
 from pymoo.core.problem import Problem
 from pymoo.optimize import minimize
 
-from benchmarks.searching import search
 from benchmarks.tables import show
 from fgl_fenics.analysis.model import Model
 from fgl_fenics.analysis.solver import Solver
@@ -13,6 +12,7 @@ from fgl_fenics.fem.hybrid.fast.build import widths
 from fgl_fenics.optimizers.scores import OBJECTIVE
 from fgl_fenics.search.scoring import score_designs
 from fgl_fenics.study.study import load_study
+from harness.searching import search
 
 BUDGETS = (100, 300, 1000, 3000, 14000)  # solves
 SEEDS = range(3)

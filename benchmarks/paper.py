@@ -10,8 +10,8 @@ import sys
 from pathlib import Path
 from typing import NamedTuple
 
-from benchmarks.launcher import mpirun
 from benchmarks.tables import show
+from harness.launcher import mpirun
 
 FOLDER = Path("results/paper")
 

@@ -24,7 +24,7 @@ CASES = {
 # The first generation also loads the solver, and is left out.
 SCRIPT = """
 import json, sys, time
-from benchmarks.searching import search
+from harness.searching import search
 from fgl_fenics import load_case
 
 marks, study = [], load_case(*json.loads(sys.argv[1]))._study

@@ -8,8 +8,8 @@ import tempfile
 import time
 from pathlib import Path
 
-from benchmarks.launcher import mpirun
 from benchmarks.tables import show
+from harness.launcher import mpirun
 
 SCRIPT = """
 import resource, sys

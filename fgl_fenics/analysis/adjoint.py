@@ -1,7 +1,12 @@
-"""Derivatives by the design, from the adjoint of the equilibrium.
+"""Gradients by the design, by the adjoint method.
 
-With R(w, x) = 0 for the state w and the nodes x, and K = dR/dw:
-dJ/dx = (partial J by x) - adjoint . (partial R by x), where K adjoint = (partial J by w).
+Let w be the state, x the places of the nodes, R(w, x) = 0 the equilibrium and K = dR/dw its tangent. For a response J,
+
+    K adjoint = ∂J/∂w,        dJ/dx = ∂J/∂x - adjoint . ∂R/∂x.
+
+So a gradient costs one more solve with a factor that is at hand, however many design variables there are. The engine
+gives the elements' share of ∂R/∂x. Forces and springs have a share too, as they are spread over areas that move with
+the design. The chain rule then leads from the nodes to the vertices, and from those to the design.
 """
 
 from collections.abc import Callable
@@ -18,46 +23,50 @@ from meshing.arrays import Floats
 
 @dataclass(frozen=True, eq=False)
 class Adjoint:
-    """For the design that its engine solved last."""
+    """The means to differentiate at one equilibrium, whose design must be the one that its engine solved last."""
 
     at: Equilibrium
-    sensitivities: Sensitivities[Any]
-    linear: Callable[[], "Adjoint"]  # that of the linear problem, which it solves; it may raise Unsolved
+    sensitivities: Sensitivities[Any]  # the engine's
+    linear: Callable[[], "Adjoint"]  # solves the linear problem, and gives its adjoint; it may raise Unsolved
 
     @property
     def path(self) -> list["Adjoint"]:
-        return [replace(self, at=each) for each in self.at.path]
+        """The same at each state of `at.path`."""
+        return [replace(self, at=state) for state in self.at.path]
 
     @property
     def pencil(self) -> Pencil:
+        """The elastic and the stress stiffness, if the problem is linear."""
         return self.sensitivities.pencil_at(self.at.solution)
 
     def of_reactions(self, weights: Floats) -> Partial:
-        """Of sum(weights * reactions)."""
-        loads, vertices, state = self.at.case.loads, self.at.vertices, self.at.solution
-        springs = loads.stiffness_gradient(vertices, weights * state.displacement)
-        return self.sensitivities.of_forces(state, weights) + Partial(
-            springs - state.load * loads.gradient(vertices, weights)
-        )
+        """The partial derivatives of sum(weights * reactions)."""
+        loads, vertices, solution = self.at.case.loads, self.at.vertices, self.at.solution
+        of_springs = loads.stiffness_gradient(vertices, weights * solution.displacement)
+        of_forces = solution.load * loads.gradient(vertices, weights)
+        return self.sensitivities.of_forces(solution, weights) + Partial(of_springs - of_forces)
 
     def of_means(self, means: Means, weights: Floats) -> Partial:
-        """Of sum(weights * mean displacements)."""
-        u, by_u = self.at.solution.displacement, np.zeros_like(self.at.solution.displacement)
+        """The partial derivatives of sum(weights * mean displacements)."""
+        u = self.at.solution.displacement
+        by_u = np.zeros_like(u)
         by_u[means.nodes] = means.spread(self.at.vertices, weights)
         return Partial(means.gradient(self.at.vertices, u, weights), by_u)
 
     def of_stiffness(self, mode: Floats, factor: float) -> Partial:
-        """Of mode . (K_0 + factor K_G) mode, in the linear problem."""
-        springs = self.at.case.loads.stiffness_gradient(self.at.vertices, mode**2)
-        return self.sensitivities.of_stiffness(self.at.solution, mode, factor) + Partial(springs)
+        """The partial derivatives of mode . (K_0 + factor K_G) mode, in the linear problem."""
+        of_springs = self.at.case.loads.stiffness_gradient(self.at.vertices, mode**2)
+        return self.sensitivities.of_stiffness(self.at.solution, mode, factor) + Partial(of_springs)
 
     def gradient(self, partial: Partial) -> Floats:
-        """The whole derivative, by the design."""
-        at, state, mesh = self.at, self.at.solution, self.at.model.mesh
-        by_nodes = partial.by_nodes + np.zeros((mesh.nodes, at.vertices.shape[1]))
+        """The total derivative by the design, of a value that has these partial derivatives."""
+        model, loads = self.at.model, self.at.case.loads
+        solution, vertices = self.at.solution, self.at.vertices
+        by_nodes = partial.by_nodes + np.zeros((model.mesh.nodes, vertices.shape[1]))
         if np.any(partial.by_u) or np.any(partial.by_beta):
-            adjoint, of_elements = self.sensitivities.adjoint(state, partial)
+            adjoint, of_elements = self.sensitivities.adjoint(solution, partial)
             by_nodes -= of_elements
-            by_nodes += state.load * at.case.loads.gradient(at.vertices, adjoint)
-            by_nodes -= at.case.loads.stiffness_gradient(at.vertices, adjoint * state.displacement)
-        return at.model.variables.chain_rule(at.values, mesh.placement.T @ by_nodes)
+            by_nodes += solution.load * loads.gradient(vertices, adjoint)
+            by_nodes -= loads.stiffness_gradient(vertices, adjoint * solution.displacement)
+        by_vertices = model.mesh.placement.T @ by_nodes
+        return model.variables.chain_rule(self.at.values, by_vertices)

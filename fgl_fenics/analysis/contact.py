@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import shapely
 
-from fgl_fenics.fem.problem import Solution
+from fgl_fenics.fem.solution import Solution
 from meshing.arrays import Floats, Ints, cross
 from meshing.mesh import Mesh
 

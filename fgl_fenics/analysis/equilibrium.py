@@ -11,80 +11,99 @@ import numpy as np
 from fgl_fenics.analysis.model import LoadCase, Model
 from fgl_fenics.analysis.procedures.procedure import FirstTouch
 from fgl_fenics.fem.buckling import Buckling, buckle
-from fgl_fenics.fem.problem import Pencil, Solution, von_mises
-from fgl_fenics.fem.stepping import Failure
+from fgl_fenics.fem.problem import Pencil
+from fgl_fenics.fem.solution import Failure, Solution
 from fgl_fenics.fem.vibration import Vibration, vibrate
+from fgl_fenics.materials.stress import Stress
 from meshing.arrays import Floats, Ints
 
 
 class Unsolved(Exception):
-    """A design's responses cannot be had."""
+    """A design has no responses, most often as it has no stable equilibrium."""
 
     def __init__(self, failure: Failure, load_case: str, cause: str = "") -> None:
-        super().__init__(f'in load case "{load_case}", ' * bool(load_case) + (cause or str(failure)))
-        self.failure, self.load_case = failure, load_case
+        """`cause` takes the place of the failure's own words."""
+        where = f'in load case "{load_case}", ' if load_case else ""
+        super().__init__(where + (cause or str(failure)))
+        self.failure = failure
+        self.load_case = load_case
 
 
 @dataclass(frozen=True, eq=False)
 class Equilibrium:
+    """An engine's solution, in the terms of its case. The protocol `api.case.SolvedDesign` describes what users see."""
+
     model: Model
     case: LoadCase
-    values: Floats  # the design
+    values: Floats  # the design, as an array (fields, design nodes)
     vertices: Floats
     solution: Solution
-    pencil: Callable[[], AbstractContextManager[Pencil | Failure]]  # solves the linear problem
+    pencil: Callable[[], AbstractContextManager[Pencil | Failure]]  # solves the linear problem, for its modes
 
     @property
     def load_case(self) -> str:
+        """The load case's name."""
         return self.case.name
 
     @property
     def depth(self) -> float:
+        """The factor from a force per unit depth to the force. A spatial part's is 1."""
         return self.model.spec.lattice.depth
 
     @property
     def dimension(self) -> int:
+        """The number of axes."""
         return self.model.spec.dimension
 
     def along(self, axis: int | None) -> Floats:
-        """A unit vector among a node's unknowns."""
+        """The unit vector along an axis, among a node's unknowns."""
         return np.asarray(np.arange(self.solution.displacement.shape[1]) == axis, dtype=float)
 
     @property
     def design(self) -> Mapping[str, Floats]:
+        """The design, by the names of its fields."""
         return dict(zip(self.model.variables.field_names, self.values.copy(), strict=True))
 
     @cached_property
     def _before(self) -> list[Self]:
-        return [replace(self, solution=each) for each in self.solution.before]
+        return [replace(self, solution=earlier) for earlier in self.solution.before]
 
     @property
     def path(self) -> list[Self]:
-        """Each point of its curve but the origin; or else itself alone."""
+        """The states that were kept on the way from rest, of which this is the last. A static solve keeps no other."""
         return [*self._before, self]
 
     @cached_property
     def nodes(self) -> Floats:
+        """The places of the unloaded mesh's nodes."""
         return self.model.mesh.place(self.vertices)[:, : self.dimension]
 
     @property
     def elements(self) -> Ints:
+        """The nodes of each element of the material."""
         return self.model.mesh.cells[self.model.mesh.material]
 
     @property
     def displacement(self) -> Floats:
+        """That of each node, without any rotations."""
         return self.solution.displacement[:, : self.dimension].copy()
 
     @cached_property
-    def stress(self) -> Floats:
+    def _stress(self) -> Stress:
         return self.solution.stress()
 
     @cached_property
+    def stress(self) -> Floats:
+        """The Cauchy stress at each node, as xx, yy, zz and xy."""
+        return self._stress.padded()
+
+    @cached_property
     def von_mises(self) -> Floats:
-        return von_mises(self.stress)
+        return self._stress.von_mises()
 
     @property
     def joints(self) -> Floats:
+        """The places of the joints, before any field moves them."""
         return self.model.part.lattice.joints.copy()
 
     @property
@@ -93,31 +112,33 @@ class Equilibrium:
 
     @cached_property
     def reactions(self) -> Floats:
-        """(nodes, 2): the forces from the supports, per unit depth."""
-        forces = self.solution.forces() + self.case.problem.grounding(self.vertices) * self.solution.displacement
-        forces[self.case.loads.nodes] -= self.solution.load * self.case.loads.forces(self.vertices[None])[0]
+        """The supports' forces on each node, per unit depth: what the elements and springs resist, less the loads."""
+        loads, solution = self.case.loads, self.solution
+        forces = solution.forces() + self.case.problem.grounding(self.vertices) * solution.displacement
+        forces[loads.nodes] -= solution.load * loads.forces(self.vertices[None])[0]
         return forces
-
-    def sound[T](self, found: T | Failure) -> T:
-        if isinstance(found, Failure):
-            raise Unsolved(found, self.load_case)
-        return found
-
-    @property
-    def _tolerance(self) -> float:
-        return self.model.discretisation.mode_tolerance
 
     def first_touch(self) -> FirstTouch | None:
         """When and where two surfaces first meet on the way here, if they do."""
         thinnest = self.values[0].min()
         return self.case.procedure.first_touch(self.model.surfaces, self.nodes, self.solution, thinnest)
 
+    def sound[T](self, outcome: T | Failure) -> T:
+        """The outcome of a further solve in this load case. Raises Unsolved if that failed."""
+        if isinstance(outcome, Failure):
+            raise Unsolved(outcome, self.load_case)
+        return outcome
+
     @cached_property
     def buckling(self) -> Buckling:
+        """The lowest mode of linear buckling. Raises Unsolved."""
+        tolerance = self.model.discretisation.mode_tolerance
         with self.pencil() as pencil:
-            return self.sound(buckle(self.sound(pencil), self.case.problem.held.shape, tolerance=self._tolerance))
+            return self.sound(buckle(self.sound(pencil), self.case.problem.held.shape, tolerance=tolerance))
 
     def vibration(self, count: int) -> Vibration:
+        """The lowest modes of free vibration. Raises Unsolved."""
+        tolerance = self.model.discretisation.mode_tolerance
         with self.pencil() as pencil:
             masses = self.model.inertia.masses(self.vertices)
-            return self.sound(vibrate(self.sound(pencil).flexibility, masses, count, self._tolerance))
+            return self.sound(vibrate(self.sound(pencil).flexibility, masses, count, tolerance))

@@ -9,7 +9,7 @@ from fgl_fenics.analysis.contact import Touch, touch_on_path
 from fgl_fenics.analysis.equilibrium import Equilibrium
 from fgl_fenics.case.load_cases import stroke
 from fgl_fenics.case.schema import Spec
-from fgl_fenics.fem.problem import Travel
+from fgl_fenics.fem.displacement_control import Travel
 from meshing.arrays import Floats, Ints
 
 _ROUNDING = 1e-9  # a travel that misses an end of the target by this share still lies on it
@@ -40,7 +40,7 @@ class ForceCurve:
     @classmethod
     def if_any(cls, at: Equilibrium) -> "ForceCurve | None":
         """The curve that leads to an equilibrium, if its load case moves the support of the case's [curve]."""
-        support = at.case.procedure.control
+        support = at.case.procedure.travel
         return None if support is None else cls(at, support)
 
     @classmethod

@@ -21,7 +21,7 @@ from fgl_fenics.design.mesher_errors import using_gmsh
 from fgl_fenics.design.sites import Held, target_displacements
 from fgl_fenics.design.variables import DesignVariables
 from fgl_fenics.fem.problem import Problem
-from fgl_fenics.fem.stepping import Stepping
+from fgl_fenics.materials.factory import make_material
 from meshing.arrays import Floats
 from meshing.mesh import Mesh
 
@@ -109,8 +109,7 @@ class Model:
         procedure = make_procedure(self.part, name, held, self.mesh.nodes)
         problem = Problem(
             self.mesh,
-            material.youngs_modulus,
-            material.poissons_ratio,
+            make_material(material),
             plane_strain=material.plane == "strain",
             held=np.isfinite(prescribed),
             prescribed=np.nan_to_num(prescribed),
@@ -118,10 +117,8 @@ class Model:
             thermal_strain=(material.thermal_expansion or 0.0) * loads.temperature_change,
             nonlinear=analysis.nonlinear,
             hourglass_control=analysis.hourglass_control,
-            stepping=Stepping.in_steps(analysis.load_steps),
             springs=loads.stiffness if loads.springs else None,
-            neo_hookean=material.neo_hookean,
-            travel=procedure.control,
+            control=procedure.control,
         )
         stress_factors = 1.0 if self.stress_factors is None else self.stress_factors[index]
         return LoadCase(name, procedure, problem, loads, stress_factors, held)

@@ -59,7 +59,7 @@ def _solve_cantilever(engine: str) -> float:
 
 def _try_compiler() -> str:
     from fgl_fenics.fem.hybrid.fast.build import library, widths
-    from fgl_fenics.fem.problem import Variant
+    from fgl_fenics.fem.hybrid.unknowns import Variant
 
     command = working_compiler()
     library("newton", widths()[0], Variant(hourglass_control=True), "float")

@@ -11,7 +11,8 @@ from pathlib import Path
 import numpy as np
 
 from fgl_fenics.analysis.model import LoadCase, Model
-from fgl_fenics.case.schema import Material, Spec
+from fgl_fenics.case.schema import Spec
+from fgl_fenics.materials.factory import make_material
 from meshing.arrays import Floats, Ints, Mask
 from meshing.mesh import PLUG, SOLID
 
@@ -79,14 +80,6 @@ def mesh_lines(model: Model, points: Floats, element_type: str, cells: Ints, set
         yield from listed(f"*NSET, NSET={name}", nodes)
 
 
-def _law(material: Material, factor: float) -> list[str]:
-    """With no end to its chains' stretch, Arruda and Boyce's energy is our neo-Hookean one, in volume too."""
-    young, nu = factor * material.youngs_modulus, min(material.poissons_ratio, 0.4999)
-    if not material.neo_hookean:
-        return ["*ELASTIC", row(young, nu)]
-    return ["*HYPERELASTIC, ARRUDA-BOYCE", row(young / (2 + 2 * nu), 1e4, 6 * (1 - 2 * nu) / young)]
-
-
 def density(spec: Spec) -> float:
     """The material's, in the unit that is consistent with the deck's lengths, forces and seconds."""
     return spec.unit.density(spec.material.density or 0.0) * spec.unit.inertia
@@ -96,7 +89,9 @@ def material_lines(spec: Spec, name: str, stiffening: float, density_share: floa
     """The case's material, so many times as stiff. The stiff stand-in for a pin or a solid gets next to no mass."""
     material = spec.material
     yield f"*MATERIAL, NAME={name}"
-    yield from _law(material, stiffening)
+    law = make_material(material).stiffened(stiffening).abaqus_law()
+    yield law.keyword
+    yield row(*law.parameters)
     if material.thermal_expansion:
         yield "*EXPANSION"
         yield row(material.thermal_expansion)

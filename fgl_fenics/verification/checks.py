@@ -11,6 +11,7 @@ from fgl_fenics.analysis.responses.geometry import GEOMETRIC
 from fgl_fenics.analysis.responses.labels import amount
 from fgl_fenics.case import limits
 from fgl_fenics.evidence.evidence import Evidence, Finding, Gravity, in_load_case
+from fgl_fenics.materials.factory import make_material
 from fgl_fenics.parts.part import Part
 from fgl_fenics.verification.load_path import STEPS, load_path_doubt
 
@@ -154,7 +155,7 @@ def out_of_range(part: Part, evidence: Evidence) -> Iterator[str]:
     if ((design < space.low - _ROUNDING) | (design > space.high + _ROUNDING)).any():
         yield "The design leaves the bounds or the fixed values of the case. It is analysed as given."
     strain = evidence.values["max_von_mises"] / spec.material.youngs_modulus
-    if strain > _LARGE_STRAIN and not spec.material.neo_hookean:
+    if strain > _LARGE_STRAIN and not make_material(spec.material).valid_at_large_strain:
         yield (
             f"The peak strain is about {strain:.0%}. The material model is elastic and meant for strains "
             f"below {_LARGE_STRAIN:.0%}: check the loads, the sizes and the modulus.{part.strain_advice()}"

@@ -59,7 +59,7 @@ def examine(study: Study, model: Model, design: Floats, built: AsBuilt | None = 
     solver = Solver(model, study.functions, spec.analysis.engine if discretisation.has_fast_engine else "dolfinx")
     search = _on_search_mesh(study, solver, design)
     if discretisation.has_fast_engine:  # whose memory the finer solves need; any other's factor is used again
-        solver.rest()
+        solver.release()
 
     same_solve = spec.mesh == spec.stress_mesh and not discretisation.has_hourglass_modes
     fine = search if same_solve else _on_stress_mesh(study, design)

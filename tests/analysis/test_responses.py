@@ -5,10 +5,10 @@ import numpy as np
 import pytest
 
 import fgl_fenics
-from benchmarks import calculix
 from fgl_fenics.parts.plane.exports import section_thickness
 from fgl_fenics.verification.as_built import as_built
-from tests.helpers import ENGINES, plate, plate_case, samples, small, solver
+from harness import calculix
+from tests.helpers import ENGINES, plate, plate_case, samples, small, solve, solver
 
 PLA = {"youngs_modulus": 2000, "poissons_ratio": 0.3, "density": 1240}
 FITTED = {
@@ -57,6 +57,7 @@ def test_reactions_balance_the_loads_in_every_engine(walled):
         assert values["mass"] == pytest.approx(1240e-9 * values["volume"])
 
 
+@pytest.mark.calculix
 def test_calculix_agrees_on_frequencies_reactions_and_springs():
     plate_case(plate(48, 22, (8, 11, 3)), **FITTED)
     result = fgl_fenics.analyze("case.toml")
@@ -100,3 +101,9 @@ def test_a_part_past_its_strength_says_so():
     result = fgl_fenics.analyze(small({"material.strength": 0.5}).document())
     assert result.responses["safety_factor"] == pytest.approx(0.5 / result.responses["max_von_mises"])
     assert any("above the strength of 0.5 MPa" in text for text in result.warnings)
+
+
+@pytest.mark.parametrize("engine", ENGINES)
+def test_the_buckling_factor_does_not_depend_on_the_load_steps(engine):
+    once, stepped = (solve(small({"analysis.load_steps": steps}), engine=engine) for steps in (1, 3))
+    assert stepped.response("buckling_factor") == pytest.approx(once.response("buckling_factor"), rel=1e-9)

@@ -1,12 +1,11 @@
-import shutil
 from pathlib import Path
 
 import numpy as np
 import pytest
 
-from benchmarks import calculix
 from fgl_fenics.design.design_file import design_csv
 from fgl_fenics.results.field_files import read_fields
+from harness import calculix
 from tests.export.readers import READERS, exported_area
 from tests.helpers import record, samples, small, write_small
 
@@ -51,7 +50,7 @@ DECKS = {
 }
 
 
-@pytest.mark.skipif(not shutil.which("ccx"), reason="CalculiX is not installed (apt install calculix-ccx)")
+@pytest.mark.calculix
 @pytest.mark.parametrize("kind", DECKS)
 def test_calculix_runs_the_deck_and_agrees(fgl, kind):
     analyze(fgl, DECKS[kind] | {"lattice.cells": [3, 2], "stress_mesh": {"along": 20, "across": 10}})

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from mpi4py import MPI
 
-from benchmarks.searching import search
 from fgl_fenics.analysis.equilibrium import Unsolved
 from fgl_fenics.fem.hybrid.fast.build import widths
 from fgl_fenics.study.study import load_study
+from harness.searching import search
 from tests.helpers import samples, small, solver
 
 HEAT = {

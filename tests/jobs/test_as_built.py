@@ -1,17 +1,16 @@
 """Runs of parts with fillets, from the case to the exported file."""
 
-import shutil
 from pathlib import Path
 
 import numpy as np
 import pytest
 
-from benchmarks import calculix
 from fgl_fenics.case import limits
 from fgl_fenics.jobs.optimize import RunOptions, optimize
 from fgl_fenics.results.field_files import read_fields
 from fgl_fenics.runtime.ranks import Team
 from fgl_fenics.study.study import load_study
+from harness import calculix
 from meshing.cells import built_in
 from meshing.outlines.drawing import read_drawing
 from tests.export.readers import READERS, exported_area
@@ -24,7 +23,6 @@ BOLTED = {
     "load": [{"where": {"hole": [36, 11]}, "force": [0, -100]}],
 }
 LIGHTEST = {"objective": {"minimize": "volume"}, "stress_mesh": {"along": 4, "across": 2}}
-needs_calculix = pytest.mark.skipif(not shutil.which("ccx"), reason="CalculiX is not installed")
 
 
 def limited(**bounds):
@@ -136,7 +134,7 @@ def test_exports_keep_arcs_and_warn_of_what_was_not_verified(fgl):
     assert "verified at a depth of 10 mm" in fgl("export", OUT, "--format", "stl", "--depth", 4)[1]
 
 
-@needs_calculix
+@pytest.mark.calculix
 @pytest.mark.parametrize("nu", [0.3, 0.499])
 def test_calculix_agrees_on_the_exported_shape(fgl, nu):
     loads = [*BOLTED["load"], {"where": {"hole": [36, 11]}, "moment": -400}, {"where": "top", "pressure": 0.1}]

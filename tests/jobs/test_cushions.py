@@ -1,12 +1,11 @@
-import shutil
 from pathlib import Path
 
 import numpy as np
 import pytest
 
-from benchmarks import calculix
 from fgl_fenics.errors import InputError
 from fgl_fenics.results.field_files import read_fields
+from harness import calculix
 from tests.helpers import outcome, pad, plate_case, record
 
 HEXAGONS = {"cell": "hexagonal", "cells": [2, 1], "cell_size": [20, 15]}
@@ -43,7 +42,7 @@ def test_a_design_that_fails_leaves_its_last_stable_state(fgl):
     assert not Path("out/failure.png").exists()
 
 
-@pytest.mark.skipif(not shutil.which("ccx"), reason="CalculiX is not installed (apt install calculix-ccx)")
+@pytest.mark.calculix
 def test_calculix_finds_the_same_curve(fgl, monkeypatch):
     monkeypatch.setattr("fgl_fenics.parts.plane.exports._DECK_SCALE", 0.9)  # a tenth of the elements
     study = pad({"cells": [1, 1], "fillet": 0.5}, 1.5, design={"thickness": {"value": 1}})

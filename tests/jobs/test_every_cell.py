@@ -3,9 +3,9 @@ from pathlib import Path
 
 import pytest
 
-from benchmarks.searching import search
 from fgl_fenics.results.record import Stored
 from fgl_fenics.study.study import load_study
+from harness.searching import search
 from meshing.cells import built_in
 from tests.export.readers import READERS, exported_area
 from tests.helpers import record, small, solve, write_small

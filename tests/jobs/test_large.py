@@ -8,11 +8,11 @@ import pytest
 from scipy.spatial import KDTree
 from scipy.stats import spearmanr
 
-from benchmarks.searching import search
 from fgl_fenics.analysis.model import Model
 from fgl_fenics.analysis.solver import lanes
 from fgl_fenics.search.baseline import best_uniform
 from fgl_fenics.search.scoring import score_designs
+from harness.searching import search
 from tests.helpers import FGL, finish, outcome, plate_case, record, small, solver, start, write_small
 
 MPIRUN = Path(sys.executable).with_name("mpirun")

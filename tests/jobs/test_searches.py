@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from benchmarks.launcher import mpirun
+from harness.launcher import mpirun
 from tests.helpers import FGL, finish, outcome, plate_case, record, start, write_small
 
 BARE = {"wall": None}

@@ -5,9 +5,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from benchmarks.searching import search
 from fgl_fenics.optimizers import genetic_operators as operators
 from fgl_fenics.optimizers.scores import Stage, best_first, score
+from harness.searching import search
 from tests.helpers import small
 
 generators = st.integers(0, 10**6).map(np.random.default_rng)

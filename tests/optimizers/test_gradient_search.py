@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 from scipy.sparse import csr_array
 
-from benchmarks.searching import search
 from fgl_fenics.optimizers.augmented_lagrangian import minimize_in_box
 from fgl_fenics.optimizers.local_search import Box, Evaluation, Polytope
 from fgl_fenics.optimizers.slsqp import minimize_in_polytope
 from fgl_fenics.study.study import load_study
+from harness.searching import search
 from tests.helpers import small, solve
 
 GRADIENT = {"optimizer.method": "gradient"}

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from benchmarks.launcher import mpirun
+from harness.launcher import mpirun
 from tests.helpers import FGL, ROOT, finish, start, wait_for
 
 UNSHARE = ("unshare", "-U", "-r", "-m")

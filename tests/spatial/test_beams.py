@@ -9,7 +9,8 @@ from fgl_fenics.fem.beams.form import JOINT_TERMS
 from fgl_fenics.fem.beams.structure import Structure
 from fgl_fenics.fem.buckling import buckle
 from fgl_fenics.fem.problem import Problem
-from fgl_fenics.fem.stepping import Failure
+from fgl_fenics.fem.solution import Failure
+from fgl_fenics.materials.linear_elastic import LinearElastic
 from meshing.spatial.frame import Frame
 from meshing.spatial.graph import Graph
 
@@ -27,8 +28,8 @@ def chain(points, radius, young, held, force=(0, 0, 0), nu=0.0, along=1, **optio
     for point, own in held.items():
         values[point % count] = own
     given = np.isfinite(values), np.nan_to_num(values), np.array([count - 1])
-    problem = Problem(mesh, young, nu, False, *given, joints=(0.0,) * JOINT_TERMS, **options)
-    engine = BeamEngine(problem, Structure(mesh, problem.stiffening, False))
+    problem = Problem(mesh, LinearElastic(young, nu), False, *given, **options)
+    engine = BeamEngine(problem, Structure(mesh, problem.stiffening, False), (0.0,) * JOINT_TERMS)
     vertices = frame.vertices(2 * radius * np.ones((1, 1, count)))
     return engine, engine.solve(vertices, np.pad(force, (0, 3))[None, None])[0]
 
@@ -85,7 +86,7 @@ def test_one_strut_buckles_between_its_joints(end, along, waves, tolerance):
 def test_a_tapered_strut_stretches_and_is_stressed_as_theory_says():
     _, state = chain(line(1, 10), np.array([0.5, 1.0]), 100.0, {0: CLAMP}, (3, 0, 0), nonlinear=False)
     assert state.displacement[1, 0] == pytest.approx(3 * 10 / (100 * np.pi * 0.5), rel=1e-4)
-    assert state.stress()[0, 0] == pytest.approx(3 / (np.pi * (0.5 + 0.5 * 0.06943) ** 2), rel=1e-3)
+    assert state.stress()["axial"][0] == pytest.approx(3 / (np.pi * (0.5 + 0.5 * 0.06943) ** 2), rel=1e-3)
 
 
 def test_a_heated_strut_that_is_held_pushes_on_its_ends():

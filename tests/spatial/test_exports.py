@@ -1,6 +1,5 @@
 """A spatial result in other programs' formats, as those programs read them."""
 
-import shutil
 from pathlib import Path
 
 import lib3mf
@@ -9,13 +8,13 @@ import numpy as np
 import pytest
 import trimesh
 
-from benchmarks import calculix
 from fgl_fenics import open_result
 from fgl_fenics.export.request import ExportRequest
 from fgl_fenics.jobs.analyze import analyze
 from fgl_fenics.parts.struts.exports import write_inp
 from fgl_fenics.parts.struts.triangles import united_surface
 from fgl_fenics.study.study import load_study
+from harness import calculix
 from meshing.gmsh_model import gmsh_model
 from meshing.outlines.shell import Shell
 from meshing.spatial.union import Union
@@ -153,7 +152,7 @@ DECKS = {
 }
 
 
-@pytest.mark.skipif(not shutil.which("ccx"), reason="CalculiX is not installed (apt install calculix-ccx)")
+@pytest.mark.calculix
 @pytest.mark.parametrize("kind", DECKS)
 def test_calculix_agrees_on_thin_struts(kind):
     thin = {"design.thickness.bounds": [0.08, 0.12], "load.0.force": [0, 0, -0.003], "constraint": []}

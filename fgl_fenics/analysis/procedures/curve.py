@@ -6,8 +6,8 @@ from itertools import batched
 
 from fgl_fenics.analysis.contact import Surfaces, touch_on_path
 from fgl_fenics.analysis.procedures.procedure import FirstTouch
-from fgl_fenics.fem.problem import Solution, Travel
-from fgl_fenics.fem.stepping import Failure
+from fgl_fenics.fem.displacement_control import Travel
+from fgl_fenics.fem.solution import Failure, Solution
 from meshing.arrays import Floats
 
 _LARGEST_INCREMENT = 0.02  # of the travel, in a deck: with longer ones, another solver can pass a buckle unawares
@@ -27,8 +27,8 @@ class Curve:
     deck_output_times = "TIME POINTS=CURVE"
 
     @property
-    def loads(self) -> Floats:
-        return self.control.loads
+    def travel(self) -> Travel:
+        return self.control
 
     def first_touch(self, surfaces: Surfaces, nodes: Floats, solution: Solution, thinnest: float) -> FirstTouch | None:
         touch, load = touch_on_path(surfaces, nodes, solution)
@@ -44,11 +44,8 @@ class Curve:
             return 1.0
         return abs(self.control.force(linear)) / highest
 
-    def imperfect(self, nodes: Floats) -> Floats:
-        return self.control.imperfection.applied(nodes)
-
     def deck_preamble(self) -> list[str]:
-        return ["*TIME POINTS, NAME=CURVE", *(_numbers(*line) for line in batched(self.loads.tolist(), 4))]
+        return ["*TIME POINTS, NAME=CURVE", *(_numbers(*line) for line in batched(self.control.loads.tolist(), 4))]
 
     def deck_step(self) -> list[str]:
         largest = min(1 / self.control.steps, _LARGEST_INCREMENT)

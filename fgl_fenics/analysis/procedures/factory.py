@@ -7,10 +7,11 @@ from fgl_fenics.analysis.procedures.procedure import Procedure
 from fgl_fenics.analysis.procedures.static import Static
 from fgl_fenics.case.load_cases import stroke
 from fgl_fenics.design.sites import Held
+from fgl_fenics.fem.displacement_control import Travel
 from fgl_fenics.fem.imperfection import Imperfection
-from fgl_fenics.fem.problem import Travel
+from fgl_fenics.fem.load_steps import LoadSteps
 
-_WAVELENGTH = 1.3  # of the imperfection, in cells. It is no whole number, so that no two cells are distorted alike
+_SHORTEST_WAVE = 1.3  # cells: the finest of the waves that the imperfection is a sum of
 _SNAP_MOVES = 16  # a node crosses a cell in no fewer moves while the part snaps
 
 
@@ -22,9 +23,9 @@ def make_procedure(part: ModelledPart, load_case: str, held: dict[int, Held], no
     spec = part.spec
     moved = stroke(spec)
     if not (spec.curve and moved and load_case in moved.load_cases):
-        return Static(spec.analysis.nonlinear)
+        return Static(LoadSteps.at_least(spec.analysis.load_steps), spec.analysis.nonlinear)
     shares = force_shares(held, (nodes, part.sites.components), moved.support)
     heading = shares * moved.movement / moved.distance
     cell = min(spec.lattice.size)
-    imperfection = Imperfection.of(spec.curve.imperfection or 0.0, _WAVELENGTH * cell, part.body.bounds)
+    imperfection = Imperfection.of(spec.curve.imperfection or 0.0, _SHORTEST_WAVE * cell, part.body.bounds)
     return Curve(Travel(spec.curve.steps, moved.distance, heading, cell / _SNAP_MOVES, imperfection))

@@ -4,8 +4,9 @@ from collections.abc import Callable
 from typing import NamedTuple, Protocol
 
 from fgl_fenics.analysis.contact import Surfaces
-from fgl_fenics.fem.problem import Solution, Travel
-from fgl_fenics.fem.stepping import Failure
+from fgl_fenics.fem.control import Control
+from fgl_fenics.fem.displacement_control import Travel
+from fgl_fenics.fem.solution import Failure, Solution
 from meshing.arrays import Floats
 
 
@@ -20,12 +21,12 @@ class Procedure(Protocol):
     """A static solve or a curve."""
 
     @property
-    def control(self) -> Travel | None:
+    def control(self) -> Control:
         """What steers the engine."""
 
     @property
-    def loads(self) -> Floats:
-        """The shares of the full load whose equilibria are wanted."""
+    def travel(self) -> Travel | None:
+        """The support whose force is recorded on the way, if there is one."""
 
     @property
     def follows_buckling(self) -> bool:
@@ -36,9 +37,6 @@ class Procedure(Protocol):
 
     def linear_overload(self, solution: Solution, solve_linear: Callable[[], Solution | Failure]) -> float:
         """The load on the linear solution, over the highest that acts on the way to this one."""
-
-    def imperfect(self, nodes: Floats) -> Floats:
-        """The nodes as they are solved, with any imperfection."""
 
     def deck_preamble(self) -> list[str]:
         """The lines that an Abaqus deck needs for it before its first step."""

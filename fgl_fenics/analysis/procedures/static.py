@@ -8,8 +8,8 @@ import numpy as np
 
 from fgl_fenics.analysis.contact import Surfaces
 from fgl_fenics.analysis.procedures.procedure import FirstTouch
-from fgl_fenics.fem.problem import Solution
-from fgl_fenics.fem.stepping import Failure
+from fgl_fenics.fem.load_steps import LoadSteps
+from fgl_fenics.fem.solution import Failure, Solution
 from meshing.arrays import Floats
 
 _MOST_MOVES = 40  # in which the way from rest is searched for contact
@@ -19,15 +19,12 @@ _MOST_MOVES = 40  # in which the way from rest is searched for contact
 class Static:
     """See `Procedure`."""
 
+    control: LoadSteps
     nonlinear: bool
 
-    control = None
+    travel = None
     follows_buckling = False
     deck_output_times = "FREQUENCY=1000"  # which is to say, at the end alone
-
-    @property
-    def loads(self) -> Floats:
-        return np.ones(1)
 
     def first_touch(self, surfaces: Surfaces, nodes: Floats, solution: Solution, thinnest: float) -> FirstTouch | None:
         """The way is taken as straight, in moves so short that no surface passes through a strut unseen."""
@@ -42,9 +39,6 @@ class Static:
 
     def linear_overload(self, solution: Solution, solve_linear: Callable[[], Solution | Failure]) -> float:
         return 1.0
-
-    def imperfect(self, nodes: Floats) -> Floats:
-        return nodes
 
     def deck_preamble(self) -> list[str]:
         return []

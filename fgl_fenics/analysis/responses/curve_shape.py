@@ -1,4 +1,4 @@
-"""What a curve of force over travel shows."""
+"""The responses of a curve of force over travel: its area, its peak, its miss of a target, and its first contact."""
 
 from abc import ABC, abstractmethod
 
@@ -13,10 +13,12 @@ from fgl_fenics.case.schema import Spec
 from fgl_fenics.fem.problem import Partial
 from meshing.arrays import Floats
 
-_SHARPER = 4  # a plateau has many points near its peak
+_SHARPER = 4  # than the stress's p-norm: a plateau has many points near its peak
 
 
 class OfCurve(Mechanical, ABC):
+    """A response that only the load case of a [curve] has."""
+
     def lacks(self, spec: Spec) -> str:
         return "" if spec.curve else "a [curve]"
 
@@ -26,25 +28,30 @@ class OfCurve(Mechanical, ABC):
 
 
 class OfForces(OfCurve, ABC):
+    """A function of the curve's forces. Its gradient takes one adjoint for each force that it depends on."""
+
     @abstractmethod
     def smooth(self, curve: ForceCurve, sharpness: float) -> tuple[float, Floats]:
-        """With its derivative by each force."""
+        """The value or its smooth approximation, and that one's derivative by each force."""
 
     def value(self, at: Equilibrium) -> float:
-        return self.smooth(ForceCurve.of(at), 1.0)[0]
+        value, _ = self.smooth(ForceCurve.of(at), 1.0)
+        return value
 
     def sensitivity(self, adjoint: Adjoint, sharpness: float) -> Sensitivity:
         curve = ForceCurve.of(adjoint.at)
-        smooth, weights = self.smooth(curve, sharpness)
-        gradients = (
-            each.gradient(each.of_reactions(curve.support.heading * weight))
-            for each, weight in zip(adjoint.path, (weights * curve.factors)[1:], strict=True)
-            if weight
-        )
-        return Sensitivity(self.value(adjoint.at), smooth, sum(gradients, 0 * adjoint.at.values))
+        smooth, by_forces = self.smooth(curve, sharpness)
+        by_reactions = (by_forces * curve.factors)[1:]  # the origin is no state
+        gradient = np.zeros_like(adjoint.at.values)
+        for state, weight in zip(adjoint.path, by_reactions, strict=True):
+            if weight:
+                gradient += state.gradient(state.of_reactions(curve.support.heading * weight))
+        return Sensitivity(self.value(adjoint.at), smooth, gradient)
 
 
 class AbsorbedEnergy(OfForces):
+    """The area under the curve, by the trapezoidal rule."""
+
     worst = -1
 
     def smooth(self, curve: ForceCurve, sharpness: float) -> tuple[float, Floats]:
@@ -53,6 +60,8 @@ class AbsorbedEnergy(OfForces):
 
 
 class PeakForce(OfForces):
+    """The highest force on the curve."""
+
     def value(self, at: Equilibrium) -> float:
         return float(ForceCurve.of(at).force.max())
 
@@ -61,18 +70,25 @@ class PeakForce(OfForces):
 
 
 class CurveError(OfForces):
+    """The root mean square of the forces' misses at the ends of the steps, over that of the target."""
+
     def lacks(self, spec: Spec) -> str:
-        return super().lacks(spec) or ("" if spec.curve and spec.curve.target else "curve.target")
+        if spec.curve and not spec.curve.target:
+            return "curve.target"
+        return super().lacks(spec)
 
     def smooth(self, curve: ForceCurve, sharpness: float) -> tuple[float, Floats]:
-        wanted, misses = wanted_forces(curve.at.model.spec), np.zeros_like(curve.force)
+        wanted = wanted_forces(curve.at.model.spec)
+        misses = np.zeros_like(curve.force)
         misses[curve.steps] = np.nan_to_num(curve.force[curve.steps] - wanted)
-        square = np.nansum(wanted**2)
-        error = float(np.sqrt((misses**2).sum() / square))
-        return error, misses / (square * error or 1)
+        target_square = np.nansum(wanted**2)
+        error = float(np.sqrt((misses**2).sum() / target_square))
+        return error, misses / (target_square * error or 1)
 
 
 class TravelToContact(OfCurve):
+    """The travel at which two surfaces first touch."""
+
     worst = -1
 
     def value(self, at: Equilibrium) -> float:
@@ -80,13 +96,18 @@ class TravelToContact(OfCurve):
         return curve.free_share * float(curve.travel[-1])
 
     def sensitivity(self, adjoint: Adjoint, sharpness: float) -> Sensitivity:
-        curve, gradient = ForceCurve.of(adjoint.at), 0 * adjoint.at.values
-        if touch := curve.touch:
-            moved, path = np.zeros_like(adjoint.at.nodes), adjoint.path
-            moved[touch.nodes] = touch.gradient * np.diff(curve.travel)[touch.after]
-            gradient = path[touch.after].gradient(Partial(moved, moved * touch.share))
-            gradient += path[touch.after - 1].gradient(Partial(by_u=moved * (1 - touch.share))) if touch.after else 0
+        """The three nodes that meet are then at their unloaded places, plus a mix of two states' displacements."""
+        curve = ForceCurve.of(adjoint.at)
         value = curve.free_share * float(curve.travel[-1])
+        touch = curve.touch
+        if touch is None:
+            return Sensitivity(value, value, np.zeros_like(adjoint.at.values))
+        by_places = np.zeros_like(adjoint.at.nodes)
+        by_places[touch.nodes] = touch.gradient * np.diff(curve.travel)[touch.after]
+        path = adjoint.path  # which leaves out the origin, so `after` is the later state in it
+        gradient = path[touch.after].gradient(Partial(by_places, by_places * touch.share))
+        if touch.after:
+            gradient += path[touch.after - 1].gradient(Partial(by_u=by_places * (1 - touch.share)))
         return Sensitivity(value, value, gradient)
 
 

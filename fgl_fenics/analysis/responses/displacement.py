@@ -12,10 +12,12 @@ from fgl_fenics.case.schema import Spec
 from fgl_fenics.fem.problem import Partial
 from meshing.arrays import Floats
 
-_SHARPER = 4  # displacements vary slowly, so their stand-in can be sharper than the stress's
+_SHARPER = 4  # displacements vary slowly, so their p-norm can be sharper than the stress's
 
 
 class Largest(Mechanical):
+    """The largest displacement of any node: its length, or its component along one axis."""
+
     def _axes(self, at: Equilibrium) -> list[int]:
         return list(range(at.dimension)) if self.axis is None else [self.axis]
 
@@ -26,9 +28,11 @@ class Largest(Mechanical):
         return float(np.sqrt(self._squares(at).max()))
 
     def sensitivity(self, adjoint: Adjoint, sharpness: float) -> Sensitivity:
-        u, sizes = adjoint.at.solution.displacement, np.sqrt(self._squares(adjoint.at))
+        u = adjoint.at.solution.displacement
+        sizes = np.sqrt(self._squares(adjoint.at))
         smooth, weights = p_norm(sizes, _SHARPER * sharpness)
-        by_u, axes = np.zeros_like(u), self._axes(adjoint.at)
+        axes = self._axes(adjoint.at)
+        by_u = np.zeros_like(u)
         by_u[:, axes] = u[:, axes] * (weights / np.where(sizes > 0, sizes, 1))[:, None]
         return Sensitivity(float(sizes.max()), smooth, adjoint.gradient(Partial(by_u=by_u)))
 
@@ -44,16 +48,20 @@ class Compliance(Mechanical):
         return (at.solution.work() + float(springs)) * at.depth
 
     def sensitivity(self, adjoint: Adjoint, sharpness: float) -> Sensitivity:
-        at, u, value = adjoint.at, adjoint.at.solution.displacement, self.value(adjoint.at)
-        springs = Partial(
-            at.case.loads.stiffness_gradient(at.vertices, u**2), 2 * at.case.problem.grounding(at.vertices) * u
+        at = adjoint.at
+        u = at.solution.displacement
+        of_springs = Partial(
+            by_nodes=at.case.loads.stiffness_gradient(at.vertices, u**2),
+            by_u=2 * at.case.problem.grounding(at.vertices) * u,
         )
-        return Sensitivity(
-            value, value, adjoint.gradient((adjoint.sensitivities.of_work(at.solution) + springs) * at.depth)
-        )
+        of_work = adjoint.sensitivities.of_work(at.solution) + of_springs
+        value = self.value(at)
+        return Sensitivity(value, value, adjoint.gradient(of_work * at.depth))
 
 
 class ShapeError(Mechanical):
+    """The root mean square of the distances by which the points with a [[target]] miss it."""
+
     def lacks(self, spec: Spec) -> str:
         return "" if spec.target else "a [[target]]"
 
@@ -66,23 +74,28 @@ class ShapeError(Mechanical):
         return float(np.sqrt((self._misses(at) ** 2).sum(axis=1).mean()))
 
     def sensitivity(self, adjoint: Adjoint, sharpness: float) -> Sensitivity:
-        misses, value = self._misses(adjoint.at), self.value(adjoint.at)
-        partial = adjoint.of_means(adjoint.at.model.targets[0], misses / (len(misses) * value or 1))
+        misses = self._misses(adjoint.at)
+        value = self.value(adjoint.at)
+        means, _ = adjoint.at.model.targets
+        partial = adjoint.of_means(means, misses / (len(misses) * value or 1))
         return Sensitivity(value, value, adjoint.gradient(partial))
 
 
 class AtProbe(Mechanical):
+    """The mean displacement along one axis of what a probe reads."""
+
     worst = 0
 
     def offered(self, spec: Spec) -> list[Self]:
         return [replace(self, owner=probe.name) for probe in spec.probe if not self.lacks(spec)]
 
     def value(self, at: Equilibrium) -> float:
-        found = at.model.probes[self.owner].mean(at.vertices, at.solution.displacement)
-        return float(found[:, self.axis].mean())
+        displacements = at.model.probes[self.owner].mean(at.vertices, at.solution.displacement)
+        return float(displacements[:, self.axis].mean())
 
     def sensitivity(self, adjoint: Adjoint, sharpness: float) -> Sensitivity:
-        means, value = adjoint.at.model.probes[self.owner], self.value(adjoint.at)
+        means = adjoint.at.model.probes[self.owner]
+        value = self.value(adjoint.at)
         weights = np.tile(adjoint.at.along(self.axis), (means.count, 1)) / means.count
         return Sensitivity(value, value, adjoint.gradient(adjoint.of_means(means, weights)))
 

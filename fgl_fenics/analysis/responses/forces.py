@@ -15,16 +15,18 @@ from meshing.arrays import Floats
 
 
 class Reaction(Mechanical):
+    """The force of a named support along one axis."""
+
     worst = 0
 
     def offered(self, spec: Spec) -> list[Self]:
         return [replace(self, owner=support.name) for support in spec.support if support.name and not self.lacks(spec)]
 
     def _weights(self, at: Equilibrium) -> Floats:
+        """The weights on the nodes' reactions whose sum is this force."""
         index = [support.name for support in at.model.spec.support].index(self.owner)
-        return np.asarray(
-            force_shares(at.case.held, at.case.problem.held.shape, index) * at.along(self.axis) * at.depth
-        )
+        shares = force_shares(at.case.held, at.case.problem.held.shape, index)
+        return np.asarray(shares * at.along(self.axis) * at.depth)
 
     def value(self, at: Equilibrium) -> float:
         return float((self._weights(at) * at.reactions).sum())
@@ -35,24 +37,30 @@ class Reaction(Mechanical):
 
 
 class SpringForce(Mechanical):
+    """The force of a named spring along one axis."""
+
     worst = 0
 
     def offered(self, spec: Spec) -> list[Self]:
         return [replace(self, owner=spring.name) for spring in spec.spring if spring.name and not self.lacks(spec)]
 
     def _springs(self, at: Equilibrium) -> list[Attached]:
-        return [each for k, each in at.case.loads.springs.items() if at.model.spec.spring[k].name == self.owner]
+        """The spring, if it acts in this load case."""
+        tables = at.model.spec.spring
+        return [spring for index, spring in at.case.loads.springs.items() if tables[index].name == self.owner]
 
     def value(self, at: Equilibrium) -> float:
         along = at.solution.displacement * at.along(self.axis) * at.depth
         return float(sum(-(spring.at_nodes(at.vertices) * along).sum() for spring in self._springs(at)))
 
     def sensitivity(self, adjoint: Adjoint, sharpness: float) -> Sensitivity:
-        at, axis, partial, value = adjoint.at, adjoint.at.along(self.axis), Partial(), self.value(adjoint.at)
+        at = adjoint.at
+        axis = at.along(self.axis)
+        partial = Partial()
         for spring in self._springs(at):
-            partial += Partial(
-                spring.gradient(at.vertices, at.solution.displacement * axis), spring.at_nodes(at.vertices) * axis
-            )
+            by_nodes = spring.gradient(at.vertices, at.solution.displacement * axis)
+            partial += Partial(by_nodes, by_u=spring.at_nodes(at.vertices) * axis)
+        value = self.value(at)
         return Sensitivity(value, value, adjoint.gradient(partial * -at.depth))
 
 

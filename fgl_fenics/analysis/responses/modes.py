@@ -1,6 +1,7 @@
 """The lowest buckling factor and the lowest frequency. For a plane part, both are in its plane.
 
-Each has a stand-in over several modes, which stays smooth where the lowest ones cross or are equal.
+The lowest of several eigenvalues has no gradient where two of them cross or are equal. So a gradient search takes the
+reciprocal of the p-norm of their reciprocals, which is smooth there.
 """
 
 import math
@@ -13,29 +14,35 @@ from fgl_fenics.fem.buckling import NEVER, buckle
 from fgl_fenics.fem.problem import Partial
 from fgl_fenics.fem.vibration import vibrate
 
-_MODES = 3
+_MODES = 3  # in that p-norm
+_TOLERANCE = 1e-9  # of an eigenvector, for a gradient
 
 
 class BucklingFactor(Mechanical):
+    """The least multiple of the load at which the linear solution buckles."""
+
     worst = -1
 
     def value(self, at: Equilibrium) -> float:
         return float(at.buckling.factors[0])
 
     def sensitivity(self, adjoint: Adjoint, sharpness: float) -> Sensitivity:
-        """From mode . (K_0 + factor K_G) mode = 0, in which K_G depends on the linear solution."""
-        linear, partial = adjoint.linear(), Partial()
+        """It follows from mode . (K_0 + factor K_G) mode = 0, in which K_G depends on the linear solution."""
+        linear = adjoint.linear()
         pencil = linear.pencil
-        found = linear.at.sound(buckle(pencil, linear.at.case.problem.held.shape, _MODES))
-        reciprocal, weights = p_norm(1 / found.factors, sharpness)
-        for factor, mode, weight in zip(found.factors, found.modes, weights, strict=True):
-            if factor < NEVER / 2:
+        lowest = linear.at.sound(buckle(pencil, linear.at.case.problem.held.shape, _MODES))
+        reciprocal, weights = p_norm(1 / lowest.factors, sharpness)
+        partial = Partial()
+        for factor, mode, weight in zip(lowest.factors, lowest.modes, weights, strict=True):
+            if factor < NEVER / 2:  # or else no load buckles this mode
                 softening = mode.ravel() @ pencil.stress_stiffness(mode.ravel())
                 partial += linear.of_stiffness(mode, factor) * (-weight / (factor * reciprocal) ** 2 / softening)
-        return Sensitivity(float(found.factors[0]), 1 / reciprocal, linear.gradient(partial))
+        return Sensitivity(float(lowest.factors[0]), 1 / reciprocal, linear.gradient(partial))
 
 
 class Frequency(Mechanical):
+    """The lowest natural frequency of the unloaded part."""
+
     worst = -1
 
     def lacks(self, spec: Spec) -> str:
@@ -45,20 +52,22 @@ class Frequency(Mechanical):
         return float(at.vibration(1).frequencies[0])
 
     def sensitivity(self, adjoint: Adjoint, sharpness: float) -> Sensitivity:
-        """From mode . (K_0 - omega² M) mode = 0."""
-        at, linear, partial = adjoint.at, adjoint.linear(), Partial()
+        """It follows from mode . (K_0 - omega² M) mode = 0."""
+        at = adjoint.at
+        linear = adjoint.linear()
         masses = at.model.inertia.masses(at.vertices)
-        found = at.sound(vibrate(linear.pencil.flexibility, masses, _MODES, 1e-9))
-        reciprocal, weights = p_norm(1 / found.frequencies, sharpness)
-        for frequency, mode, weight in zip(found.frequencies, found.modes, weights, strict=True):
-            square = (math.tau * frequency) ** 2
-            gradient = linear.of_stiffness(mode, 0.0).by_nodes - square * at.model.inertia.gradient(
+        lowest = at.sound(vibrate(linear.pencil.flexibility, masses, _MODES, _TOLERANCE))
+        reciprocal, weights = p_norm(1 / lowest.frequencies, sharpness)
+        partial = Partial()
+        for frequency, mode, weight in zip(lowest.frequencies, lowest.modes, weights, strict=True):
+            omega_squared = (math.tau * frequency) ** 2
+            gradient = linear.of_stiffness(mode, 0.0).by_nodes - omega_squared * at.model.inertia.gradient(
                 at.vertices, mode**2
             )
             partial += Partial(gradient) * (
-                weight / (2 * reciprocal**2 * frequency * square * (masses * mode**2).sum())
+                weight / (2 * reciprocal**2 * frequency * omega_squared * (masses * mode**2).sum())
             )
-        return Sensitivity(float(found.frequencies[0]), 1 / reciprocal, linear.gradient(partial))
+        return Sensitivity(float(lowest.frequencies[0]), 1 / reciprocal, linear.gradient(partial))
 
 
 RESPONSES = (

@@ -2,8 +2,6 @@
 
 from collections.abc import Sequence
 
-import numpy as np
-
 from fgl_fenics.analysis.adjoint import Adjoint
 from fgl_fenics.analysis.equilibrium import Equilibrium
 from fgl_fenics.analysis.responses.response import Derived, Mechanical, Sensitivity, p_norm
@@ -13,26 +11,27 @@ _UNSTRESSED = 1e9  # the safety factor of a part with no stress
 
 
 def _peak(at: Equilibrium) -> float:
+    """The highest stress in one state, with any correction of a search."""
     return float((at.von_mises * at.case.stress_factors).max())
 
 
 class Peak(Mechanical):
-    """On a curve, the highest of all its points."""
+    """The highest von Mises stress of any node and, on a curve, of any state."""
 
     def value(self, at: Equilibrium) -> float:
         return max(map(_peak, at.path))
 
     def sensitivity(self, adjoint: Adjoint, sharpness: float) -> Sensitivity:
-        adjoint = max(adjoint.path, key=lambda each: _peak(each.at))
-        stress, mises, factors = adjoint.at.stress, adjoint.at.von_mises, adjoint.at.case.stress_factors
+        adjoint = max(adjoint.path, key=lambda state: _peak(state.at))
+        mises, factors = adjoint.at.von_mises, adjoint.at.case.stress_factors
         smooth, weights = p_norm(mises * factors, sharpness)
-        deviator = np.column_stack([stress[:, :3] - stress[:, :3].mean(axis=1, keepdims=True), 2 * stress[:, 3]])
-        by_stress = 1.5 * deviator * (weights * factors / np.where(mises > 0, mises, 1))[:, None]
-        partial = adjoint.sensitivities.of_stress(adjoint.at.solution, by_stress)
+        partial = adjoint.sensitivities.of_von_mises(adjoint.at.solution, weights * factors)
         return Sensitivity(_peak(adjoint.at), smooth, adjoint.gradient(partial))
 
 
 class SafetyFactor(Derived):
+    """The material's strength over the peak stress."""
+
     worst = -1
 
     @property

@@ -9,8 +9,8 @@ from fgl_fenics import thresholds
 from fgl_fenics.analysis.discretisation import Discretisation, EngineFactory
 from fgl_fenics.design.means import JointMeans
 from fgl_fenics.design.variables import DesignVariables
-from fgl_fenics.fem.problem import Pencil, Problem, Solution, Start
-from fgl_fenics.fem.stepping import Failure
+from fgl_fenics.fem.problem import Pencil, Problem
+from fgl_fenics.fem.solution import Failure, Solution, Start
 from meshing.arrays import Floats, Ints
 from meshing.plane.mesh import PlaneMesh
 

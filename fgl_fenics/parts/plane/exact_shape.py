@@ -22,7 +22,7 @@ from fgl_fenics.case import limits
 from fgl_fenics.case.load_cases import qualified
 from fgl_fenics.design.mesher_errors import using_gmsh
 from fgl_fenics.evidence.built_shape import STRESS_APART, Level, TooLarge
-from fgl_fenics.fem.stepping import Failure
+from fgl_fenics.fem.solution import Failure
 from fgl_fenics.parts.plane.curved_triangles import CurvedTriangles
 from fgl_fenics.parts.plane.singularities import Singularities
 from fgl_fenics.parts.plane.sites import PlaneSites
@@ -53,7 +53,7 @@ def _warm_starts(lower: Solved, triangles: CurvedTriangles) -> dict[float, Float
     A step of a curve that hides a peak gets none, so that the peak is sought again.
     """
     interpolation = lagrange(triangles.degree - 1).tabulate(0, lagrange(triangles.degree).points)[0, :, :, 0]
-    step_ends = {0.0, *lower.case.procedure.loads}
+    step_ends = {0.0, *lower.case.procedure.control.loads}
     starts = {}
     previous_load = 0.0
     for solution in (state.solution for state in lower.path):

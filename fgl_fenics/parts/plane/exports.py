@@ -52,7 +52,7 @@ def _deck_body(model: Model, vertices: Floats, section: float) -> Iterator[str]:
     family = "CPS" if spec.material.plane == "stress" else "CPE"
     points = mesh.place(vertices)
     for case in model.load_cases:  # a deck has one set of nodes, and at most one load case has an imperfection
-        points = case.procedure.imperfect(points)
+        points = case.problem.imperfect(points)
     sets = deck.element_sets(model) | {"PART": mesh.material}
     yield from deck.mesh_lines(model, points, f"{family}{nodes_per_element}", cells, sets)
     for elements, material, stiffening in (("PART", "LATTICE", 1), ("PLUGS", "PIN", PLUG_STIFFNESS)):

@@ -20,8 +20,8 @@ from fgl_fenics.analysis.solver import Solver
 from fgl_fenics.evidence.built_shape import TooLarge
 from fgl_fenics.evidence.modes import SAFE_MARGIN, LowestMode, wanted_buckling_factor
 from fgl_fenics.fem.buckling import Buckling, buckle
-from fgl_fenics.fem.problem import Pencil, Solution
-from fgl_fenics.fem.stepping import Failure
+from fgl_fenics.fem.problem import Pencil
+from fgl_fenics.fem.solution import Failure, Solution
 from fgl_fenics.fem.vibration import vibrate
 from fgl_fenics.parts.plane.exact_shape import ExactShape
 from meshing.arrays import corner_areas

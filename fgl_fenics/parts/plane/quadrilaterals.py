@@ -9,7 +9,8 @@ from fgl_fenics.design.means import JointMeans
 from fgl_fenics.fem.hybrid.fast.build import widths
 from fgl_fenics.fem.hybrid.fast.engine import FastEngine
 from fgl_fenics.fem.hybrid.fast.plan import Plan, make_plan
-from fgl_fenics.fem.problem import BASIX_ORDER, Engine, Problem
+from fgl_fenics.fem.hybrid.unknowns import BASIX_ORDER
+from fgl_fenics.fem.problem import Engine, Problem
 from meshing.arrays import Floats, Ints
 from meshing.plane.body import Body
 from meshing.plane.mesh import QuadMesh

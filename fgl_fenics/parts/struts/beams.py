@@ -1,6 +1,6 @@
 """A spatial lattice on beam elements: the search mesh and the stress mesh."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -42,7 +42,7 @@ class Beams(Discretisation[BeamMesh]):
 
             if not shared:
                 shared.append(Structure(self.mesh, problem.stiffening, spread=route != "fast"))
-            return BeamEngine(replace(problem, joints=self.joint_terms), shared[0])
+            return BeamEngine(problem, shared[0], self.joint_terms)
 
         return engine
 

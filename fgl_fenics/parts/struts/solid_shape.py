@@ -22,13 +22,13 @@ from fgl_fenics.analysis.solved import Analysis, Solved
 from fgl_fenics.analysis.solver import Solver
 from fgl_fenics.evidence.built_shape import Level
 from fgl_fenics.evidence.modes import OutOfPlane
-from fgl_fenics.fem.problem import Solution
+from fgl_fenics.fem.solution import Solution
 from meshing.arrays import Floats, Ints
 from meshing.spatial.frame import Frame
 from meshing.spatial.union import Union
 
 if TYPE_CHECKING:
-    from fgl_fenics.fem.solid.coupling import Found, Grip, Loading
+    from fgl_fenics.fem.solid.coupling import DistributedCoupling, Loading, SolidSolution
 
 FINENESS = (0.5, 0.7, 1.0, 1.3, 1.6, 2.0)  # of each level's grid
 JOINTS = 6  # that are solved in each load case, if the shape is not solved whole
@@ -107,11 +107,13 @@ class SolidShape:
         np.maximum.at(peaks, self._zones, solved.von_mises)
         return peaks
 
-    def _solve(self, shape: Union, fineness: float, grips: "list[Grip]", loadings: "list[Loading]") -> "list[Found]":
+    def _solve(
+        self, shape: Union, fineness: float, couplings: "list[DistributedCoupling]", loadings: "list[Loading]"
+    ) -> "list[SolidSolution]":
         from fgl_fenics.fem.solid.coupling import solve
 
         material = self._catalogue.spec.material
-        return solve(shape, fineness, material.youngs_modulus, material.poissons_ratio, grips, loadings)
+        return solve(shape, fineness, material.youngs_modulus, material.poissons_ratio, couplings, loadings)
 
     def _corrected(
         self, solved: Solved, stress_ratios: Floats, motions: Floats | None = None, reactions: Floats | None = None
@@ -124,7 +126,7 @@ class SolidShape:
             u = u + change
             forces = forces - solved.case.problem.grounding(solved.vertices) * change
             forces[: len(reactions)] += reactions
-        stress = beams.stress() * stress_ratios[self._zones, None]
+        stress = beams.stress().scaled(stress_ratios[self._zones])
         solution = Solution(u, beams.iterations, lambda: stress, lambda: float((forces * u).sum()), lambda: forces)
         return replace(solved, solution=solution)
 
@@ -145,14 +147,14 @@ class SolidShape:
 
     def _solved_whole(self, fineness: float) -> Iterator[Solved]:
         """Each load case, corrected by a solve of the whole shape. It is held and read by a ball at each joint."""
-        from fgl_fenics.fem.solid.coupling import Grip
+        from fgl_fenics.fem.solid.coupling import DistributedCoupling
 
         frame, count = self._frame, len(self._frame.points)
         radii = np.zeros(count)
         np.maximum.at(radii, frame.graph.struts, self.shape.struts[..., 3])
         solids = np.where(np.arange(count) < len(frame.graph.joints), -1, frame.solid_of)
-        grips = list(map(Grip, self._linear[0].nodes[:count], radii, solids))
-        results = self._solve(self.shape, fineness, grips, list(map(self._loading, self._linear)))
+        couplings = list(map(DistributedCoupling, self._linear[0].nodes[:count], radii, solids))
+        results = self._solve(self.shape, fineness, couplings, list(map(self._loading, self._linear)))
         for solved, linear, solid in zip(self._search.cases, self._linear, results, strict=True):
             solid_peaks = np.zeros(count)
             np.maximum.at(solid_peaks, frame.graph.struts, solid.peaks)
@@ -165,7 +167,7 @@ class SolidShape:
 
     def _joint_peak(self, joint: int, end_forces: Floats, fineness: float) -> float:
         """The peak stress in one joint with its struts. It is clamped, and their far ends carry the beams' forces."""
-        from fgl_fenics.fem.solid.coupling import Grip, Loading
+        from fgl_fenics.fem.solid.coupling import DistributedCoupling, Loading
 
         graph = self._frame.graph
         struts, near_end = np.nonzero(graph.struts == joint)
@@ -175,12 +177,15 @@ class SolidShape:
         stubs = () if solid < 0 else (graph.solids[solid].around(centre, _STUB * radius),)
         shape = Union(np.stack([inner, outer], axis=1), stubs)
 
-        grips = [Grip(centre, radius, 0 if stubs else -1), *(Grip(end[:3], end[3]) for end in outer)]
+        couplings = [
+            DistributedCoupling(centre, radius, 0 if stubs else -1),
+            *(DistributedCoupling(end[:3], end[3]) for end in outer),
+        ]
         forces = np.vstack([np.zeros(6), end_forces[struts, 1 - near_end]])
         held = np.zeros(forces.shape, dtype=bool)
         held[0] = True
         nothing = np.zeros(forces.shape)
-        (result,) = self._solve(shape, fineness, grips, [Loading(held, nothing, forces, nothing, np.zeros(3), 0.0)])
+        (result,) = self._solve(shape, fineness, couplings, [Loading(held, nothing, forces, nothing, np.zeros(3), 0.0)])
         return float(result.peaks[:, 0].max())
 
     def _solved_at_joints(self, fineness: float, count: int) -> Iterator[Solved]:

@@ -7,7 +7,8 @@ from fgl_fenics.fem.beams.form import JOINT_TERMS
 from fgl_fenics.fem.beams.joints import BeamCell, joint_terms, moduli
 from fgl_fenics.fem.beams.structure import Structure
 from fgl_fenics.fem.problem import Problem
-from fgl_fenics.fem.solid.coupling import Grip, Loading, solve
+from fgl_fenics.fem.solid.coupling import DistributedCoupling, Loading, solve
+from fgl_fenics.materials.linear_elastic import LinearElastic
 from meshing.spatial.cells import UnitCell, welded
 from meshing.spatial.frame import Frame
 from meshing.spatial.graph import Graph
@@ -59,19 +60,20 @@ class Block:
 
     def by_solid(self, fineness):
         """The work of the forces, with the united struts solved as a solid."""
-        grips, zero = [Grip(each[:3], each[3]) for each in self.joints], 0 * self.forces
+        couplings, zero = [DistributedCoupling(each[:3], each[3]) for each in self.joints], 0 * self.forces
         loading = Loading(self.held[:, None].repeat(6, axis=1), zero, self.forces, zero, np.zeros(3), 0.0)
-        found = solve(Union(self.joints[self.struts]), fineness, 1.0, NU, grips, [loading])[0]
-        return (found.motions * self.forces).sum()
+        solution = solve(Union(self.joints[self.struts]), fineness, 1.0, NU, couplings, [loading])[0]
+        return (solution.motions * self.forces).sum()
 
     def by_beams(self, terms):
         """The work of the forces and the volume, from linear beams with these joint terms, or with plain joints."""
         mesh, own = self.frame.mesh(1), np.arange(len(self.joints))
         held = np.isin(np.arange(mesh.nodes), own[self.held])[:, None].repeat(6, axis=1)
         given = held, np.zeros(held.shape), own
-        problem = Problem(mesh, 1.0, NU, False, *given, joints=terms or (0.0,) * JOINT_TERMS, nonlinear=False)
+        problem = Problem(mesh, LinearElastic(1.0, NU), False, *given, nonlinear=False)
         vertices = self.frame.vertices(2 * self.joints[None, None, :, 3])
-        state = BeamEngine(problem, Structure(mesh, problem.stiffening, False)).solve(vertices, self.forces[None])[0]
+        engine = BeamEngine(problem, Structure(mesh, problem.stiffening, False), terms or (0.0,) * JOINT_TERMS)
+        state = engine.solve(vertices, self.forces[None])[0]
         return (state.displacement[own] * self.forces).sum(), self.frame.measure(vertices)[0]
 
 
