@@ -1,7 +1,25 @@
-"""Where surfaces first touch. The model knows no contact, and lets them pass through each other."""
+"""Where the surfaces of a plane mesh first touch. The model knows no contact, and lets them pass through each other.
+
+Between two states of a path, each node goes straight: x(s) = x + s dx, for s from 0 to 1. Take a node p, and an edge
+from a to b with the material to its left. With the edge e = b - a and the gap g = p - a, the node is on the edge's line
+where
+
+    f(s) = cross(e(s), g(s)) = c + l s + q s² = 0,
+    c = cross(e, g),    l = cross(e, dg) + cross(de, g),    q = cross(de, dg).
+
+It enters the material at the root where f rises. There f' = sqrt(l² - 4 q c), and s = -2 c / (l + f'), a form that
+also holds where q = 0. The root is a touch if the node is then between the edge's ends: t = e·g / e·e is in [0, 1].
+
+Differentiating f(s) = 0 gives the gradient of s by the positions of p, a and b at that moment: (1, t - 1, -t) n / f',
+where n = (e_y, -e_x) points out of the material. So a gradient search can delay a touch.
+
+Two things keep this cheap. A move is searched only if it ends with a loop of the boundary tangled, and a node is tried
+only against the edges whose swept boxes meet its own.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import shapely
@@ -17,69 +35,111 @@ FURTHEST = 1.2  # times the full travel: the latest contact that is foreseen
 class Touch:
     """A node meets an edge, between two states of a path."""
 
-    after: int  # the earlier state
+    after: int  # the index of the earlier state
     share: float  # of the way to the later one
     nodes: Ints  # the node, and then the edge's two
     gradient: Floats  # (3, 2): the derivative of `share` by their positions at that moment
+
+
+class _Pairs(NamedTuple):
+    """Nodes, each with an edge that it may meet. All are indices into the nodes of the boundary."""
+
+    node: Ints
+    edge_start: Ints
+    edge_end: Ints
+
+
+def _boundary_successors(mesh: Mesh) -> dict[int, int]:
+    """For each node of the boundary, the next one along it, with the material to the left.
+
+    A side of an element is on the boundary if no other element has it the other way round.
+    """
+    cells = mesh.linear_cells
+    starts = cells.ravel().astype(np.int64)
+    ends = np.roll(cells, -1, axis=1).ravel().astype(np.int64)
+    sides = np.sort(starts * mesh.nodes + ends)  # each as one number
+    reversed_sides = ends * mesh.nodes + starts
+    on_boundary = sides[np.searchsorted(sides, reversed_sides) % len(sides)] != reversed_sides
+    return dict(zip(starts[on_boundary].tolist(), ends[on_boundary].tolist(), strict=True))
 
 
 class Surfaces:
     """The closed loops around the material. Two surfaces that touch first belong to the same loop."""
 
     def __init__(self, mesh: Mesh) -> None:
-        cells = mesh.linear_cells
-        starts, ends = cells.ravel().astype(np.int64), np.roll(cells, -1, axis=1).ravel().astype(np.int64)
-        sides, back = np.sort(starts * mesh.nodes + ends), ends * mesh.nodes + starts
-        free = sides[np.searchsorted(sides, back) % len(sides)] != back
-        following, nodes, loops = dict(zip(starts[free].tolist(), ends[free].tolist(), strict=True)), [], [0]
-        while following:
-            node = next(reversed(following))
-            while node in following:
+        successors = _boundary_successors(mesh)
+        nodes = []
+        loop_starts = [0]  # and, last, the end of the last loop
+        while successors:
+            node = next(reversed(successors))
+            while node in successors:
                 nodes.append(node)
-                node = following.pop(node)
-            loops.append(len(nodes))
-        self._nodes, self._loop = np.array(nodes), np.repeat(np.arange(len(loops) - 1), np.diff(loops))
-        self._next = np.arange(1, len(nodes) + 1)
-        self._next[np.array(loops[1:]) - 1] = loops[:-1]
+                node = successors.pop(node)
+            loop_starts.append(len(nodes))
 
-    def _tangled(self, points: Floats, rest: Floats) -> bool:
-        """Whether a loop crosses itself, or is inside out."""
-        now, before = (np.bincount(self._loop, cross(each, each[self._next])) for each in (points, rest))
-        return bool(
-            (now * before <= 0).any() or not shapely.is_simple(shapely.linearrings(points, indices=self._loop)).all()
-        )
+        self._nodes = np.array(nodes)  # the mesh's nodes on the boundary, loop by loop
+        self._loop = np.repeat(np.arange(len(loop_starts) - 1), np.diff(loop_starts))  # of each of those
+        self._next = np.arange(1, len(nodes) + 1)  # the index of the one that follows it in its loop
+        self._next[np.array(loop_starts[1:]) - 1] = loop_starts[:-1]
 
-    def _impact(self, start: Floats, move: Floats, latest: float) -> tuple[float, Ints, Floats] | None:
-        """The earliest, while each node goes straight on for at most `latest` moves."""
-        sweep = np.array([start, start + latest * move])
-        sweep = np.concatenate([sweep, sweep[:, self._next]])
-        boxes = shapely.box(*sweep.min(axis=0).T, *sweep.max(axis=0).T)
-        p, a = shapely.STRtree(boxes).query(boxes)
-        apart = (self._loop[p] == self._loop[a]) & (p != a) & (p != self._next[a])
-        p, a, b = p[apart], a[apart], self._next[a[apart]]
-        edge, turn, gap, closing = start[b] - start[a], move[b] - move[a], start[p] - start[a], move[p] - move[a]
-        # The material lies to an edge's left, so cross(edge, gap) rises through zero as a node enters it.
-        constant, linear = cross(edge, gap), cross(edge, closing) + cross(turn, gap)
-        with np.errstate(all="ignore"):
-            rate = np.sqrt(linear**2 - 4 * cross(turn, closing) * constant)
-            share = -2 * constant / (linear + rate)
-            edge, gap = edge + share[:, None] * turn, gap + share[:, None] * closing
-            along = (edge * gap).sum(axis=1) / (edge * edge).sum(axis=1)
-        if not len(hits := np.flatnonzero((share >= 0) & (share <= latest) & (along >= 0) & (along <= 1) & (rate > 0))):
+    def _signed_areas(self, points: Floats) -> Floats:
+        """Twice the area within each loop. Its sign tells which way the loop runs."""
+        return np.asarray(np.bincount(self._loop, cross(points, points[self._next])))
+
+    def _is_tangled(self, points: Floats, at_rest: Floats) -> bool:
+        """Whether a loop is inside out, or crosses itself."""
+        if (self._signed_areas(points) * self._signed_areas(at_rest) <= 0).any():
+            return True
+        return not shapely.is_simple(shapely.linearrings(points, indices=self._loop)).all()
+
+    def _nearby_pairs(self, start: Floats, end: Floats) -> _Pairs:
+        """The nodes and edges of one loop that may meet while the boundary goes straight from `start` to `end`."""
+        swept = np.array([start, end, start[self._next], end[self._next]])  # by the edge that starts at each node
+        boxes = shapely.box(*swept.min(axis=0).T, *swept.max(axis=0).T)
+        node, edge_start = shapely.STRtree(boxes).query(boxes)
+        edge_end = self._next[edge_start]
+        can_meet = (self._loop[node] == self._loop[edge_start]) & (node != edge_start) & (node != edge_end)
+        return _Pairs(node[can_meet], edge_start[can_meet], edge_end[can_meet])
+
+    def _touch_after(self, state: int, start: Floats, move: Floats, latest: float) -> Touch | None:
+        """The earliest touch, while each node goes straight on from this state for at most `latest` moves."""
+        p, a, b = self._nearby_pairs(start, start + latest * move)
+        edge, edge_change = start[b] - start[a], move[b] - move[a]
+        gap, gap_change = start[p] - start[a], move[p] - move[a]
+        constant = cross(edge, gap)
+        linear = cross(edge, gap_change) + cross(edge_change, gap)
+        with np.errstate(all="ignore"):  # a pair with no root gets NaN, which fails the tests below
+            quadratic = cross(edge_change, gap_change)
+            rate = np.sqrt(linear**2 - 4 * quadratic * constant)  # f'
+            share = -2 * constant / (linear + rate)  # s
+            edge = edge + share[:, None] * edge_change
+            gap = gap + share[:, None] * gap_change
+            along = (edge * gap).sum(axis=1) / (edge * edge).sum(axis=1)  # t
+
+        in_time = (share >= 0) & (share <= latest)
+        on_edge = (along >= 0) & (along <= 1)
+        touches = np.flatnonzero(in_time & on_edge & (rate > 0))
+        if not len(touches):
             return None
-        k = hits[share[hits].argmin()]
-        gradient = np.outer([1, along[k] - 1, -along[k]], [edge[k, 1], -edge[k, 0]]) / rate[k]
-        return float(share[k]), self._nodes[[p[k], a[k], b[k]]], gradient
+        first = touches[share[touches].argmin()]
+        outward = [edge[first, 1], -edge[first, 0]]
+        gradient = np.outer([1, along[first] - 1, -along[first]], outward) / rate[first]
+        return Touch(state, float(share[first]), self._nodes[[p[first], a[first], b[first]]], gradient)
 
     def first_touch(self, nodes: Floats, path: Sequence[Floats], beyond: float = 0.0) -> Touch | None:
-        """On a path of displacements from zero. If none touch, its last move goes on for `beyond` more."""
-        states = [nodes[self._nodes] + each[self._nodes] for each in path]
-        for k in range(len(states) - 1):
-            further = beyond * (k == len(states) - 2)
-            if (further or self._tangled(states[k + 1], states[0])) and (
-                found := self._impact(states[k], states[k + 1] - states[k], 1 + further)
-            ):
-                return Touch(k, *found)
+        """The first touch on a path of displacements that starts from zero. `nodes` are the positions at rest.
+
+        If there is none on the path, its last move goes on for `beyond` more moves.
+        """
+        states = [nodes[self._nodes] + displacement[self._nodes] for displacement in path]
+        move_count = len(states) - 1
+        for index in range(move_count):
+            start, end = states[index], states[index + 1]
+            extra_moves = beyond if index == move_count - 1 else 0.0
+            if extra_moves or self._is_tangled(end, states[0]):
+                touch = self._touch_after(index, start, end - start, 1 + extra_moves)
+                if touch:
+                    return touch
         return None
 
 
@@ -96,4 +156,5 @@ def touch_on_path(surfaces: Surfaces, nodes: Floats, solution: Solution) -> tupl
     touch = surfaces.first_touch(nodes, path, further_moves)
     if touch is None:
         return None, FURTHEST
-    return touch, float(loads[touch.after] + touch.share * np.diff(loads)[touch.after])
+    load_step = np.diff(loads)[touch.after]
+    return touch, float(loads[touch.after] + touch.share * load_step)

@@ -1,4 +1,8 @@
-"""Supports, loads, springs and masses, on the nodes of a mesh."""
+"""A case's supports, loads, springs and masses, on the nodes of a mesh.
+
+All are per unit depth. They depend on the design, as they are spread over areas that move with its vertices. So each
+has a gradient: that of its product with a given field on the nodes, which is the form that an adjoint needs.
+"""
 
 from collections.abc import Mapping
 from typing import Any
@@ -15,129 +19,160 @@ from meshing.arrays import Floats
 
 
 def held_nodes(spec: Spec, discretisation: Discretisation[Any], load_case: str) -> dict[int, Held]:
-    """Those of each support in a load case, by its number in the case file."""
-    supports = {k: s for k, s in enumerate(spec.support) if applies(s.load_case, load_case)}
+    """The nodes that each support of a load case holds, by the support's number in the case file."""
+    supports = {index: support for index, support in enumerate(spec.support) if applies(support.load_case, load_case)}
     return dict(zip(supports, discretisation.held_nodes(list(supports.values())), strict=True))
 
 
 def force_shares(held: Mapping[int, Held], shape: tuple[int, ...], support: int) -> Floats:
-    """What one support takes of each reaction. Those that hold the same node share its force equally."""
-    own, holders = np.zeros((2, *shape))
-    for index, (where, values) in held.items():
-        holders[where] += np.isfinite(values)
-        own[where] += np.isfinite(values) * (index == support)
-    return np.asarray(own / holders.clip(1))
+    """The share that one support takes of each reaction, in an array of the reactions' `shape`.
+
+    Supports that hold the same component of a node share its force equally.
+    """
+    holders = np.zeros(shape)
+    held_by_this = np.zeros(shape)
+    for index, (nodes, values) in held.items():
+        holders[nodes] += np.isfinite(values)
+        if index == support:
+            held_by_this[nodes] = np.isfinite(values)
+    return np.asarray(held_by_this / holders.clip(min=1))
 
 
 class Attached:
-    """A spring's stiffness or a point mass, along each axis and per unit depth. It is shared as a force is."""
+    """A spring's stiffness or a point mass, whose `total` along each axis is spread over the nodes as a force is."""
 
     def __init__(self, spec: Spec, discretisation: Discretisation[Any], where: Where, total: tuple[float, ...]) -> None:
-        self._means, shares = discretisation.spread([Load(where=where, force=(1,) * len(total))])
-        self._amounts = shares * padded(total, discretisation.sites.components) / spec.lattice.depth
-        self._shape, self.nodes = (discretisation.mesh.nodes, discretisation.sites.components), self._means.nodes
+        components = discretisation.sites.components
+        unit_force = Load(where=where, force=(1,) * len(total))
+        self._means, shares = discretisation.spread([unit_force])
+        self._amounts = shares * padded(total, components) / spec.lattice.depth
+        self._shape = (discretisation.mesh.nodes, components)
+        self.nodes = self._means.nodes
 
     def shares(self, vertices: Floats) -> Floats:
-        """On `nodes`, for one design or several."""
+        """The amounts on `nodes`, for one design or several."""
         return self._means.spread(vertices, self._amounts)
 
     def at_nodes(self, vertices: Floats) -> Floats:
-        """On all (nodes, 2) of one design."""
+        """The amounts on the whole mesh, (nodes, components), for one design."""
         values = np.zeros(self._shape)
         values[self.nodes] = self.shares(vertices)
         return values
 
     def gradient(self, vertices: Floats, field: Floats) -> Floats | float:
-        """The derivative of sum(at_nodes * field) by the nodes' positions."""
+        """The gradient of sum(at_nodes * field) by the nodes' positions."""
         return self._means.gradient(vertices, field, self._amounts)
 
 
 class Inertia:
-    """The masses at the nodes, per unit depth, in the unit that turns an acceleration into a force."""
+    """The lumped masses at the nodes, in the unit that turns an acceleration into a force."""
 
     def __init__(self, spec: Spec, discretisation: Discretisation[Any]) -> None:
         mesh = discretisation.mesh
-        self._count = mesh.nodes
+        self._node_count = mesh.nodes
         self._density = spec.unit.density(spec.material.density or 0.0) * spec.unit.inertia
-        self._body, self._moving = (
-            Corners(mesh, mesh.massive),
-            np.array(padded([1.0] * spec.dimension, discretisation.sites.components)),
-        )
-        masses = [(each.where, each.mass * spec.unit.inertia) for each in spec.mass]
-        self._points = [Attached(spec, discretisation, where, (mass,) * spec.dimension) for where, mass in masses]
+        self._corners = Corners(mesh, mesh.massive)
+        # One for each displacement of a node, and zero for each rotation, which has no inertia.
+        self._translations = np.array(padded([1.0] * spec.dimension, discretisation.sites.components))
+        self._point_masses = [
+            Attached(spec, discretisation, point.where, (point.mass * spec.unit.inertia,) * spec.dimension)
+            for point in spec.mass
+        ]
 
     def own(self, vertices: Floats) -> Floats:
-        """(nodes, 1): the part's."""
-        areas = np.bincount(self._body.cells.ravel(), self._body.areas(vertices).ravel(), self._count)
+        """The part's own mass at each node, (nodes, 1)."""
+        corners = self._corners
+        areas = np.bincount(corners.cells.ravel(), corners.areas(vertices).ravel(), self._node_count)
         return self._density * areas[:, None]
 
     def masses(self, vertices: Floats) -> Floats:
-        """(nodes, 2), with the point masses."""
-        return sum((each.at_nodes(vertices) for each in self._points), self.own(vertices) * self._moving)
+        """The diagonal of the mass matrix, (nodes, components), with the point masses."""
+        masses: Floats = self.own(vertices) * self._translations
+        for point_mass in self._point_masses:
+            masses = masses + point_mass.at_nodes(vertices)
+        return masses
 
     def gradient(self, vertices: Floats, field: Floats) -> Floats:
-        """The derivative of sum(masses * field) by the nodes' positions."""
-        own = self._body.area_gradient(vertices, self._density * (field * self._moving).sum(axis=1)[self._body.cells])
-        return own + sum(each.gradient(vertices, field) for each in self._points)
+        """The gradient of sum(masses * field) by the nodes' positions."""
+        node_weights = (field * self._translations).sum(axis=1)
+        of_part = self._corners.area_gradient(vertices, self._density * node_weights[self._corners.cells])
+        of_point_masses = sum(point_mass.gradient(vertices, field) for point_mass in self._point_masses)
+        return np.asarray(of_part + of_point_masses)
+
+
+def _point_mass_weights(spec: Spec, gravity: Floats) -> list[Load]:
+    """The weight of each point mass as a load, if there is gravity."""
+    loads = []
+    for point in spec.mass:
+        force = tuple(spec.unit.weight(point.mass, acceleration) for acceleration in gravity)
+        if any(force):
+            loads.append(Load.model_construct(where=point.where, force=force))
+    return loads
 
 
 class Loads:
-    """Forces and springs per unit depth. They depend on the design, as they are spread over its areas."""
+    """The forces, the weight, the change of temperature and the springs of one load case."""
 
     def __init__(self, spec: Spec, discretisation: Discretisation[Any], load_case: str) -> None:
         mesh = discretisation.mesh
+        self._components = discretisation.sites.components
         loads = [load for load in spec.load if applies(load.load_case, load_case)]
         self.temperature_change = sum(load.temperature_change or 0.0 for load in loads)
-        gravity = np.sum([(0.0,) * spec.dimension, *(load.gravity for load in loads if load.gravity)], axis=0)
-        weights = [(each.where, tuple(spec.unit.weight(each.mass, g) for g in gravity)) for each in spec.mass]
-        loads += [Load.model_construct(where=where, force=force) for where, force in weights if any(force)]
-        self.means, forces = discretisation.spread(loads)
-        self._forces = forces / spec.lattice.depth
-        self.weight = spec.unit.weight(spec.unit.density(spec.material.density or 0.0), 1.0) * np.array(
-            padded(gravity, discretisation.sites.components)
-        )
-        self._body = Corners(mesh, mesh.massive) if self.weight.any() else None
-        self.springs = {
+        no_gravity = (0.0,) * spec.dimension
+        gravity = np.sum([no_gravity, *(load.gravity for load in loads if load.gravity)], axis=0)
+
+        self.means, forces = discretisation.spread([*loads, *_point_mass_weights(spec, gravity)])
+        self._forces = forces / spec.lattice.depth  # on each of the means
+
+        density = spec.unit.density(spec.material.density or 0.0)
+        self.weight = spec.unit.weight(density, 1.0) * np.array(padded(gravity, self._components))  # per unit volume
+        self._heavy_corners = Corners(mesh, mesh.massive) if self.weight.any() else None
+
+        self.springs = {  # by their numbers in the case file
             index: Attached(spec, discretisation, spring.where, spring.stiffness)
             for index, spring in enumerate(spec.spring)
             if applies(spring.load_case, load_case)
         }
-        self.nodes = np.union1d(self.means.nodes, self._body.nodes) if self._body else self.means.nodes
-        self.act = bool(len(self.nodes))
-        self.nodes = np.unique(np.concatenate([self.nodes, *(each.nodes for each in self.springs.values())]))
+
+        loaded_nodes = self.means.nodes
+        if self._heavy_corners:
+            loaded_nodes = np.union1d(loaded_nodes, self._heavy_corners.nodes)
+        spring_nodes = [spring.nodes for spring in self.springs.values()]
+        self.act = bool(len(loaded_nodes))  # whether there is any force or weight
+        self.nodes = np.unique(np.concatenate([loaded_nodes, *spring_nodes]))  # all that have a force or a spring
 
     def stiffness(self, vertices: Floats) -> Floats:
-        """Of the springs: (designs, nodes, 2), on `nodes`."""
-        stiffness = np.zeros((len(vertices), len(self.nodes), len(self.weight)))
+        """The springs' stiffness on `nodes` for several designs, (designs, nodes, components)."""
+        stiffness = np.zeros((len(vertices), len(self.nodes), self._components))
         for spring in self.springs.values():
             stiffness[:, np.searchsorted(self.nodes, spring.nodes)] += spring.shares(vertices)
         return stiffness
 
     def stiffness_gradient(self, vertices: Floats, field: Floats) -> Floats | float:
-        """The derivative of sum(stiffness * field) by the nodes' positions."""
+        """The gradient of sum(stiffness * field) by the nodes' positions."""
         return sum((spring.gradient(vertices, field) for spring in self.springs.values()), 0.0)
 
     def forces(self, vertices: Floats) -> Floats:
-        """(designs, nodes, 2), on `nodes`."""
-        forces = np.zeros((len(vertices), len(self.nodes), len(self.weight)))
+        """The forces on `nodes` for several designs, (designs, nodes, components), with the part's own weight."""
+        forces = np.zeros((len(vertices), len(self.nodes), self._components))
         if len(self._forces):
             forces[:, np.searchsorted(self.nodes, self.means.nodes)] = self.means.spread(vertices, self._forces)
-        if self._body:
-            weights = self._body.assemble(self._body.areas(vertices)[..., None] * self.weight)
-            forces[:, np.searchsorted(self.nodes, self._body.nodes)] += weights
+        if corners := self._heavy_corners:
+            weights = corners.assemble(corners.areas(vertices)[..., None] * self.weight)
+            forces[:, np.searchsorted(self.nodes, corners.nodes)] += weights
         return forces
 
     def placed(self, vertices: Floats, count: int) -> Floats:
-        """On the first so many nodes of one design, without the part's own weight."""
-        forces = np.zeros((count, len(self.weight)))
+        """The forces on the mesh's first `count` nodes for one design, without the part's own weight."""
+        forces = np.zeros((count, self._components))
         forces[self.means.nodes] = self.means.spread(vertices, self._forces)
         return forces
 
     def gradient(self, vertices: Floats, field: Floats) -> Floats:
-        """The derivative of the forces' work on a field (nodes, 2), by the nodes' positions."""
+        """The gradient of the forces' work on a field (nodes, components), by the nodes' positions."""
         gradient = np.zeros((len(field), vertices.shape[1]))
         if len(self._forces):
             gradient += self.means.gradient(vertices, field, self._forces)
-        if self._body:
-            gradient += self._body.area_gradient(vertices, field[self._body.cells] @ self.weight)
+        if corners := self._heavy_corners:
+            gradient += corners.area_gradient(vertices, field[corners.cells] @ self.weight)
         return gradient

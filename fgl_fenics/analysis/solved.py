@@ -1,8 +1,7 @@
-"""A solved design, and its responses."""
+"""A solved design, and the values of its responses."""
 
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass
 
 from fgl_fenics.analysis.equilibrium import Equilibrium, Unsolved
@@ -18,12 +17,12 @@ class Undefined(Unsolved):
     """An expression has no value for a design."""
 
 
-def checked(name: str, find: Callable[[], float]) -> float:
-    """Raises Unsolved if the response has no value."""
+def checked(name: str, compute: Callable[[], float]) -> float:
+    """Compute the response with this name, and raise Unsolved if it has no finite value."""
     try:
-        value = find()
+        value = compute()
     except ExpressionError as error:
-        raise Undefined(Failure(False, 1.0), "", f'"{name}" has no value: {error}') from None
+        raise Undefined(Failure(unstable=False, reached=1.0), "", f'"{name}" has no value: {error}') from None
     if not math.isfinite(value):  # an element that is crushed flat has no Cauchy stress
         raise Unsolved(Failure(unstable=True, reached=1.0), "")
     return value
@@ -31,54 +30,76 @@ def checked(name: str, find: Callable[[], float]) -> float:
 
 @dataclass(frozen=True, eq=False)
 class Solved(Equilibrium):
-    """What users see of this is the protocol `SolvedDesign`."""
+    """One design in one load case, with the responses of its case. Users see it as the protocol `SolvedDesign`."""
 
     catalogue: Catalogue
 
     def value(self, response: Response, operands: Sequence[float] = ()) -> float:
+        """The value of a response of any kind. A derived one needs the values of its operands."""
         if isinstance(response, Mechanical):
             return response.value(self)
         if isinstance(response, Geometric):
             return float(response.values(self.model.part, self.values[None])[0])
         assert isinstance(response, Derived)
-        return response.at(self.model.spec, operands)[0]
+        value, _ = response.at(self.model.spec, operands)
+        return value
 
     def response(self, name: str) -> float:
-        """A built-in one, in this load case."""
+        """The value of a built-in response in this load case, by its name."""
         spec = self.model.spec
-        known = {
-            each.name: each for kind in BUILT_IN for each in kind.offered(spec) if each.is_in(spec, self.load_case)
+        built_in = {
+            response.name: response
+            for kind in BUILT_IN
+            for response in kind.offered(spec)
+            if response.is_in(spec, self.load_case)
         }
-        if not (found := known.get(look_up(name, known) or "")):
+        spelling = look_up(name, built_in)
+        if not spelling:
             raise InputError(self.catalogue.unknown(name))
-        return self.value(found, list(map(self.response, found.operands)) if isinstance(found, Derived) else ())
+        response = built_in[spelling]
+        if isinstance(response, Derived):
+            return self.value(response, [self.response(operand) for operand in response.operands])
+        return self.value(response)
 
 
 @dataclass(frozen=True, eq=False)
 class Analysis:
-    """One design, solved for every load case. Its methods raise Unsolved."""
+    """One design, solved for every load case. Its methods may raise Unsolved."""
 
     cases: Sequence[Solved]
 
+    @property
+    def _catalogue(self) -> Catalogue:
+        return self.cases[0].catalogue
+
     def _value(self, name: str, known: dict[str, float]) -> float:
+        """The value of an entry of the catalogue. It is added to `known`, as are those of its operands."""
         if name not in known:
-            response, case, operands, _ = self.cases[0].catalogue.entries[name]
-            values = [self._value(each, known) for each in operands]
-            known[name] = checked(name, lambda: self.cases[case or 0].value(response, values))
+            entry = self._catalogue.entries[name]
+            operands = [self._value(operand, known) for operand in entry.operands]
+            solved = self.cases[entry.case or 0]  # any load case will do for an entry that belongs to none
+            known[name] = checked(name, lambda: solved.value(entry.response, operands))
         return known[name]
 
     def responses(self, names: Iterable[str], known: Mapping[str, float] | None = None) -> dict[str, float]:
-        """Single values. Those that are `known` are taken as they are, by derived ones too."""
-        known = dict(known or {})
-        return {name: self._value(name, known) for name in names}
+        """The values of these entries. Those that are `known` are taken as they are, by derived ones too."""
+        values = dict(known or {})
+        return {name: self._value(name, values) for name in names}
 
     def report(
         self, needed: Sequence[str], known: Mapping[str, float] | None = None, with_own: bool = True
     ) -> dict[str, float]:
-        """All that a result gives. An expression with no value is left out, unless it is `needed`."""
-        catalogue, known = self.cases[0].catalogue, dict(known or {})
+        """All the responses that a result gives. Those from Python are among them only `with_own`.
+
+        An expression with no value is left out, unless it is `needed`.
+        """
+        catalogue = self._catalogue
+        values = dict(known or {})
         names = [name for name in catalogue.reported(needed) if with_own or not catalogue.is_own(name)]
         for name in names:
-            with suppress(*[Undefined] * (name not in needed)):
-                self._value(name, known)
-        return catalogue.with_worst({name: known[name] for name in names if name in known})
+            try:
+                self._value(name, values)
+            except Undefined:
+                if name in needed:
+                    raise
+        return catalogue.with_worst({name: values[name] for name in names if name in values})

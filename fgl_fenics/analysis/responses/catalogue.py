@@ -1,6 +1,10 @@
-"""All the responses of one case, by name."""
+"""All the responses of one case, by name.
 
-from collections.abc import Callable, Iterable, Mapping
+A name is [load case.][owner.]quantity, where the owner is a probe, a support or a spring. A name that leaves its load
+case out stands for one value in each load case that has the response.
+"""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from fgl_fenics.analysis.responses import curve_shape, displacement, forces, geometry, modes, stress
@@ -13,129 +17,180 @@ from fgl_fenics.case.schema import Spec
 from fgl_fenics.case.text import key, look_up
 from fgl_fenics.errors import suggest
 
-type Functions = Mapping[str, Callable[[Any], float]]
+type Functions = Mapping[str, Callable[[Any], float]]  # responses written in Python, by name
 
 BUILT_IN: tuple[Response, ...] = tuple(
-    each for family in (displacement, stress, modes, forces, curve_shape, geometry) for each in family.RESPONSES
+    response for family in (displacement, stress, modes, forces, curve_shape, geometry) for response in family.RESPONSES
 )
-# The sections that give names.
+# The sections of a case that decide which names of responses exist.
 NAMING = ("material", "curve", "support", "load", "spring", "probe", "target", "response")
 
 
 class Entry(NamedTuple):
-    """A single value."""
+    """A single value: one response, in one load case if it depends on that."""
 
     response: Response
-    case: int | None  # None if it belongs to no one load case
-    operands: tuple[str, ...] = ()  # single values too
+    case: int | None  # the index of its load case; None if it belongs to no one load case
+    operands: tuple[str, ...] = ()  # the names of the entries that a derived response is computed from
     roots: frozenset[str] = frozenset()  # the quantities that it comes from in the end
 
 
 class Catalogue:
-    """`members` has each name that a case may use, with the `entries` that it stands for.
+    """The responses that a case may ask for: the built-in ones, functions in Python, and its own expressions.
 
-    A function takes the place of a built-in response with its name. A faulty expression goes into `faults`.
+    `entries` has each single value by its full name. `members` has each name that a case may use, with the entries
+    that it stands for. A function takes the place of a built-in response with its name. A faulty expression is left
+    out, and goes into `faults`.
     """
 
     def __init__(self, spec: Spec, functions: Functions) -> None:
-        self.spec, self.functions, self._cases = spec, functions, load_cases(spec)
+        self.spec = spec
+        self.functions = functions
         self.entries: dict[str, Entry] = {}
         self.members: dict[str, tuple[str, ...]] = {}
         self.faults: list[Fault] = []
-        offered = [each for kind in BUILT_IN for each in kind.offered(spec) if not look_up(each.name, functions)]
-        owners = list(dict.fromkeys(each.owner for each in offered if each.owner))
-        for each in sorted(offered, key=lambda each: owners.index(each.owner) if each.owner else -1):
-            self._add(each)
+        self._load_cases = load_cases(spec)
+        self._add_built_in()
         for name, function in functions.items():
             self._add(Function(name, function=function))
         self._add_formulas()
 
+    def _add_built_in(self) -> None:
+        """Add the built-in responses that the case has: those of the whole part, and then those of each owner."""
+        by_owner: dict[str, list[Response]] = {"": []}
+        for kind in BUILT_IN:
+            for response in kind.offered(self.spec):
+                if not look_up(response.name, self.functions):
+                    by_owner.setdefault(response.owner, []).append(response)
+        for responses in by_owner.values():
+            for response in responses:
+                self._add(response)
+
     def _add(self, response: Response) -> None:
-        """An operand with no load case before it is taken in each that has it."""
-        names = [self.find(name) or "" for name in response.operands] if isinstance(response, Derived) else []
-        loose = [name for name in names if self._is_in_each_case(name)]
-        in_each = loose or isinstance(response, Mechanical)
-        cases: list[tuple[int | None, str]] = list(enumerate(self._cases)) if in_each else [(None, "")]
+        """Add a response's entries. An operand with no load case before it is taken in each load case that has it."""
+        operands = [self.find(name) or "" for name in response.operands] if isinstance(response, Derived) else []
+        per_case_operands = [name for name in operands if self._is_in_each_case(name)]
+        candidates: list[tuple[int | None, str]] = [(None, "")]
+        if per_case_operands or isinstance(response, Mechanical):
+            candidates = list(enumerate(self._load_cases))
         cases = [
-            (index, case)
-            for index, case in cases
-            if response.is_in(self.spec, case) and all(qualified(case, name) in self.entries for name in loose)
+            (index, load_case)
+            for index, load_case in candidates
+            if response.is_in(self.spec, load_case)
+            and all(qualified(load_case, name) in self.entries for name in per_case_operands)
         ]
-        self.members[response.name] = tuple(qualified(case, response.name) for _, case in cases)
-        for index, case in cases:
-            operands = tuple(qualified(case, name) if name in loose else name for name in names)
-            roots = frozenset().union(*(self.entries[name].roots for name in operands))
-            name = qualified(case, response.name)
-            self.entries[name] = Entry(response, index, operands, roots or frozenset([response.quantity]))
-            self.members.setdefault(name, (name,))
+
+        self.members[response.name] = tuple(qualified(load_case, response.name) for _, load_case in cases)
+        for index, load_case in cases:
+            inputs = tuple(qualified(load_case, name) if name in per_case_operands else name for name in operands)
+            roots = frozenset(root for name in inputs for root in self.entries[name].roots)
+            full_name = qualified(load_case, response.name)
+            self.entries[full_name] = Entry(response, index, inputs, roots or frozenset([response.quantity]))
+            self.members.setdefault(full_name, (full_name,))
 
     def _is_in_each_case(self, name: str) -> bool:
-        entry = self.entries[self.members[name][0]]
+        """Whether a name leaves out the load case of a response that depends on one."""
+        entry = self.first_entry(name)
         return entry.case is not None and name == entry.response.name
 
     def _add_formulas(self) -> None:
-        """Each after those that it uses."""
-        waiting: dict[int, Formula] = {}
-        own = [each.name for each in self.spec.response]
-        known = [*self.members, *(qualified(case, name) for case in ("", *self._cases) for name in own)]
-        for index, each in enumerate(self.spec.response):
-            if look_up(each.name, [*(kind.quantity for kind in BUILT_IN), *self.functions, *own[:index]]):
-                self.faults.append(Fault(f"response[{index}].name", f'"{each.name}" is taken. Choose another name.'))
-                continue
-            try:
-                waiting[index] = Formula(each.name, expression=Expression(each.expression, known))
-            except ExpressionError as error:
-                self.faults.append(Fault(f"response[{index}].expression", str(error)))
-        while ready := [index for index, each in waiting.items() if all(map(self.find, each.operands))]:
+        """Add the case's expressions, each after those that it uses, and report those that can never be added."""
+        formula_names = [table.name for table in self.spec.response]
+        waiting = self._parse_formulas(formula_names)
+        while ready := [index for index, formula in waiting.items() if all(map(self.find, formula.operands))]:
             for index in ready:
                 self._add(waiting.pop(index))
-        faults = [self._missing(index, each.expression, own) for index, each in waiting.items()]
-        causes = [fault for fault in faults if fault.rests_on]
-        self.faults += causes if causes or self.faults else faults
 
-    def _missing(self, index: int, expression: Expression, formulas: Iterable[str]) -> Fault:
-        place, tokens = f"response[{index}].expression", [each for each in expression.names if not self.find(each.text)]
-        for token in tokens:
-            owner, _, last = token.text.rpartition(".")
-            if not look_up(last, formulas) or (owner and not look_up(owner, self._cases)):
-                return Fault(place, str(expression.fault(token, self.unknown(token.text))), NAMING)
-        return Fault(place, str(expression.fault(tokens[0], "the expressions go round in a circle. Break it.")))
+        # One that only waits for another expression is reported as a circle, unless some other fault can explain it.
+        faults = [self._unresolved(index, formula.expression, formula_names) for index, formula in waiting.items()]
+        unknown_names = [fault for fault in faults if fault.rests_on]
+        if unknown_names or self.faults:
+            self.faults += unknown_names
+        else:
+            self.faults += faults
+
+    def _parse_formulas(self, formula_names: Sequence[str]) -> dict[int, Formula]:
+        """The expressions that can be parsed and have a free name, by their index. The others go into `faults`."""
+        known = list(self.members)
+        known += [qualified(load_case, name) for load_case in ("", *self._load_cases) for name in formula_names]
+        reserved = [*(kind.quantity for kind in BUILT_IN), *self.functions]
+        formulas = {}
+        for index, table in enumerate(self.spec.response):
+            if look_up(table.name, [*reserved, *formula_names[:index]]):
+                self.faults.append(Fault(f"response[{index}].name", f'"{table.name}" is taken. Choose another name.'))
+                continue
+            try:
+                formulas[index] = Formula(table.name, expression=Expression(table.expression, known))
+            except ExpressionError as error:
+                self.faults.append(Fault(f"response[{index}].expression", str(error)))
+        return formulas
+
+    def _unresolved(self, index: int, expression: Expression, formula_names: Sequence[str]) -> Fault:
+        """The fault of an expression with a missing operand: an unknown name if it has one, or else a circle."""
+        case_key = f"response[{index}].expression"
+        missing = [token for token in expression.names if not self.find(token.text)]
+        for token in missing:
+            prefix, _, last_word = token.text.rpartition(".")
+            has_unknown_prefix = prefix and not look_up(prefix, self._load_cases)
+            if has_unknown_prefix or not look_up(last_word, formula_names):
+                return Fault(case_key, str(expression.fault(token, self.unknown(token.text))), NAMING)
+        return Fault(case_key, str(expression.fault(missing[0], "the expressions go round in a circle. Break it.")))
 
     def find(self, name: str) -> str | None:
-        """In its own spelling."""
+        """The catalogue's spelling of a name that a user wrote, or None if there is no such response."""
         return name if name in self.members else look_up(name, self.members)
 
+    def first_entry(self, name: str) -> Entry:
+        """The first of the entries that a known name stands for. They all have the same response."""
+        return self.entries[self.members[name][0]]
+
     def unknown(self, name: str) -> str:
-        """What to tell a user who asked for it."""
+        """The message for a user who asked for a response that this case does not have."""
+        quantity = key(name).rpartition(".")[2]
         for kind in BUILT_IN:
-            if kind.quantity == key(name).rpartition(".")[2] and (lack := kind.lacks(self.spec)):
-                return f'"{name}" is not a response of this case. Add {lack}.'
+            if kind.quantity == quantity and kind.lacks(self.spec):
+                return f'"{name}" is not a response of this case. Add {kind.lacks(self.spec)}.'
         return f'"{name}" is not a known response. {suggest(name, self.members)}'
 
     def rests_on(self, name: str, *quantities: str) -> bool:
-        """Whether it is one of those, or is derived from one."""
-        return any(not self.entries[each].roots.isdisjoint(quantities) for each in self.members.get(name, ()))
+        """Whether a response is one of these quantities, or is derived from one."""
+        return any(not self.entries[member].roots.isdisjoint(quantities) for member in self.members.get(name, ()))
 
     def is_own(self, name: str) -> bool:
-        """Whether it takes a function in Python."""
+        """Whether a response is a user's function in Python, or is derived from one."""
         return self.rests_on(name, *self.functions)
 
     def geometric(self, name: str) -> Geometric | None:
+        """The response with this name, if it is a built-in one that needs no solve."""
         response = self.entries[name].response if name in self.entries else None
         return response if isinstance(response, Geometric) else None
 
     def reported(self, needed: Iterable[str]) -> list[str]:
-        """The single values in a result. Buckling is an analysis of its own, and is left out unless asked for."""
-        asked = [*needed, *(each.name for each in self.spec.response)]
-        buckling = self.spec.analysis.buckling or any(self.rests_on(name, "buckling_factor") for name in asked)
-        names = [name for name in self.entries if buckling or not self.rests_on(name, "buckling_factor")]
-        return sorted(names, key=lambda name: len(self._cases) if (case := self.entries[name].case) is None else case)
+        """The names of the entries in a result, by load case, with those of no load case last.
+
+        Buckling is an analysis of its own, and is left out unless the case asks for it or it is `needed`.
+        """
+        requested = [*needed, *(table.name for table in self.spec.response)]
+        with_buckling = self.spec.analysis.buckling or any(self.rests_on(name, "buckling_factor") for name in requested)
+        names = [name for name in self.entries if with_buckling or not self.rests_on(name, "buckling_factor")]
+
+        def position(name: str) -> int:
+            index = self.entries[name].case
+            return len(self._load_cases) if index is None else index
+
+        return sorted(names, key=position)
 
     def with_worst(self, values: Mapping[str, float]) -> dict[str, float]:
-        """Adds each response that has no sign under its bare name, as the worst of all load cases."""
+        """These values, after the worst of each response over all load cases, under its name without a load case.
+
+        A response that has a sign has no worst value.
+        """
         worst = {}
         for name, members in self.members.items():
-            sense = self.entries[members[0]].response.worst
-            if name not in self.entries and sense and (found := [values[each] for each in members if each in values]):
-                worst[name] = max(found) if sense > 0 else min(found)
+            direction = self.first_entry(name).response.worst
+            if name in self.entries or not direction:
+                continue
+            candidates = [values[member] for member in members if member in values]
+            if candidates:
+                worst[name] = max(candidates) if direction > 0 else min(candidates)
         return worst | dict(values)

@@ -1,4 +1,11 @@
-"""The kinds of response. Each response is one object, with its name, unit, value and derivative."""
+"""The kinds of response. Each response is one object, with its name, unit, value and gradient.
+
+A maximum has no gradient where two values tie. So a gradient search works on a smooth approximation of it, the p-norm
+
+    |v|_p = (sum v_i^p)^(1/p),    d|v|_p / dv_i = (v_i / |v|_p)^(p - 1).
+
+It is never below the maximum, and nears it as p, the sharpness, grows.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
@@ -13,78 +20,91 @@ from fgl_fenics.analysis.equilibrium import Equilibrium
 from fgl_fenics.case.schema import Spec
 from meshing.arrays import Floats
 
+_SMALLEST_POWER = 1e-100  # in a p-norm; smaller ones are raised to it, as subnormal numbers are slow
+
 
 @dataclass(frozen=True)
 class Sensitivity:
+    """A response's value, with what a gradient search needs of it."""
+
     exact: float
-    smooth: float  # a stand-in if the response is a maximum, or else the same
+    smooth: float  # a smooth approximation if the response is a maximum, or else the same
     gradient: Floats  # of `smooth`, by the design
 
 
 def p_norm(values: Floats, p: float) -> tuple[float, Floats]:
-    """A smooth upper bound on the largest of some magnitudes, and its derivative by them."""
+    """The p-norm of some magnitudes, and its gradient by them. They are scaled by the largest, against overflow."""
     largest = values.max(initial=0)
     if not largest:
         return 0.0, np.zeros_like(values)
-    powers = np.maximum(values / largest, 1e-100 ** (1 / p)) ** (p - 1)  # subnormal numbers are slow
-    total = powers @ values / largest
+    scaled = np.maximum(values / largest, _SMALLEST_POWER ** (1 / p))
+    powers = scaled ** (p - 1)
+    total = powers @ values / largest  # the sum of scaled ** p
     return float(largest * total ** (1 / p)), powers * total ** (1 / p - 1)
 
 
 @dataclass(frozen=True)
 class Response:
-    quantity: str
+    """A number that tells something about a design, and that a case may optimise or limit."""
+
+    quantity: str  # its name without an owner, such as "ux"
     unit: str = ""  # as `Units.named` takes it
     words: str = ""  # for a headline, if its name will not do
-    owner: str = ""  # a probe, a support or a spring
+    owner: str = ""  # the name of the probe, support or spring that it belongs to, if any
     axis: int | None = None  # if it is one component
 
-    worst: ClassVar[int] = 1  # over load cases: 1 if the largest, -1 if the least, and 0 if it has a sign
+    worst: ClassVar[int] = 1  # its worst value over load cases: 1 the largest, -1 the least, 0 none as it has a sign
 
     @property
     def name(self) -> str:
+        """Its name in a case, without a load case: such as "tip.ux"."""
         return f"{self.owner}.{self.quantity}" if self.owner else self.quantity
 
     def lacks(self, spec: Spec) -> str:
-        """What a case must add to have it."""
-        return "a spatial cell" * (self.axis == spec.dimension)
+        """What a case must add to have this response, in words; empty if it lacks nothing."""
+        return "a spatial cell" if self.axis == spec.dimension else ""
 
     def offered(self, spec: Spec) -> Sequence[Self]:
+        """The responses of this kind that a case has. A kind with owners gives one for each."""
         return [] if self.lacks(spec) else [self]
 
     def is_in(self, spec: Spec, load_case: str) -> bool:
+        """Whether it has a value in this load case."""
         return True
 
 
 class Geometric(Response, ABC):
-    """It needs no solve."""
+    """A response of the shape alone, which needs no solve."""
 
     @abstractmethod
     def values(self, part: ModelledPart, designs: Floats, vertices: Floats | None = None) -> Floats:
-        """For designs (n, fields, nodes), with their vertices if those are at hand."""
+        """The value for each of the designs (n, fields, nodes). Their vertices may be given, if they are at hand."""
 
     @abstractmethod
     def smooth(self, part: ModelledPart, design: Floats, sharpness: float) -> tuple[float, Floats]:
-        """The value, or a stand-in that nears it as the sharpness grows; and that one's derivative by the design."""
+        """The value, or a smooth approximation if it is a maximum; and the gradient of that by the design."""
 
 
 class Mechanical(Response, ABC):
-    """It has a value in each load case. Its methods may raise Unsolved."""
+    """A response of the solved part, with a value in each load case. Its methods may raise Unsolved."""
 
     @abstractmethod
-    def value(self, at: Equilibrium) -> float: ...
+    def value(self, at: Equilibrium) -> float:
+        """The exact value, for a design that is solved in one load case."""
 
     @abstractmethod
-    def sensitivity(self, adjoint: Adjoint, sharpness: float) -> Sensitivity: ...
+    def sensitivity(self, adjoint: Adjoint, sharpness: float) -> Sensitivity:
+        """The value and its gradient, by the adjoint method. `sharpness` is that of any smooth approximation."""
 
 
 class Derived(Response, ABC):
-    """A function of other responses."""
+    """A response that is a function of other responses."""
 
     @property
     @abstractmethod
-    def operands(self) -> Sequence[str]: ...
+    def operands(self) -> Sequence[str]:
+        """The names of the responses that it is computed from."""
 
     @abstractmethod
     def at(self, spec: Spec, values: Sequence[float]) -> tuple[float, Sequence[float]]:
-        """With its derivative by each operand. May raise an ExpressionError."""
+        """Its value for these values of the operands, and its derivative by each. May raise an ExpressionError."""

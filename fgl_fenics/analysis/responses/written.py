@@ -18,6 +18,8 @@ from fgl_fenics.errors import InputError
 
 @dataclass(frozen=True, kw_only=True)
 class Formula(Derived):
+    """A case's [[response]]: an expression in other responses. It may have either sign, so it has no worst value."""
+
     expression: Expression
 
     worst = 0
@@ -32,6 +34,8 @@ class Formula(Derived):
 
 @dataclass(frozen=True, kw_only=True)
 class Function(Mechanical):
+    """A user's function in Python, from a solved design to one number. It has no gradient, and no worst value."""
+
     function: Callable[[Any], float]
 
     worst = 0
