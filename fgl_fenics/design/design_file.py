@@ -1,87 +1,143 @@
-"""Design files: one row for each design node, found by its coordinates."""
+"""Design files: CSV tables with one row for each design node, and one column for each design field.
+
+A row is matched to its node by its coordinates, so a user may sort the rows and round the coordinates. If the thickness
+depends on the direction, a joint has several design nodes, and further columns give the direction of each.
+"""
 
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial import KDTree
 
 from fgl_fenics.case.sheet import SPELLINGS, Sheet
-from fgl_fenics.design.variables import WARP, DesignVariables
+from fgl_fenics.design.variables import THICKNESS, WARP, DesignVariables
 from fgl_fenics.errors import InputError
 from meshing.arrays import Floats, Ints
 
 _DEGREES = ("deg", "degree", "degrees", "°")
+_LARGEST_COORDINATE = 1e100  # larger ones are clipped, so that a squared distance cannot overflow
+_WHOLE_NUMBER_ERROR = 0.71  # the furthest that a point moves if two coordinates are rounded to whole numbers
+
+
+class _Rows(NamedTuple):
+    """The numbers in a design file, with one row of each array for each of its rows."""
+
+    lines: list[int]  # their numbers in the file, for messages
+    points: Floats
+    values: Floats  # of the fields that have a column, of which the thickness is the first
+    headings: Floats | None  # the columns that give a direction, if the file has them
 
 
 def design_csv(variables: DesignVariables, design: Floats) -> str:
+    """The text of a design file. Its numbers have all their digits, so that it reads back as the same design."""
     lattice = variables.body.lattice
+    header = [*variables.spec.axes, *lattice.headings, *variables.field_names]
     rows = np.column_stack([lattice.nodes, *lattice.headings.values(), design.T]).tolist()
-    lines = [[*variables.spec.axes, *lattice.headings, *variables.field_names], *(map(repr, row) for row in rows)]
-    return "".join(",".join(line) + "\n" for line in lines)
+    lines = [",".join(header), *(",".join(map(repr, row)) for row in rows)]
+    return "\n".join(lines) + "\n"
 
 
-def _shown(point: Floats) -> str:
+def _point_text(point: Floats) -> str:
     return f"({', '.join(f'{x:g}' for x in point)})"
 
 
+def _open_sheet(path: Path, variables: DesignVariables) -> Sheet:
+    """Open a design file, and check that it has the columns that it needs."""
+    spec = variables.spec
+    units = dict.fromkeys((*spec.axes, "thickness", *WARP), SPELLINGS[spec.unit.length]) | {"angle": _DEGREES}
+    sheet = Sheet(path, [*spec.axes, *variables.field_names], units)
+    for name, field in zip(variables.field_names, variables.fields, strict=True):
+        is_warp = spec.warped and name in WARP
+        is_required = name == "thickness" or (field.varies and not is_warp)
+        if is_required and name not in sheet.names:
+            raise InputError(f'{path}: has no column "{name}". Add it to the header.')
+    return sheet
+
+
 def _places(variables: DesignVariables, by_direction: bool) -> tuple[Floats, Ints]:
-    """What rows stand for, and which of those each design node is. With no directions, they are joints."""
+    """The places that need a row, and the index of each design node's place.
+
+    They are the design nodes. But if those have directions and the file has none, they are the joints.
+    """
     lattice = variables.body.lattice
     if lattice.directions is None or by_direction:
         return lattice.nodes, np.arange(len(lattice.nodes))
-    return lattice.joints, KDTree(lattice.joints).query(lattice.nodes)[1]
+    _, joint_of_node = KDTree(lattice.joints).query(lattice.nodes)
+    return lattice.joints, joint_of_node
+
+
+def _read_rows(sheet: Sheet, axes: list[str], fields: list[str], headings: list[str], expected: int) -> _Rows:
+    """Read these columns, from at most one row more than is `expected`."""
+    columns = [*axes, *fields, *headings]
+    lines = []
+    numbers = []
+    for line, cells in sheet.rows():
+        lines.append(line)
+        numbers.append([sheet.number(line, cells, name) for name in columns])
+        if len(numbers) > expected:
+            break  # one of these is wrong, and matching them will name it
+    table = np.reshape(numbers, (-1, len(columns)))
+    points, values, heading_values = np.split(table, [len(axes), len(axes) + len(fields)], axis=1)
+    return _Rows(lines, points, values, heading_values if headings else None)
+
+
+def _match_rows(sheet: Sheet, rows: _Rows, places: Floats, variables: DesignVariables) -> Ints:
+    """The place of each row. Raises an InputError at the first that has none, repeats one, or has no thickness."""
+    lattice = variables.body.lattice
+    distinct = np.unique(places, axis=0)
+    neighbour_distances, _ = KDTree(distinct).query(distinct, k=[2])
+    spacing = min(float(neighbour_distances.min()), *variables.spec.lattice.size)
+    # Rounded coordinates still name one node, if they lie well within half the spacing.
+    tolerance = min(spacing / 4, max(_WHOLE_NUMBER_ERROR, spacing / 50))
+
+    points = np.clip(rows.points, -_LARGEST_COORDINATE, _LARGEST_COORDINATE)
+    if rows.headings is None:
+        distances, nearest = KDTree(places).query(points)
+    else:
+        written = lattice.headed(points, rows.headings)
+        distances, nearest = KDTree(lattice.directed(spacing)).query(written.directed(spacing))
+
+    line_of_place: dict[int, int] = {}
+    for row, (line, place) in enumerate(zip(rows.lines, nearest, strict=True)):
+        point = _point_text(rows.points[row])
+        thickness = rows.values[row, THICKNESS]
+        if distances[row] > tolerance:
+            raise sheet.error(
+                line,
+                f"{point} is no design node; the nearest is {_point_text(places[place])}. "
+                f"Use a design made for this lattice, in {variables.spec.unit.length}.",
+            )
+        if place in line_of_place:
+            raise sheet.error(line, f"{point} is already on line {line_of_place[place]}. Keep one row for each node.")
+        if thickness <= 0:
+            raise sheet.error(line, f"thickness is {thickness:g}. It must be above zero.")
+        line_of_place[place] = line
+    return np.asarray(nearest)
 
 
 def read_design(path: Path, variables: DesignVariables) -> Floats:
-    """A column may be left out if the case holds its field constant, or it is a warp."""
-    axes, count = variables.spec.axes, variables.spec.dimension
-    units = dict.fromkeys((*axes, "thickness", *WARP), SPELLINGS[variables.spec.unit.length]) | {"angle": _DEGREES}
-    sheet = Sheet(path, [*axes, *variables.field_names], units)
-    for name, field in zip(variables.field_names, variables.fields, strict=True):
-        optional = name != "thickness" and (not field.varies or (variables.spec.warped and name in WARP))
-        if name not in sheet.names and not optional:
-            raise InputError(f'{path}: has no column "{name}". Add it to the header.')
-    given = [name for name in variables.field_names if name in sheet.names]
-    directed = list(variables.body.lattice.headings) if set(variables.body.lattice.headings) <= set(sheet.names) else []
-    (nodes, own), lines, rows = _places(variables, bool(directed)), [], []
-    for line, cells in sheet.rows():
-        lines.append(line)
-        rows.append([sheet.number(line, cells, name) for name in (*axes, *given, *directed)])
-        if len(rows) > len(nodes):
-            break  # one of these is wrong, and is named below
-    table = np.reshape(rows, (-1, count + len(given) + len(directed)))
+    """Read a design file, or raise an InputError that names its first fault.
 
-    # Rounded coordinates still name one node, if they lie well within half the spacing.
-    distinct, points = np.unique(nodes, axis=0), np.clip(table[:, :count], -1e100, 1e100)
-    spacing = min(float(KDTree(distinct).query(distinct, k=[2])[0].min()), *variables.spec.lattice.size)
-    if directed:
-        written = variables.body.lattice.headed(points, table[:, -len(directed) :])
-        distances, found = KDTree(variables.body.lattice.directed(spacing)).query(written.directed(spacing))
-    else:
-        distances, found = KDTree(nodes).query(points)
-    seen: dict[int, int] = {}
-    for line, row, distance, node in zip(lines, table, distances, found, strict=True):
-        place = _shown(row[:count])
-        if distance > min(spacing / 4, max(0.71, spacing / 50)):
-            nearest = _shown(nodes[node])
-            raise sheet.error(
-                line,
-                f"{place} is no design node; the nearest is {nearest}. "
-                f"Use a design made for this lattice, in {variables.spec.unit.length}.",
-            )
-        if node in seen:
-            raise sheet.error(line, f"{place} is already on line {seen[node]}. Keep one row for each node.")
-        if row[count] <= 0:
-            raise sheet.error(line, f"thickness is {row[count]:g}. It must be above zero.")
-        seen[node] = line
-    if len(seen) < len(nodes):
-        missing = nodes[np.setdiff1d(np.arange(len(nodes)), found)[0]]
+    Except for the thickness, a column may be left out if the case holds its field constant, or it is a warp.
+    """
+    sheet = _open_sheet(path, variables)
+    fields = [name for name in variables.field_names if name in sheet.names]
+    headings = list(variables.body.lattice.headings)
+    if not set(headings) <= set(sheet.names):
+        headings = []
+    places, place_of_node = _places(variables, by_direction=bool(headings))
+
+    rows = _read_rows(sheet, list(variables.spec.axes), fields, headings, expected=len(places))
+    place_of_row = _match_rows(sheet, rows, places, variables)
+    if len(place_of_row) < len(places):
+        missing = np.setdiff1d(np.arange(len(places)), place_of_row)
         raise InputError(
-            f"{path}: has rows for {len(seen)} of the {len(nodes)} design nodes, and none for {_shown(missing)}. "
-            "Add the missing rows, or use a design made for this lattice."
+            f"{path}: has rows for {len(place_of_row)} of the {len(places)} design nodes, and none for "
+            f"{_point_text(places[missing[0]])}. Add the missing rows, or use a design made for this lattice."
         )
+
+    row_of_node = np.argsort(place_of_row)[place_of_node]
     design = np.nan_to_num(variables.fixed)
-    design[[variables.field_names.index(name) for name in given]] = table[
-        np.argsort(found)[own], count : count + len(given)
-    ].T
+    design[[variables.field_names.index(name) for name in fields]] = rows.values[row_of_node].T
     return design

@@ -1,4 +1,19 @@
-"""Means over joints' areas or along an outline. A probe reads one; a force is spread by its transpose."""
+"""Weighted means of a field on a mesh's nodes. A probe reads one, and a force is spread by its transpose.
+
+A force on a single node of a continuum gives a displacement that grows without limit as the mesh is refined. So both
+act on a region: the area of a joint, or a stretch of an outline. With weights w_i that add up to one,
+
+    mean(u) = sum w_i u_i,    and a force F gives node i the share f_i = w_i F.
+
+The work of the shares, sum f_i·u_i, is then F·mean(u).
+
+In a joint, w_i = A_i / A, where A_i is the area that is lumped at a corner of an element and A is their sum. The areas
+move with the design, which adds a term to every sensitivity:
+
+    d(F·mean(u)) = sum F·(u_i - mean(u)) dA_i / A.
+
+Along an outline, or at single nodes, the weights are the same for every design.
+"""
 
 from functools import partial
 
@@ -9,85 +24,98 @@ from meshing.arrays import Floats, Ints, complex_step_gradient, dot, sum_at
 from meshing.mesh import Mesh, combine
 
 
-def _summing(groups: Ints, count: int) -> csr_array:
-    """Sums items into their groups."""
-    return csr_array((np.ones(len(groups)), (groups, np.arange(len(groups)))), shape=(count, len(groups)))
+def _summing_matrix(groups: Ints, count: int) -> csr_array:
+    """The matrix (count, items) that sums items into their groups, given the group of each item."""
+    items = np.arange(len(groups))
+    return csr_array((np.ones(len(groups)), (groups, items)), shape=(count, len(groups)))
 
 
 class Corners:
-    """The corners of some elements, as they move with a design."""
+    """The corners of some elements, with the areas that are lumped at them, as they move with a design."""
 
     def __init__(self, mesh: Mesh, elements: Ints) -> None:
         self.cells = mesh.cells[elements]
-        self.nodes, local = np.unique(self.cells, return_inverse=True)
-        self._local, self._count = local.reshape(self.cells.shape), mesh.nodes
+        self.nodes, local_nodes = np.unique(self.cells, return_inverse=True)
+        self._local_cells = local_nodes.reshape(self.cells.shape)  # indices into `nodes`
+        self._mesh_node_count = mesh.nodes
         self._lumps = partial(mesh.lumps, elements)
         self._placement = mesh.placement[self.nodes]
-        self._to_nodes = _summing(local.ravel(), len(self.nodes))
+        self._to_nodes = _summing_matrix(local_nodes.ravel(), len(self.nodes))
 
-    def _shapes(self, vertices: Floats) -> Floats:
-        return combine(self._placement, vertices)[..., self._local, :]
+    def _positions(self, vertices: Floats) -> Floats:
+        """The position of each corner, (..., elements, corners, axes)."""
+        return combine(self._placement, vertices)[..., self._local_cells, :]
 
     def areas(self, vertices: Floats) -> Floats:
         """Each corner's share of its element's area, (..., elements, corners)."""
-        return self._lumps(self._shapes(vertices))
+        return self._lumps(self._positions(vertices))
 
     def assemble(self, vectors: Floats) -> Floats:
-        """Sum (..., elements, corners, 2) at `nodes`."""
-        return combine(self._to_nodes, vectors.reshape(*vectors.shape[:-3], self.cells.size, vectors.shape[-1]))
+        """Sum vectors at the corners, (..., elements, corners, components), into vectors on `nodes`."""
+        by_corner = vectors.reshape(*vectors.shape[:-3], self.cells.size, vectors.shape[-1])
+        return combine(self._to_nodes, by_corner)
 
     def area_gradient(self, vertices: Floats, weights: Floats) -> Floats:
-        """The derivative of sum(weights * areas) by the positions of all the mesh's nodes."""
-        local = complex_step_gradient(
-            lambda shapes: (self._lumps(shapes) * weights).sum(axis=-1), self._shapes(vertices)
-        )
-        return sum_at(self.cells, local, self._count)
+        """The gradient of sum(weights * areas) by the positions of all the mesh's nodes."""
+
+        def weighted_areas(positions: Floats) -> Floats:
+            return np.asarray((self._lumps(positions) * weights).sum(axis=-1))
+
+        by_corners = complex_step_gradient(weighted_areas, self._positions(vertices))
+        return sum_at(self.cells, by_corners, self._mesh_node_count)
 
 
 class JointMeans:
-    """For some joints, given in rising order."""
+    """The mean over the area of each of some joints, which must be given in rising order."""
 
     def __init__(self, mesh: Mesh, joints: Ints) -> None:
         elements = np.flatnonzero(np.isin(mesh.owner, joints))
-        self.count, self.corners = len(joints), Corners(mesh, elements)
+        self.count = len(joints)
+        self.corners = Corners(mesh, elements)
         self.nodes = self.corners.nodes
-        self._joint = np.searchsorted(joints, mesh.owner[elements])
-        self._to_joints = _summing(np.repeat(self._joint, mesh.cells.shape[1]), len(joints))
+        self._joint = np.searchsorted(joints, mesh.owner[elements])  # of each element, as an index into `joints`
+        self._to_joints = _summing_matrix(np.repeat(self._joint, mesh.cells.shape[1]), len(joints))
 
-    def _areas(self, vertices: Floats) -> tuple[Floats, Floats]:
-        """Of each corner, and of the joint that it lies in."""
-        areas = self.corners.areas(vertices)
-        totals = combine(self._to_joints, areas.reshape(*areas.shape[:-2], self.corners.cells.size, 1))
-        return areas, totals[..., self._joint, :]
+    def _joint_areas(self, corner_areas: Floats) -> Floats:
+        """The area A of the joint that each element lies in, (..., elements, 1)."""
+        by_corner = corner_areas.reshape(*corner_areas.shape[:-2], self.corners.cells.size, 1)
+        return combine(self._to_joints, by_corner)[..., self._joint, :]
+
+    def _weights(self, vertices: Floats) -> Floats:
+        """The weight A_i / A of each corner, (..., elements, corners)."""
+        corner_areas = self.corners.areas(vertices)
+        return corner_areas / self._joint_areas(corner_areas)
 
     def mean(self, vertices: Floats, field: Floats) -> Floats:
-        """(joints, 2), of a field (nodes, 2) on one design."""
-        weights = np.divide(*self._areas(vertices))
-        return np.asarray(self._to_joints @ (weights[..., None] * field[self.corners.cells]).reshape(-1, 2))
+        """The means (joints, 2) of a field (nodes, 2) on one design."""
+        weighted = self._weights(vertices)[..., None] * field[self.corners.cells]
+        return np.asarray(self._to_joints @ weighted.reshape(-1, 2))
 
     def spread(self, vertices: Floats, forces: Floats) -> Floats:
-        """From forces (joints, 2) to those on `nodes`, for one design or several."""
-        weights = np.divide(*self._areas(vertices))
-        return self.corners.assemble(weights[..., None] * forces[self._joint, None])
+        """Spread forces (joints, 2) over `nodes`, for one design or several."""
+        return self.corners.assemble(self._weights(vertices)[..., None] * forces[self._joint, None])
 
     def gradient(self, vertices: Floats, field: Floats, forces: Floats) -> Floats:
-        """The derivative of sum(forces * mean(field)) by the nodes' positions."""
-        off_mean = field[self.corners.cells] - self.mean(vertices, field)[self._joint, None]
-        weights = dot(off_mean, forces[self._joint, None]) / self._areas(vertices)[1]
-        return self.corners.area_gradient(vertices, weights)
+        """The gradient of sum(forces * mean(field)) by the nodes' positions."""
+        deviation = field[self.corners.cells] - self.mean(vertices, field)[self._joint, None]
+        joint_areas = self._joint_areas(self.corners.areas(vertices))
+        by_areas = dot(deviation, forces[self._joint, None]) / joint_areas
+        return self.corners.area_gradient(vertices, by_areas)
 
 
 class FixedMeans:
-    """With weights (means, nodes) that no design changes. It serves as `JointMeans` does."""
+    """Means whose weights (means, nodes) no design changes. It has the methods of `JointMeans`."""
 
     def __init__(self, weights: csr_array) -> None:
-        self.count, self.nodes = weights.shape[0], np.unique(weights.indices).astype(np.int64)
+        self.count = weights.shape[0]
+        self.nodes = np.unique(weights.indices).astype(np.int64)
         self._weights = weights[:, self.nodes]
 
     @classmethod
     def at(cls, nodes: Ints, count: int) -> "FixedMeans":
-        """Each of some nodes alone, out of so many."""
-        return cls(csr_array((np.ones(len(nodes)), (np.arange(len(nodes)), nodes)), shape=(len(nodes), count)))
+        """The means that each read one of these nodes, in a mesh of `count` nodes."""
+        rows = np.arange(len(nodes))
+        return cls(csr_array((np.ones(len(nodes)), (rows, nodes)), shape=(len(nodes), count)))
 
     def mean(self, vertices: Floats, field: Floats) -> Floats:
         return np.asarray(self._weights @ field[self.nodes])

@@ -1,3 +1,5 @@
+"""Reading a design file: as spreadsheets save it, and with faults that must be named by their line."""
+
 import re
 from pathlib import Path
 

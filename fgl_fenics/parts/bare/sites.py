@@ -1,4 +1,8 @@
-"""On a lattice with no wall, a `where` picks joints."""
+"""The sites of a plane lattice with no wall: a `where` picks joints.
+
+A support on a region clamps its joints, and the struts between them. A support at a single place is a pin: it holds one
+node of the joint, which can still turn. A force is spread over the area of each joint, and a probe reads its mean.
+"""
 
 from collections.abc import Sequence
 from contextlib import suppress
@@ -17,15 +21,18 @@ from meshing.mesh import Mesh
 from meshing.plane.bare import Bare
 from meshing.plane.body import Fittings
 
+_ON_A_SIDE = 1e-4  # of the shortest strut: how far from a side of the bounding box a joint still lies on it
+_TIE_DECIMALS = 8  # of an offset in shortest struts, so that rounding does not choose between two vertices
+
 
 @dataclass(frozen=True, eq=False)
 class JointSites:
-    """See `Sites`."""
+    """The joints of a bare lattice. The protocol `MeshSites` tells what each public method gives."""
 
     spec: Spec
     body: Bare
     components = 2
-    fittings = Fittings()
+    fittings = Fittings()  # its supports and loads need nothing special of a mesh
 
     @property
     def points(self) -> Floats:
@@ -33,13 +40,19 @@ class JointSites:
 
     @cached_property
     def mobility(self) -> Mask:
-        """The joints on a block's sides slide along them."""
-        lattice, spec = self.body.lattice, self.spec
-        outermost = np.abs(self.points[:, None] - self.body.bounds).min(axis=1) < 1e-4 * lattice.shortest
-        mobile = ~outermost
-        open_sided = np.isin(np.arange(len(self.points)), lattice.arms.joint[lattice.opposite < 0])
-        mobile[open_sided & (~outermost.any(axis=1) | bool(spec.lattice.outline))] = False
-        for where in spec.places:
+        """Where a warp may move each joint. Those on a block's sides slide along them; any other boundary stays."""
+        lattice = self.body.lattice
+        distance_to_sides = np.abs(self.points[:, None] - self.body.bounds).min(axis=1)  # (joints, axes)
+        on_side = distance_to_sides < _ON_A_SIDE * lattice.shortest
+        mobile = ~on_side
+
+        on_boundary = np.isin(np.arange(len(self.points)), lattice.arms.joint[lattice.opposite < 0])
+        if self.spec.lattice.outline:
+            mobile[on_boundary] = False
+        else:
+            mobile[on_boundary & ~on_side.any(axis=1)] = False
+
+        for where in self.spec.places:
             with suppress(SelectionError):  # it is reported with its key
                 mobile[self.pick(where)] = False
         return np.asarray(mobile)
@@ -59,44 +72,59 @@ class JointSites:
     def clamps(self, where: Where) -> bool:
         return is_region(where)
 
-    absorbs = clamps
+    def absorbs(self, where: Where) -> bool:
+        """Only a clamp does. A pin holds one node, so a force on its joint still strains the joint."""
+        return is_region(where)
 
     def forces(self, load: Load) -> Floats:
         forces = np.zeros_like(self.points)
-        if load.where is not None:
-            joints = self.pick(load.where)
-            if load.force:
-                forces[joints] = np.divide(load.force, len(joints))
-            elif load.force_per_length:
-                forces[joints] = np.outer(tributary_lengths(self.points[joints]), load.force_per_length)
-            else:
-                raise SelectionError("a pressure needs an edge to act on. Give lattice.wall, or a force_per_length.")
+        if load.where is None:
+            return forces
+        joints = self.pick(load.where)
+        if load.force:
+            forces[joints] = np.divide(load.force, len(joints))
+        elif load.force_per_length:
+            forces[joints] = np.outer(tributary_lengths(self.points[joints]), load.force_per_length)
+        else:
+            raise SelectionError("a pressure needs an edge to act on. Give lattice.wall, or a force_per_length.")
         return forces
 
     def design_nodes(self, where: Where) -> Ints:
         return select(where, self.body.lattice.nodes, self.spec.lattice.size)
 
     def _pin_vertex(self, joint: int, axis: int) -> int:
-        """The vertex most nearly in line with the joint's centre along `axis`; the outer of two."""
+        """The vertex of a joint that a pin holds: the one most nearly in line with its centre along `axis`.
+
+        Of two such, it is the one further from the middle of the lattice.
+        """
         lattice = self.body.lattice
-        centre, own = lattice.joints[joint], np.flatnonzero(lattice.arms.joint == joint)
-        offset = (self.body.hairline[own] - centre) / lattice.shortest
+        centre = lattice.joints[joint]
+        vertices = np.flatnonzero(lattice.arms.joint == joint)
+        offsets = (self.body.hairline[vertices] - centre) / lattice.shortest
+        along, across = offsets[:, axis], offsets[:, 1 - axis]
         outward = 1 if centre[axis] > lattice.joints[:, axis].mean() + 1e-9 else -1
-        keys = np.round([offset[:, 1 - axis], -outward * offset[:, axis], np.abs(offset[:, 1 - axis])], 8)
-        return int(own[np.lexsort(keys)[0]])
+        keys = np.round([across, -outward * along, np.abs(across)], _TIE_DECIMALS)  # the last one decides first
+        return int(vertices[np.lexsort(keys)[0]])
+
+    def _clamped_nodes(self, mesh: Mesh, joints: Ints) -> Ints:
+        """All the nodes of these joints, and of the struts that join two of them."""
+        struts = np.flatnonzero(np.isin(self.body.lattice.struts, joints).all(axis=1))
+        owners = [*joints, *(len(self.points) + struts)]  # as `Mesh.owner` numbers them
+        return np.unique(mesh.cells[np.isin(mesh.owner, owners)])
 
     def held_nodes(self, mesh: Mesh, supports: Sequence[Support]) -> list[Held]:
-        pins = [s for s in supports if not is_region(s.where)]
-        pinned_in_y, found = {joint for s in pins if s.uy is not None for joint in self.pick(s.where)}, []
+        pins = [support for support in supports if not is_region(support.where)]
+        pinned_in_y = {joint for pin in pins if pin.uy is not None for joint in self.pick(pin.where)}
+        held = []
         for support in supports:
             joints = self.pick(support.where)
             if is_region(support.where):
-                struts = len(self.points) + np.flatnonzero(np.isin(self.body.lattice.struts, joints).all(axis=1))
-                nodes = np.unique(mesh.cells[np.isin(mesh.owner, [*joints, *struts])])
+                nodes = self._clamped_nodes(mesh, joints)
             else:  # all the pins of a joint share one node, or together they would stop it turning
-                nodes = mesh.vertex_nodes[[self._pin_vertex(j, int(j in pinned_in_y)) for j in joints]]
-            found.append(Held.alike(nodes, support.movement(2)))
-        return found
+                vertices = [self._pin_vertex(joint, axis=1 if joint in pinned_in_y else 0) for joint in joints]
+                nodes = mesh.vertex_nodes[vertices]
+            held.append(Held.alike(nodes, support.movement(2)))
+        return held
 
     def spread(self, mesh: Mesh, loads: Sequence[Load]) -> tuple[JointMeans, Floats]:
         forces = sum(map(self.forces, loads), np.zeros_like(self.points))

@@ -1,4 +1,8 @@
-"""On a spatial lattice, a `where` picks joints. What it takes of a solid is one handle, in the middle of that."""
+"""The sites of a spatial lattice: a `where` picks joints, and points of its solids.
+
+Among the beams, a solid is rigid. It has a node at its centroid, the hub, and one wherever the case holds, loads or
+reads it, a handle. Whatever a `where` selects of one solid becomes one handle, in the middle of that.
+"""
 
 from collections.abc import Sequence
 from contextlib import suppress
@@ -18,60 +22,105 @@ from meshing.mesh import Mesh
 from meshing.outlines.shell import Shell
 from meshing.spatial.frame import Frame
 
-_SAMPLES = 6000  # on a solid's surface
-_LEVEL = 0.01  # of a cell: how far from a side a joint still lies on it
+type Handle = tuple[int, tuple[float, ...]]  # the index of a solid, and a point of it
+
+_SAMPLES = 6000  # on a solid's surface, to find the middle of what a region holds of it
+_LEVEL = 0.01  # of a cell: how far from a side a point is still selected as lying on it
+_SLIDING = 1e-4  # of a cell: how far from a side a joint is still kept on it by a warp
+_INSET_REACH = 1.02  # times the depth of the outermost joints: a region on the surface reaches just past them
 
 
-def _handle(where: Where, solid: Shell, spec: Spec, frame: Frame) -> Floats | None:
-    """A point in a solid, or in a hole through it, is itself. A region gives the middle of the surface in it."""
-    bounds, level = part_bounds(spec.lattice), _LEVEL * min(spec.lattice.size)
-    if isinstance(where, str):
-        sides = sides_of(where, 3)
-        on = np.all([np.abs(solid.points[:, axis] - bounds[end, axis]) <= level for axis, end in sides], axis=0)
-        if len(sides) == 1 and (faces := solid.faces[on[solid.faces].all(axis=1)]).size:
-            a, b, c = solid.points[faces.T]
-            found = np.average((a + b + c) / 3, axis=0, weights=np.linalg.norm(np.cross(b - a, c - a), axis=1))
-        elif on.any():
-            found = (solid.points[on].min(axis=0) + solid.points[on].max(axis=0)) / 2
-        else:
-            return None
-        if not where.endswith("middle"):
-            return np.asarray(found)
-        where = tuple(np.where(np.arange(3) == sides[0][0], found, bounds.mean(axis=0)).tolist())
-    if isinstance(where, tuple):
-        joints, point = frame.graph.joints[frame.graph.solid_of < 0], np.array(where)
-        nearest = np.linalg.norm(joints - point, axis=1).min(initial=np.inf)
-        boxed = ((solid.bounds[0] - level <= point) & (point <= solid.bounds[1] + level)).all()
-        return point if boxed and solid.distance(point[None])[0] < nearest else None
-    if not isinstance(where, Box | Circle):
+def _level(spec: Spec) -> float:
+    return _LEVEL * min(spec.lattice.size)
+
+
+def _handle_at_point(point: Floats, solid: Shell, spec: Spec, frame: Frame) -> Floats | None:
+    """The point itself, if it is in the solid's bounding box and nearer to the solid than to any free joint.
+
+    So a point in a hole through the solid belongs to the solid too.
+    """
+    free_joints = frame.graph.joints[frame.graph.solid_of < 0]
+    joint_distance = np.linalg.norm(free_joints - point, axis=1).min(initial=np.inf)
+    low, high = solid.bounds
+    in_box = ((low - _level(spec) <= point) & (point <= high + _level(spec))).all()
+    return point if in_box and solid.distance(point[None])[0] < joint_distance else None
+
+
+def _handle_at_name(where: str, solid: Shell, spec: Spec, frame: Frame) -> Floats | None:
+    """The middle of what a solid has on a side, an edge or a corner of the part's bounding box, if it reaches that."""
+    bounds = part_bounds(spec.lattice)
+    sides = sides_of(where, 3)
+    on_sides = np.all(
+        [np.abs(solid.points[:, axis] - bounds[end, axis]) <= _level(spec) for axis, end in sides], axis=0
+    )
+    if not on_sides.any():
         return None
-    skin = solid.scattered(_SAMPLES)
-    if (inside := within(where, skin, level)).any():
-        return solid.centroid if inside.all() else np.asarray(skin[inside].mean(axis=0))
+
+    faces = solid.faces[on_sides[solid.faces].all(axis=1)]
+    if len(sides) == 1 and faces.size:
+        a, b, c = solid.points[faces.T]
+        double_areas = np.linalg.norm(np.cross(b - a, c - a), axis=1)
+        middle = np.average((a + b + c) / 3, axis=0, weights=double_areas)
+    else:
+        touching = solid.points[on_sides]
+        middle = (touching.min(axis=0) + touching.max(axis=0)) / 2
+    if not where.endswith("middle"):
+        return np.asarray(middle)
+
+    middle_of_side = bounds.mean(axis=0)
+    middle_of_side[sides[0].axis] = middle[sides[0].axis]
+    return _handle_at_point(middle_of_side, solid, spec, frame)
+
+
+def _handle_in_region(where: Box | Circle, solid: Shell, spec: Spec) -> Floats | None:
+    """The middle of the solid's surface in a region. If the region lies within the solid, it is the region's middle."""
+    surface = solid.scattered(_SAMPLES)
+    inside = within(where, surface, _level(spec))
+    if inside.all():
+        return solid.centroid
+    if inside.any():
+        return np.asarray(surface[inside].mean(axis=0))
     middle = np.array(where.center) if isinstance(where, Circle) else where.corners(solid.bounds).mean(axis=0)
     return middle if solid.distance(middle[None])[0] < 0 else None
 
 
-def _taken(where: Where, spec: Spec, frame: Frame) -> list[tuple[int, tuple[float, ...]]]:
-    found = [(k, _handle(where, solid, spec, frame)) for k, solid in enumerate(frame.graph.solids)]
-    return [(k, tuple(point.tolist())) for k, point in found if point is not None]
+def _handle_point(where: Where, solid: Shell, spec: Spec, frame: Frame) -> Floats | None:
+    """The point that stands for what a `where` selects of one solid, or None if it selects none of it."""
+    if isinstance(where, str):
+        return _handle_at_name(where, solid, spec, frame)
+    if isinstance(where, tuple):
+        return _handle_at_point(np.array(where), solid, spec, frame)
+    if isinstance(where, Box | Circle):
+        return _handle_in_region(where, solid, spec)
+    return None
 
 
-def handles(spec: Spec, frame: Frame) -> tuple[tuple[int, tuple[float, ...]], ...]:
-    """For all that a case places. One that would lie at its solid's hub is left to the hub."""
-    wheres = [item.where for section in PLACED for item in getattr(spec, section) if item.where is not None]
-    found = dict.fromkeys(each for where in wheres for each in _taken(where, spec, frame))
-    level = _LEVEL * min(spec.lattice.size)
-    return tuple((k, point) for k, point in found if np.linalg.norm(frame.graph.solids[k].centroid - point) > level)
+def _handles_of(where: Where, spec: Spec, frame: Frame) -> list[Handle]:
+    """A handle on each solid that a `where` selects some of."""
+    points = [_handle_point(where, solid, spec, frame) for solid in frame.graph.solids]
+    return [(solid, tuple(point.tolist())) for solid, point in enumerate(points) if point is not None]
+
+
+def handles(spec: Spec, frame: Frame) -> tuple[Handle, ...]:
+    """The handles for all that a case places, each once. One that would lie at its solid's hub is left to the hub."""
+    wheres = [table.where for section in PLACED for table in getattr(spec, section) if table.where is not None]
+    distinct = dict.fromkeys(handle for where in wheres for handle in _handles_of(where, spec, frame))
+    solids = frame.graph.solids
+    return tuple(
+        (solid, point) for solid, point in distinct if np.linalg.norm(solids[solid].centroid - point) > _level(spec)
+    )
 
 
 @dataclass(frozen=True, eq=False)
 class FrameSites:
-    """See `Sites`. Its points are the first nodes of any mesh."""
+    """The joints of a frame, and then its hubs and handles. These points are also the first nodes of any mesh.
+
+    The protocol `MeshSites` tells what each public method gives.
+    """
 
     spec: Spec
     body: Frame
-    components = 6
+    components = 6  # three displacements and three rotations
 
     @property
     def points(self) -> Floats:
@@ -79,41 +128,70 @@ class FrameSites:
 
     @cached_property
     def mobility(self) -> Mask:
-        """The joints on a block's sides slide along them."""
+        """Where a warp may move each joint. Those on a block's sides slide along them; those in a solid stay."""
         graph = self.body.graph
-        mobile = np.tile((graph.room > 0) & (graph.solid_of < 0), (3, 1)).T
-        mobile &= np.abs(graph.joints[:, None] - self.body.bounds).min(axis=1) > 1e-4 * min(self.spec.lattice.size)
+        is_free = (graph.room > 0) & (graph.solid_of < 0)
+        distance_to_sides = np.abs(graph.joints[:, None] - self.body.bounds).min(axis=1)  # (joints, axes)
+        mobile = np.tile(is_free, (3, 1)).T
+        mobile &= distance_to_sides > _SLIDING * min(self.spec.lattice.size)
         for where in self.spec.places:
             with suppress(SelectionError):  # it is reported with its key
-                mobile[np.isin(np.arange(len(mobile)), self.pick(where))] = False
+                picked = self.pick(where)
+                mobile[picked[picked < len(graph.joints)]] = False
         return mobile
 
     def _select(self, where: Where, points: Floats) -> Ints:
-        """The joints of a surface lie inside it, so a region reaches that much further."""
-        size, inset = self.spec.lattice.size, self.body.graph.inset
-        reach = 1.02 * inset if isinstance(where, Box | Circle) else _LEVEL * min(size) * isinstance(where, str)
-        return select(where, points, size, reach)
+        """Select among joints or design nodes. These lie inside the surface, so a region reaches that much further."""
+        if isinstance(where, Box | Circle):
+            slack = _INSET_REACH * self.body.graph.inset
+        elif isinstance(where, str):
+            slack = _level(self.spec)
+        else:
+            slack = 0.0
+        return select(where, points, self.spec.lattice.size, slack)
+
+    def _solid_point(self, handle: Handle) -> int:
+        """The index of the hub or handle of a solid that is nearest to this point of it."""
+        solid, point = handle
+        frame = self.body
+        after_joints = range(len(frame.graph.joints), len(self.points))
+        candidates = [index for index in after_joints if frame.solid_of[index] == solid]
+        return candidates[int(np.linalg.norm(self.points[candidates] - point, axis=1).argmin())]
+
+    def _joints_beside_solids(self, where: Where) -> Ints:
+        """The joints that a `where` selects besides some solid, which may be none."""
+        graph = self.body.graph
+        try:
+            joints = self._select(where, graph.joints)
+        except SelectionError:
+            return np.empty(0, dtype=np.int64)
+        if isinstance(
+            where, str
+        ):  # the solid may stand out beyond the outermost joints, which are then not on the side
+            bounds = part_bounds(self.spec.lattice)
+            for axis, end in sides_of(where, 3):
+                gaps = np.abs(graph.joints[joints, axis] - bounds[end, axis])
+                joints = joints[gaps <= graph.inset + 2 * _level(self.spec)]
+        return joints
+
+    def _pick(self, where: Where) -> Ints:
+        """The selected joints, and then a point for each selected solid, which stands for the joints in it too."""
+        frame = self.body
+        graph = frame.graph
+        solid_points = [self._solid_point(handle) for handle in _handles_of(where, self.spec, frame)]
+        if not solid_points:
+            return self._select(where, graph.joints)
+        is_edge = isinstance(where, str) and len(sides_of(where, 3)) == 2
+        if not is_region(where) and not is_edge:  # a single place
+            return np.array(solid_points[:1])
+        joints = self._joints_beside_solids(where)
+        in_selected_solid = np.isin(graph.solid_of[joints], frame.solid_of[solid_points])
+        return np.append(joints[~in_selected_solid], solid_points)
 
     @cached_property
     def _picked(self) -> dict[Where, Ints]:
+        """What `pick` has found so far."""
         return {}
-
-    def _pick(self, where: Where) -> Ints:
-        frame, graph, own = self.body, self.body.graph, []
-        for solid, point in _taken(where, self.spec, frame):
-            at = [k for k in range(len(graph.joints), len(self.points)) if frame.solid_of[k] == solid]
-            own.append(at[int(np.linalg.norm(self.points[at] - point, axis=1).argmin())])
-        if not own:
-            return self._select(where, graph.joints)
-        if not is_region(where) and not (isinstance(where, str) and len(sides_of(where, 3)) == 2):
-            return np.array(own[:1])
-        joints = np.empty(0, dtype=np.int64)
-        with suppress(SelectionError):
-            joints = self._select(where, graph.joints)
-        for axis, end in sides_of(where, 3) if isinstance(where, str) else ():  # the solid may stand out beyond them
-            gaps = np.abs(graph.joints[joints, axis] - part_bounds(self.spec.lattice)[end, axis])
-            joints = joints[gaps <= graph.inset + 2 * _LEVEL * min(self.spec.lattice.size)]
-        return np.append(joints[~np.isin(graph.solid_of[joints], frame.solid_of[own])], own)
 
     def pick(self, where: Where) -> Ints:
         if where not in self._picked:
@@ -122,44 +200,55 @@ class FrameSites:
 
     def describe(self, where: Where) -> str:
         picked = self.pick(where)
-        points, solids = self.points[picked], picked >= len(self.body.graph.joints)
-        words, joints = [f"a solid at {place(point)}" for point in points[solids]], points[~solids]
-        if len(joints) > 1:
-            words.append(f"{len(joints):,} joints, within {place(joints.min(axis=0))} to {place(joints.max(axis=0))}")
-        return " and ".join([*words, *(f"the joint at {place(point)}" for point in joints if len(joints) == 1)])
+        is_joint = picked < len(self.body.graph.joints)
+        phrases = [f"a solid at {place(point)}" for point in self.points[picked[~is_joint]]]
+        joints = self.points[picked[is_joint]]
+        if len(joints) == 1:
+            phrases.append(f"the joint at {place(joints[0])}")
+        elif len(joints) > 1:
+            phrases.append(f"{len(joints):,} joints, within {place(joints.min(axis=0))} to {place(joints.max(axis=0))}")
+        return " and ".join(phrases)
 
     def holds(self, support: Support) -> Held:
-        """A region that is held along an axis turns about that axis alone, as a plane of symmetry does."""
-        moves, picked = np.array(support.movement(3), dtype=float), self.pick(support.where)
-        turns = [
-            0.0 if is_region(support.where) and np.isfinite(np.delete(moves, k)).any() else np.nan for k in range(3)
-        ]
-        return Held(picked, np.tile([*moves, *turns], (len(picked), 1)))
+        """The points that a support holds.
+
+        A single place turns freely. A region that is held along an axis turns about that axis alone, as a plane of
+        symmetry does.
+        """
+        picked = self.pick(support.where)
+        displacements = np.array(support.movement(3), dtype=float)
+        rotations = np.full(3, np.nan)
+        if is_region(support.where):
+            for axis in range(3):
+                if np.isfinite(np.delete(displacements, axis)).any():
+                    rotations[axis] = 0.0
+        return Held.alike(picked, [*displacements, *rotations])
 
     def clamps(self, where: Where) -> bool:
-        return False
+        return False  # `holds` gives the rotations itself
 
     def absorbs(self, where: Where) -> bool:
         return True
 
     def forces(self, load: Load) -> Floats:
-        forces = np.zeros((len(self.points), 6))
-        if load.where is not None:
-            picked = self.pick(load.where)
-            if load.force:
-                forces[picked, :3] = np.divide(load.force, len(picked))
-            else:
-                forces[picked, :3] = np.outer(tributary_lengths(self.points[picked]), load.force_per_length or 0)
+        forces = np.zeros((len(self.points), self.components))
+        if load.where is None:
+            return forces
+        picked = self.pick(load.where)
+        if load.force:
+            forces[picked, :3] = np.divide(load.force, len(picked))
+        else:
+            forces[picked, :3] = np.outer(tributary_lengths(self.points[picked]), load.force_per_length or 0)
         return forces
 
     def design_nodes(self, where: Where) -> Ints:
         return self._select(where, self.body.lattice.nodes)
 
     def held_nodes(self, mesh: Mesh, supports: Sequence[Support]) -> list[Held]:
-        return list(map(self.holds, supports))
+        return [self.holds(support) for support in supports]
 
     def spread(self, mesh: Mesh, loads: Sequence[Load]) -> tuple[FixedMeans, Floats]:
-        forces = sum(map(self.forces, loads), np.zeros((len(self.points), 6)))
+        forces = sum(map(self.forces, loads), np.zeros((len(self.points), self.components)))
         points = np.flatnonzero(forces.any(axis=1))
         return self.means(mesh, points), forces[points]
 

@@ -1,59 +1,70 @@
-"""What a `where` means on a walled part: some stretches of its outline."""
+"""The stretches of its outline that a `where` selects on a walled part.
+
+An outline is a list of rings: the outer one first, and then the holes. A station is a distance along a ring, and a
+stretch runs between two stations. A single place is a stretch with no length.
+"""
 
 import numpy as np
 
 from fgl_fenics.case.places import CORNERS, EDGES, Box, Circle, Edge, Hole, Where
-from fgl_fenics.design.select import SelectionError, sides_of
+from fgl_fenics.design.select import SAME_PLACE, SelectionError, sides_of, span_text
 from fgl_fenics.design.sites import place
 from meshing.arrays import Floats
 from meshing.outlines import stretches
 from meshing.outlines.outline import Outline, Ring
 from meshing.outlines.stretches import Stretch
 
+_OUTER_RING = range(1)
+_ON_A_SIDE = 10  # tolerances: how far from a side of the bounding box the outline still lies on it
+_SHORTEST_STRETCH = 4  # tolerances: a region that holds no more of the outline only touches or crosses it
+
 
 def encloses(ring: Ring, point: Floats) -> bool:
+    """Whether a point is inside a ring."""
     import shapely
 
     return bool(shapely.contains_xy(shapely.Polygon(ring.polygon(turn=np.pi / 64)), *point))
 
 
-def _spans(outline: Outline) -> str:
-    low, high = outline.bounds
-    return f"x = {low[0]:.6g} to {high[0]:.6g}, y = {low[1]:.6g} to {high[1]:.6g}"
-
-
-def _near(outline: Outline, point: Floats, reach: float) -> Stretch:
-    found, distance = stretches.nearest(outline, point)
+def _nearest_place(outline: Outline, point: Floats, reach: float) -> Stretch:
+    """The place on the outline that is nearest to a point, which may be at most `reach` outside the part."""
+    nearest, distance = stretches.nearest(outline, point)
     if distance > reach and not encloses(outline.rings[0], point):
         raise SelectionError(
-            f"{point.tolist()} is {distance:.4g} outside the part, which spans {_spans(outline)}. "
+            f"{point.tolist()} is {distance:.4g} outside the part, which spans {span_text(outline.bounds)}. "
             "Give a point on it, in the case's units."
         )
-    return found
+    return nearest
 
 
 def _hole(outline: Outline, point: Floats, reach: float) -> Stretch:
+    """The whole edge of the hole that a point is in, or else of the nearest hole."""
     holes = range(1, len(outline.rings))
     if not holes:
         raise SelectionError("the outline has no hole. Add one to it, or choose an edge, a box or a point.")
-    _near(outline, point, reach)
-    boxed = [k for k in holes if (np.ptp(np.sign(outline.rings[k].bounds - point), axis=0) > 0).all()]
-    around = [k for k in boxed if encloses(outline.rings[k], point)]
-    index = around[0] if around else stretches.nearest(outline, point, holes)[0].ring
-    return Stretch(index, 0.0, outline.rings[index].length)
+    _nearest_place(outline, point, reach)  # refuses a point that is far outside the part
+    for index in holes:
+        ring = outline.rings[index]
+        low, high = ring.bounds
+        if ((low <= point) & (point <= high)).all() and encloses(ring, point):
+            return Stretch(index, 0.0, ring.length)
+    nearest, _ = stretches.nearest(outline, point, holes)
+    return Stretch(nearest.ring, 0.0, outline.rings[nearest.ring].length)
 
 
 def _edge(outline: Outline, points: Floats, reach: float, tolerance: float) -> Stretch:
-    rings = dict.fromkeys(_near(outline, point, reach).ring for point in points)
-    choices = [[stretches.nearest(outline, point, range(k, k + 1)) for point in points] for k in rings]
-    (first, a), (second, b) = min(choices, key=lambda ends: ends[0][1] + ends[1][1])
-    if len(rings) > 1 and max(a, b) > reach:
+    """The shorter way along one ring between two points. If each is nearest to another ring, the nearer to both."""
+    rings = dict.fromkeys(_nearest_place(outline, point, reach).ring for point in points)
+    ends_by_ring = [[stretches.nearest(outline, point, range(ring, ring + 1)) for point in points] for ring in rings]
+    nearest_ends = min(ends_by_ring, key=lambda ends: sum(distance for _, distance in ends))
+    (first, first_distance), (second, second_distance) = nearest_ends
+    if len(rings) > 1 and max(first_distance, second_distance) > reach:
         raise SelectionError("its points lie on two curves of the outline. Give two on one curve.")
+
     lap = outline.rings[first.ring].length
-    ways = [
-        Stretch(first.ring, s.start, s.start + (e.start - s.start) % lap) for s, e in ((first, second), (second, first))
-    ]
-    shorter, longer = sorted(ways, key=lambda way: way.length)
+    there = Stretch(first.ring, first.start, first.start + (second.start - first.start) % lap)
+    back = Stretch(first.ring, second.start, second.start + (first.start - second.start) % lap)
+    shorter, longer = sorted([there, back], key=lambda way: way.length)
     if shorter.length < tolerance:
         raise SelectionError("both points give one place on the outline. Move them apart, or give one point.")
     if longer.length - shorter.length < tolerance:
@@ -62,38 +73,65 @@ def _edge(outline: Outline, points: Floats, reach: float, tolerance: float) -> S
 
 
 def _named(outline: Outline, where: str, tolerance: float) -> list[Stretch]:
+    """The stretches on a side of the bounding box, or the place nearest to a corner or to the middle of those."""
     sides = sides_of(where, 2)
     if where in CORNERS:
         point = np.array([outline.bounds[end, axis] for axis, end in sorted(sides)])
     else:
-        found = stretches.extreme(outline, *sides[0], tolerance)
+        on_side = stretches.extreme(outline, *sides[0], tolerance)
         if where in EDGES:
-            return found
-        ends = outline.rings[0].at(np.array([each[1:] for each in found]).ravel())
+            return on_side
+        stations = np.array([(stretch.start, stretch.end) for stretch in on_side]).ravel()
+        ends = outline.rings[0].at(stations)
         point = (ends.min(axis=0) + ends.max(axis=0)) / 2
-    return [stretches.nearest(outline, point, range(1))[0]]
+    nearest, _ = stretches.nearest(outline, point, _OUTER_RING)
+    return [nearest]
+
+
+def _in_box(outline: Outline, box: Box, tolerance: float) -> list[Stretch]:
+    """The stretches in a box, which must hold some."""
+    inside = stretches.within(outline, stretches.in_box(*box.corners(outline.bounds, tolerance)), tolerance)
+    if not inside:
+        raise SelectionError(
+            f"the box holds none of the outline. The part spans {span_text(outline.bounds)}; move or widen the box."
+        )
+    return inside
+
+
+def _in_circle(outline: Outline, circle: Circle, tolerance: float) -> list[Stretch]:
+    """The stretches in a circle, which must hold some."""
+    centre = np.array(circle.center)
+    inside = stretches.within(outline, stretches.in_circle(centre, circle.radius + tolerance), tolerance)
+    if not inside:
+        _, distance = stretches.nearest(outline, centre)
+        raise SelectionError(
+            f"the circle holds none of the outline. That is {distance:.4g} from {place(centre)}; use a larger radius."
+        )
+    return inside
+
+
+def _long_or_places(inside: list[Stretch], tolerance: float) -> list[Stretch]:
+    """The stretches that have a real length. A region that only touches or crosses the outline gives places."""
+    long = [stretch for stretch in inside if stretch.length > _SHORTEST_STRETCH * tolerance]
+    if long:
+        return long
+    return [Stretch(ring, (start + end) / 2, (start + end) / 2) for ring, start, end in inside]
 
 
 def select_stretches(where: Where, outline: Outline, cell_size: tuple[float, ...]) -> list[Stretch]:
-    tolerance, reach = 1e-4 * min(*cell_size, *outline.size), float(np.linalg.norm(cell_size))
+    """The stretches that a `where` selects. It raises a SelectionError if there are none."""
+    tolerance = SAME_PLACE * min(*cell_size, *outline.size)
+    reach = float(np.linalg.norm(cell_size))  # how far outside the part a point may be
     match where:
         case Hole():
             return [_hole(outline, np.array(where.hole), reach)]
         case Edge():
             return [_edge(outline, np.array(where.edge), reach, tolerance)]
         case tuple():
-            return [_near(outline, np.array(where), reach)]
+            return [_nearest_place(outline, np.array(where), reach)]
         case str():
-            return _named(outline, where, 10 * tolerance)
+            return _named(outline, where, _ON_A_SIDE * tolerance)
         case Box():
-            found = stretches.within(outline, stretches.in_box(*where.corners(outline.bounds, tolerance)), tolerance)
-            remedy = f"The part spans {_spans(outline)}; move or widen the box."
+            return _long_or_places(_in_box(outline, where, tolerance), tolerance)
         case Circle():
-            centre = np.array(where.center)
-            found = stretches.within(outline, stretches.in_circle(centre, where.radius + tolerance), tolerance)
-            remedy = f"That is {stretches.nearest(outline, centre)[1]:.4g} from {place(centre)}; use a larger radius."
-    if not found:
-        raise SelectionError(f"the {type(where).__name__.lower()} holds none of the outline. {remedy}")
-    # A box that only touches the outline, as a thin one across it does, gives places.
-    long = [each for each in found if each.length > 4 * tolerance]
-    return long or [Stretch(each.ring, *[(each.start + each.end) / 2] * 2) for each in found]
+            return _long_or_places(_in_circle(outline, where, tolerance), tolerance)

@@ -1,8 +1,16 @@
-"""On a walled part, a `where` picks stretches of the outline. A hole that is held or pushed gets a stiff plug."""
+"""The sites of a walled part: a `where` picks stretches of its outline.
+
+A support holds the nodes of its stretches, a load is integrated along them, and a probe reads their mean.
+
+A hole that is held or pushed is filled with a stiff plug, which acts as a pin. A pin has five points: its centre, and
+four around it. The centre takes a force or a support, and the others a moment or a prescribed rotation.
+
+A case is checked and drawn before it is meshed. So the sites have points of their own, a sketch of the outline, on
+which the same code works as on a mesh.
+"""
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import suppress
 from functools import cached_property
 from typing import NamedTuple
 
@@ -17,6 +25,7 @@ from fgl_fenics.design.select import SelectionError, select
 from fgl_fenics.design.sites import Held, place
 from fgl_fenics.parts.walled.select import select_stretches
 from meshing.arrays import Floats, Ints, Mask, turn_left
+from meshing.outlines.outline import Ring
 from meshing.outlines.pins import pin_points
 from meshing.outlines.stretches import Stretch
 from meshing.plane.body import Fittings
@@ -26,139 +35,225 @@ from meshing.plane.sliding import open_edges
 from meshing.plane.walled import Walled
 
 _SPREAD = 2  # walls, to each side of a place, over which a force there is spread
+_WIDEST_SPREAD = 1 / 8  # of its ring's length, to each side
+_POINT_REACH = 1e-6  # of a cell, to each side of a place: an integral over so little reads the value there
+
+_PIN_POINTS = 5  # as `pin_points` orders them: the centre, right, left, top and bottom
+_PIN_ROW = [0, 1, 2]  # the centre, and the points beside it
+_PIN_COLUMN = [0, 3, 4]  # the centre, and the points above and below it
+
+_FEWEST_SKETCH_POINTS = 8  # on one ring
+_MOST_SKETCH_POINTS = 2000
+_SAME_STATION = 1e-3  # of a sketch's spacing: closer stations become one
+
+_STRETCH_SAMPLES = 400  # along a stretch, to measure how far the design nodes are from it
+_DESIGN_NODE_REACH = 0.4  # of a cell, beyond the wall: the design nodes that belong to a stretch
 
 
 class _Sketch(NamedTuple):
-    """Points that stand in for a mesh's nodes."""
+    """Points along the outline and in its pins, with the attributes that a mesh has for its nodes there."""
 
     points: Floats
-    borders: Sequence[Border]
-    pins: Mapping[int, Ints]
+    borders: Sequence[Border]  # for each ring
+    pins: Mapping[int, Ints]  # the points of each pin, by its hole's ring
 
     @property
     def nodes(self) -> int:
         return len(self.points)
 
 
-def _plugs(item: object) -> bool:
-    """Whether it acts through a pin."""
-    pushes = isinstance(item, Load) and (item.force is not None or item.moment is not None)
-    return isinstance(getattr(item, "where", None), Hole) and (pushes or isinstance(item, Support | Spring | Mass))
+def _is_at_hole(table: object) -> bool:
+    return isinstance(getattr(table, "where", None), Hole)
+
+
+def _acts_through_pin(table: object) -> bool:
+    """Whether a table of the case needs a plug in a hole. A pressure, a force per length or a probe does not."""
+    if isinstance(table, Load):
+        return _is_at_hole(table) and (table.force is not None or table.moment is not None)
+    return _is_at_hole(table) and isinstance(table, Support | Spring | Mass)
+
+
+def _sketch_stations(ring: Ring, marks: Sequence[float], spacing: float) -> Floats:
+    """Rising stations around a ring: some at about this spacing, and one at each of the marks."""
+    count = min(max(round(ring.length / spacing), _FEWEST_SKETCH_POINTS), _MOST_SKETCH_POINTS)
+    even = np.linspace(0, ring.length, count, endpoint=False)
+    stations = np.sort(np.concatenate([even, np.mod(marks, ring.length)]))
+    gaps = np.diff(stations, append=stations[0] + ring.length)
+    return np.asarray(stations[gaps > _SAME_STATION * spacing])
 
 
 class OutlineSites:
-    """See `Sites`."""
+    """The outline of a walled part. The protocol `MeshSites` tells what most public methods give."""
 
     components = 2
 
     def __init__(self, spec: Spec, body: Walled) -> None:
-        self._spec, self._body, self._nodes, self.outline = spec, body, body.lattice.nodes, body.outline
-        self._tiny = 1e-6 * min(spec.lattice.size)
-        self._found: dict[Where, list[Stretch]] = {}
+        self.outline = body.outline
+        self._spec = spec
+        self._body = body
+        self._point_reach = _POINT_REACH * min(spec.lattice.size)
+        self._stretches: dict[Where, list[Stretch]] = {}
+
+    # What the case selects.
 
     def stretches(self, where: Where) -> list[Stretch]:
-        if where not in self._found:
-            self._found[where] = select_stretches(where, self.outline, self._spec.lattice.size)
-        return self._found[where]
+        """The stretches that a `where` selects. They are found only once."""
+        if where not in self._stretches:
+            self._stretches[where] = select_stretches(where, self.outline, self._spec.lattice.size)
+        return self._stretches[where]
 
-    def _selections(self, *sections: str) -> Iterator[tuple[object, Stretch]]:
-        for item in (item for section in sections for item in getattr(self._spec, section) if item.where):
-            with suppress(SelectionError):  # it is reported with its key
-                yield from ((item, stretch) for stretch in self.stretches(item.where))
+    def _selections(self, sections: Sequence[str]) -> Iterator[tuple[object, Stretch]]:
+        """Each table in these sections of the case, with each stretch that it selects."""
+        for section in sections:
+            for table in getattr(self._spec, section):
+                if not table.where:
+                    continue
+                try:
+                    selected = self.stretches(table.where)
+                except SelectionError:  # it is reported with its key
+                    continue
+                for stretch in selected:
+                    yield table, stretch
 
-    def _marks(self, *sections: str) -> dict[int, list[float]]:
+    def _marks(self, sections: Sequence[str]) -> dict[int, list[float]]:
+        """The stations at which the selections of these sections start and end, by ring. A whole ring has none."""
         marks: dict[int, list[float]] = {}
-        for _, (ring, start, end) in self._selections(*sections):
-            if end - start < self.outline.rings[ring].length:
-                marks.setdefault(ring, []).extend([start, end])
+        for _, stretch in self._selections(sections):
+            if stretch.length < self.outline.rings[stretch.ring].length:
+                marks.setdefault(stretch.ring, []).extend([stretch.start, stretch.end])
         return marks
+
+    def _points_along(self, stretch: Stretch, count: int) -> Floats:
+        return self.outline.rings[stretch.ring].at(np.linspace(stretch.start, stretch.end, count))
 
     @cached_property
     def fittings(self) -> Fittings:
-        plugs = {stretch.ring for item, stretch in self._selections(*ACTING) if _plugs(item)}
+        """What the supports and loads need of a mesh: nodes at their ends, plugs, and the joints that slide."""
+        plugs = {stretch.ring for table, stretch in self._selections(ACTING) if _acts_through_pin(table)}
         sliding = np.flatnonzero(self.mobility.sum(axis=1) == 1).tolist() if self._spec.warped else []
-        return Fittings(self._marks(*ACTING), sorted(plugs), sliding)
+        return Fittings(self._marks(ACTING), sorted(plugs), sliding)
 
     @cached_property
     def mobility(self) -> Mask:
-        """A joint of the rim slides if both of its edges may stretch."""
-        body, mobile = self._body, np.ones((len(self._body.lattice.joints), 2), dtype=bool)
-        if len(body.rim_edges):
-            found = self._selections(*PLACED)
-            taken = [
-                self.outline.rings[k].at(np.linspace(a, b, int((b - a) / body.wall.least) + 2))
-                for _, (k, a, b) in found
-            ]
-            clear = _SPREAD * body.wall.least + body.wall.skin
-            edges = open_edges(
-                body.at_rest[body.rim_edges], self.outline, body.wall.skin, np.vstack([np.empty((0, 2)), *taken]), clear
-            )
-            np.logical_and.at(mobile, body.lattice.arms.joint[body.rim_edges], edges[:, None])
+        """Where a warp may move each joint. One on the rim slides along it, if both of its edges may stretch."""
+        body = self._body
+        wall = body.wall
+        mobile = np.ones((len(body.lattice.joints), 2), dtype=bool)
+        if not len(body.rim_edges):
+            return mobile
+        selected = [np.empty((0, 2))]  # points at most a wall apart
+        for _, stretch in self._selections(PLACED):
+            selected.append(self._points_along(stretch, int(stretch.length / wall.least) + 2))
+        clearance = _SPREAD * wall.least + wall.skin
+        may_stretch = open_edges(body.at_rest[body.rim_edges], self.outline, wall.skin, np.vstack(selected), clearance)
+        np.logical_and.at(mobile, body.lattice.arms.joint[body.rim_edges], may_stretch[:, None])
         return mobile
+
+    # The sketch.
 
     @cached_property
     def _sketch(self) -> _Sketch:
-        sections, step = PLACED, min(self._spec.lattice.size) / 2
-        marks, borders, points, count = self._marks(*sections), [], [], 0
+        """Points half a cell apart along each ring, and then those of a pin in each hole that the case names."""
+        spacing = min(self._spec.lattice.size) / 2
+        marks = self._marks(PLACED)
+        points = []
+        borders = []
+        count = 0
         for index, ring in enumerate(self.outline.rings):
-            even = np.linspace(0, ring.length, min(max(round(ring.length / step), 8), 2000), endpoint=False)
-            stations = np.sort(np.concatenate([even, np.mod(marks.get(index, []), ring.length)]))
-            stations = stations[np.diff(stations, append=stations[0] + ring.length) > 1e-3 * step]
-            edges = np.column_stack([np.arange(len(stations)), np.roll(np.arange(len(stations)), -1)])
-            points.append(ring.at(stations))
-            borders.append(Border(np.append(stations, stations[0] + ring.length), count + edges, points[-1][edges]))
+            stations = _sketch_stations(ring, marks.get(index, []), spacing)
+            ring_points = ring.at(stations)
+            starts = np.arange(len(stations))
+            edges = np.column_stack([starts, np.roll(starts, -1)])
+            borders.append(Border(np.append(stations, stations[0] + ring.length), count + edges, ring_points[edges]))
+            points.append(ring_points)
             count += len(stations)
-        holes = {s.ring for item, s in self._selections(*sections) if isinstance(getattr(item, "where", None), Hole)}
-        pins = {ring: count + 5 * k + np.arange(5) for k, ring in enumerate(sorted(holes))}
-        return _Sketch(np.vstack([*points, *(pin_points(self.outline.rings[ring]) for ring in pins)]), borders, pins)
+
+        holes = {stretch.ring for table, stretch in self._selections(PLACED) if _is_at_hole(table)}
+        pins = {}
+        for hole in sorted(holes):
+            pins[hole] = count + np.arange(_PIN_POINTS)
+            points.append(pin_points(self.outline.rings[hole]))
+            count += _PIN_POINTS
+        return _Sketch(np.vstack(points), borders, pins)
 
     @property
     def points(self) -> Floats:
         return self._sketch.points
 
-    def _in(self, mesh: PlaneMesh | _Sketch, where: Where) -> Ints:
-        found = self.stretches(where)
+    def _pin_lever_arms(self, hole: int) -> Floats:
+        """The motion of a pin's points as it turns about its centre, per radian."""
+        points = self.points[self._sketch.pins[hole]]
+        return turn_left(points - points[0])
+
+    def _selected_nodes(self, mesh: PlaneMesh | _Sketch, where: Where) -> Ints:
+        """The nodes on the selected stretches or, for a hole, the centre of its pin."""
+        selected = self.stretches(where)
         if isinstance(where, Hole):
-            return mesh.pins[found[0].ring][:1]
-        return np.unique(np.concatenate([mesh.borders[ring].nodes_in(start, end) for ring, start, end in found]))
+            return mesh.pins[selected[0].ring][:1]
+        return np.unique(np.concatenate([mesh.borders[ring].nodes_in(start, end) for ring, start, end in selected]))
 
     def pick(self, where: Where) -> Ints:
-        return self._in(self._sketch, where)
+        return self._selected_nodes(self._sketch, where)
 
     def describe(self, where: Where) -> str:
-        found = self.stretches(where)
-        ring, length = self.outline.rings[found[0].ring], sum(each.length for each in found)
-        (start, end), unit = map(place, ring.at(np.array(found[0][1:]))), self._spec.unit.length
+        selected = self.stretches(where)
+        first = selected[0]
+        ring = self.outline.rings[first.ring]
+        unit = self._spec.unit.length
         if isinstance(where, Hole):
-            size = " x ".join(dict.fromkeys(f"{side:.4g}" for side in np.ptp(ring.bounds, axis=0)))
-            return f"the hole of {size} {unit} at {place(self.points[self.pick(where)[0]])}"
+            sizes = dict.fromkeys(f"{size:.4g}" for size in np.ptp(ring.bounds, axis=0))  # a round hole has one
+            return f"the hole of {' x '.join(sizes)} {unit} at {place(self.points[self.pick(where)[0]])}"
+
+        start, end = map(place, ring.at(np.array([first.start, first.end])))
+        length = sum(stretch.length for stretch in selected)
         if not length:
-            return f"the outline at {start}" + f" and {len(found) - 1} more places" * (len(found) > 1)
-        if len(found) > 1:
-            return f"{length:.4g} {unit} of the outline, in {len(found)} stretches"
-        return f"{length:.4g} {unit} of the outline, " + (
-            f"all round from {start}" if start == end else f"from {start} to {end}"
-        )
+            others = f" and {len(selected) - 1} more places" if len(selected) > 1 else ""
+            return f"the outline at {start}{others}"
+        if len(selected) > 1:
+            extent = f"in {len(selected)} stretches"
+        elif start == end:
+            extent = f"all round from {start}"
+        else:
+            extent = f"from {start} to {end}"
+        return f"{length:.4g} {unit} of the outline, {extent}"
+
+    def design_nodes(self, where: Where) -> Ints:
+        """The design nodes that it selects. For a hole, an edge or a name they are those near it, or the nearest."""
+        table = self._spec.lattice
+        nodes = self._body.lattice.nodes
+        if not isinstance(where, Hole | Edge | str):
+            return select(where, nodes, table.size)
+        selected = self.stretches(where)
+        samples = np.vstack([self._points_along(stretch, _STRETCH_SAMPLES) for stretch in selected])
+        distances, _ = KDTree(samples).query(nodes)
+        reach = distances.min() * (1 + 1e-6)  # the nearest, and all that tie with it
+        if selected[0].length:
+            reach = max((table.wall or 0.0) + _DESIGN_NODE_REACH * min(table.size), reach)
+        return np.flatnonzero(distances <= reach)
+
+    # Supports.
 
     def _held(self, mesh: PlaneMesh | _Sketch, support: Support) -> Held:
-        """A pin is kept from turning by two more of its points, which are held across their line."""
+        """The nodes that a support holds. One with `rz` also holds two more points of its pin, across their line."""
         if support.rz is None:
-            return Held.alike(self._in(mesh, support.where), support.movement(2))
-        ring, axis = self.stretches(support.where)[0].ring, int(support.uy is not None)
-        chosen = [0, 1, 2] if axis else [0, 3, 4]
-        held, arms = (
-            Held.alike(mesh.pins[ring][chosen], support.movement(2)),
-            self.points[self._sketch.pins[ring][chosen]],
-        )
+            return Held.alike(self._selected_nodes(mesh, support.where), support.movement(2))
+        hole = self.stretches(support.where)[0].ring
+        if support.uy is not None:
+            line, axis = _PIN_ROW, 1
+        else:
+            line, axis = _PIN_COLUMN, 0
         angle = math.radians(support.rz)
-        held.values[:, axis] += turn_left(arms - arms[0])[:, axis] * (
-            math.sin(angle) if self._spec.analysis.nonlinear else angle
-        )
-        held.values[1:, 1 - axis] = np.nan
+        turn = math.sin(angle) if self._spec.analysis.nonlinear else angle
+        held = Held.alike(mesh.pins[hole][line], support.movement(2))
+        held.values[:, axis] += self._pin_lever_arms(hole)[line, axis] * turn
+        held.values[1:, 1 - axis] = np.nan  # along their line, only the centre is held
         return held
 
     def holds(self, support: Support) -> Held:
         return self._held(self._sketch, support)
+
+    def held_nodes(self, mesh: PlaneMesh, supports: Sequence[Support]) -> list[Held]:
+        return [self._held(mesh, support) for support in supports]
 
     def clamps(self, where: Where) -> bool:
         return False
@@ -166,56 +261,53 @@ class OutlineSites:
     def absorbs(self, where: Where) -> bool:
         return True
 
-    def _integrals(self, mesh: PlaneMesh | _Sketch, found: Sequence[Stretch], reach: float) -> tuple[Floats, Floats]:
-        """By node, over some stretches, and over this reach to each side of a place: lengths and inward normals."""
-        lengths, normals = np.zeros(mesh.nodes), np.zeros((mesh.nodes, 2))
-        for ring, start, end in found:
-            wider = min(reach, self.outline.rings[ring].length / 8) * (start == end)
-            nodes, own_lengths, own_normals = mesh.borders[ring].integrals(start - wider, end + wider)
-            np.add.at(lengths, nodes, own_lengths)
-            np.add.at(normals, nodes, own_normals)
+    # Loads and probes.
+
+    def _integrals(self, mesh: PlaneMesh | _Sketch, selected: Sequence[Stretch], reach: float) -> tuple[Floats, Floats]:
+        """Each node's share of the length of some stretches, and of the integral of their inward normal.
+
+        A single place is first widened by `reach` to each side.
+        """
+        lengths = np.zeros(mesh.nodes)
+        normals = np.zeros((mesh.nodes, 2))
+        for ring, start, end in selected:
+            if start == end:
+                widening = min(reach, _WIDEST_SPREAD * self.outline.rings[ring].length)
+                start, end = start - widening, end + widening
+            nodes, stretch_lengths, stretch_normals = mesh.borders[ring].integrals(start, end)
+            np.add.at(lengths, nodes, stretch_lengths)
+            np.add.at(normals, nodes, stretch_normals)
         return lengths, normals
 
+    def _pin_forces(self, mesh: PlaneMesh | _Sketch, load: Load, hole: int) -> Floats:
+        """The nodal forces of a load on a pin: its force on the centre, and its moment as couples around that."""
+        pin = mesh.pins[hole]
+        arms = self._pin_lever_arms(hole)
+        forces = np.zeros((mesh.nodes, 2))
+        forces[pin] = (load.moment or 0.0) * arms / (arms**2).sum()
+        forces[pin[0]] = load.force or 0.0
+        return forces
+
     def _forces(self, mesh: PlaneMesh | _Sketch, load: Load, reach: float) -> Floats:
-        forces, table = np.zeros((mesh.nodes, 2)), self._spec.lattice
+        """A load's force on each node. A force at a single place is spread over `reach` to each side."""
         if load.where is None:
-            return forces
-        found = self.stretches(load.where)
-        if _plugs(load):
-            arms = self.points[self._sketch.pins[found[0].ring]]
-            arms = turn_left(arms - arms[0])
-            forces[mesh.pins[found[0].ring]] = (load.moment or 0.0) * arms / (arms**2).sum()
-            forces[mesh.pins[found[0].ring][0]] = load.force or 0.0
-            return forces
-        if load.force is None and not found[0].length:
+            return np.zeros((mesh.nodes, 2))
+        selected = self.stretches(load.where)
+        if _acts_through_pin(load):
+            return self._pin_forces(mesh, load, selected[0].ring)
+        if load.force is None and not selected[0].length:
             raise SelectionError("picks a single place, which has no length. Choose an edge or a box, or give a force.")
-        if load.pressure and any(each.ring in self.fittings.plugs for each in found):
+        if load.pressure and any(stretch.ring in self.fittings.plugs for stretch in selected):
             raise SelectionError("takes in a hole that a pin fills, where a pressure cannot act. Leave the hole out.")
-        lengths, normals = self._integrals(mesh, found, reach)
+        lengths, normals = self._integrals(mesh, selected, reach)
         if load.pressure is not None:
-            return load.pressure * table.depth * normals
-        return (
-            np.outer(lengths / lengths.sum(), load.force)
-            if load.force
-            else np.outer(lengths, load.force_per_length or 0)
-        )
+            return load.pressure * self._spec.lattice.depth * normals
+        if load.force:
+            return np.outer(lengths / lengths.sum(), load.force)
+        return np.outer(lengths, load.force_per_length or 0)
 
     def forces(self, load: Load) -> Floats:
-        return self._forces(self._sketch, load, self._tiny)
-
-    def design_nodes(self, where: Where) -> Ints:
-        """At a hole, an edge or a side: those within a wall and half a cell of it, or else the nearest."""
-        table = self._spec.lattice
-        if not isinstance(where, Hole | Edge | str):
-            return select(where, self._nodes, table.size)
-        found = self.stretches(where)
-        along = [self.outline.rings[ring].at(np.linspace(start, end, 400)) for ring, start, end in found]
-        distances = KDTree(np.vstack(along)).query(self._nodes)[0]
-        reach = (table.wall or 0.0) + 0.4 * min(table.size) if found[0].length else 0.0
-        return np.flatnonzero(distances <= max(reach, distances.min() * (1 + 1e-6)))
-
-    def held_nodes(self, mesh: PlaneMesh, supports: Sequence[Support]) -> list[Held]:
-        return [self._held(mesh, support) for support in supports]
+        return self._forces(self._sketch, load, self._point_reach)
 
     def spread(self, mesh: PlaneMesh, loads: Sequence[Load]) -> tuple[FixedMeans, Floats]:
         reach = _SPREAD * (self._spec.lattice.wall or 0.0)
@@ -223,17 +315,23 @@ class OutlineSites:
         nodes = np.flatnonzero(forces.any(axis=1))
         return FixedMeans.at(nodes, mesh.nodes), forces[nodes]
 
-    def _means(self, mesh: PlaneMesh, rows: Sequence[Sequence[Stretch]]) -> FixedMeans:
-        lengths = [self._integrals(mesh, found, self._tiny)[0] for found in rows]
-        return FixedMeans(csr_array(np.reshape([row / row.sum() for row in lengths], (-1, mesh.nodes))))
+    def _means_along(self, mesh: PlaneMesh, selections: Sequence[Sequence[Stretch]]) -> FixedMeans:
+        """One mean for each list of stretches, weighted by length."""
+        weights = []
+        for selected in selections:
+            lengths, _ = self._integrals(mesh, selected, self._point_reach)
+            weights.append(lengths / lengths.sum())
+        return FixedMeans(csr_array(np.reshape(weights, (-1, mesh.nodes))))
 
     def means(self, mesh: PlaneMesh, points: Ints) -> FixedMeans:
-        """A hole's centre has the mean of its edge."""
-        sketch = self._sketch
-        found = {pin[0]: Stretch(ring, 0, self.outline.rings[ring].length) for ring, pin in sketch.pins.items()}
-        for ring, border in enumerate(sketch.borders):
-            found |= {k: Stretch(ring, s, s) for k, s in zip(border.nodes[:, 0], border.stations, strict=False)}
-        return self._means(mesh, [[found[point]] for point in points])
+        """The mean that reads each of these points. A hole's centre has the mean of the hole's edge."""
+        stretch_of_point = {}
+        for hole, pin in self._sketch.pins.items():
+            stretch_of_point[pin[0]] = Stretch(hole, 0, self.outline.rings[hole].length)
+        for ring, border in enumerate(self._sketch.borders):
+            for point, station in zip(border.nodes[:, 0], border.stations[:-1], strict=True):
+                stretch_of_point[point] = Stretch(ring, station, station)
+        return self._means_along(mesh, [[stretch_of_point[point]] for point in points])
 
     def probe(self, mesh: PlaneMesh, where: Where) -> FixedMeans:
-        return self._means(mesh, [self.stretches(where)])
+        return self._means_along(mesh, [self.stretches(where)])
