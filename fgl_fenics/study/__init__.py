@@ -1,1 +1,1 @@
-"""A case joined to its part, with the checks that need both."""
+"""A study is a case joined to its part. This package reads one, checks it, and describes it in words."""

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from fgl_fenics.analysis.force_curve import wanted_forces
+from fgl_fenics.case.curve_table import Curve
 from fgl_fenics.case.faults import Fault
 from fgl_fenics.case.load_cases import stroke
 from fgl_fenics.case.schema import Spec
@@ -14,40 +15,57 @@ _LARGEST_IMPERFECTION = 0.02  # of a cell
 
 
 def curve_faults(spec: Spec) -> Iterator[Fault]:
+    """The faults of a case's curve, and a linear analysis where a curve or the material needs a nonlinear one."""
     if not spec.analysis.nonlinear and (spec.curve or spec.material.neo_hookean):
-        what = "a [curve]" if spec.curve else "a neo-hookean material"
-        yield Fault("analysis.nonlinear", f"must be true for {what}. Remove one of them.")
-    if not spec.curve:
-        return
-    moved, names = stroke(spec), [each.name for each in spec.support if each.name]
-    if moved is None:
-        advice = suggest(spec.curve.support, names) if names else "Give the one that moves a name."
-        yield Fault("curve.support", f'"{spec.curve.support}" is not the name of a support. {advice}', ("support",))
-    elif not moved.distance:
-        yield Fault("curve.support", f'"{spec.curve.support}" does not move. Give its ux or uy the full travel.')
-    elif len(moved.load_cases) > 1:
+        cause = "a [curve]" if spec.curve else "a neo-hookean material"
+        yield Fault("analysis.nonlinear", f"must be true for {cause}. Remove one of them.")
+    if spec.curve:
+        yield from _travel_faults(spec, spec.curve)
+        yield from _imperfection_faults(spec, spec.curve)
+
+
+def _travel_faults(spec: Spec, curve: Curve) -> Iterator[Fault]:
+    """The curve's support must exist and move in one load case, and a target must have a force along its travel."""
+    travel = stroke(spec)
+    if travel is None:
+        names = [support.name for support in spec.support if support.name]
+        advice = suggest(curve.support, names) if names else "Give the one that moves a name."
+        yield Fault("curve.support", f'"{curve.support}" is not the name of a support. {advice}', ("support",))
+    elif not travel.distance:
+        yield Fault("curve.support", f'"{curve.support}" does not move. Give its ux or uy the full travel.')
+    elif len(travel.load_cases) > 1:
         yield Fault(
-            "curve.support",
-            f'"{spec.curve.support}" acts in every load case, and a curve has one. Give it a load_case.',
+            "curve.support", f'"{curve.support}" acts in every load case, and a curve has one. Give it a load_case.'
         )
-    elif spec.curve.target and not np.nan_to_num(wanted_forces(spec)).any():
+    elif curve.target and not np.nan_to_num(wanted_forces(spec)).any():
         yield Fault(
             "curve.target",
-            f"has no force at any step of the travel of {moved.distance:g}. Check its units, or raise curve.steps.",
+            f"has no force at any step of the travel of {travel.distance:g}. Check its units, or raise curve.steps.",
         )
-    if abs(spec.curve.imperfection or 0) > (most := _LARGEST_IMPERFECTION * min(spec.lattice.size)):
+
+
+def _imperfection_faults(spec: Spec, curve: Curve) -> Iterator[Fault]:
+    """The imperfection must be small beside a cell, but not zero."""
+    most = _LARGEST_IMPERFECTION * min(spec.lattice.size)
+    if abs(curve.imperfection or 0) > most:
         yield Fault("curve.imperfection", f"would distort the cells. Give at most {most:g}.", ("lattice",))
-    elif spec.curve.imperfection == 0:
+    elif curve.imperfection == 0:
         yield Fault(
             "curve.imperfection", "cannot be zero: rounding would decide how the part buckles. Give a small one."
         )
 
 
 def curve_cautions(spec: Spec) -> Iterator[str]:
-    if spec.curve and spec.curve.target and (moved := stroke(spec)):
-        start, end, step = spec.curve.target[0][0], spec.curve.target[-1][0], moved.distance / spec.curve.steps
-        if start > step or abs(end - moved.distance) > step / 2:
-            yield (
-                f"curve.target runs from {start:g} to {end:g} {spec.unit.length}, and the support moves by "
-                f"{moved.distance:g}. curve_error counts only the travel that both have."
-            )
+    """Warn of a target curve that starts after the first step, or does not end where the support's travel does."""
+    if not spec.curve or not spec.curve.target:
+        return
+    travel = stroke(spec)
+    if not travel:
+        return
+    start, end = spec.curve.target[0][0], spec.curve.target[-1][0]
+    step = travel.distance / spec.curve.steps
+    if start > step or abs(end - travel.distance) > step / 2:
+        yield (
+            f"curve.target runs from {start:g} to {end:g} {spec.unit.length}, and the support moves by "
+            f"{travel.distance:g}. curve_error counts only the travel that both have."
+        )

@@ -1,4 +1,4 @@
-"""What a case was read as, in words."""
+"""What a case was read as, in words, so that its user can check it."""
 
 from collections.abc import Iterable, Iterator
 
@@ -8,49 +8,61 @@ from fgl_fenics.case.places import Hole
 from fgl_fenics.case.schema import Load, Spring, Support
 from fgl_fenics.parts.part import Part
 
+_ROUNDING = 1e-9  # of all a load's forces: a smaller total is shown as zero
 
-def _listed(values: Iterable[float]) -> str:
-    return f"({', '.join(f'{each:g}' for each in values)})"
+
+def _vector_text(values: Iterable[float]) -> str:
+    return f"({', '.join(f'{value:g}' for value in values)})"
 
 
 def held_text(support: Support) -> str:
+    """What a support prescribes, such as "ux = 0, uy = -7"."""
     values = {"ux": support.ux, "uy": support.uy, "uz": support.uz, "rz": support.rz}
     return ", ".join(f"{name} = {value:g}" for name, value in values.items() if value is not None)
 
 
 def load_text(part: Part, load: Load) -> str:
-    """With the total that is applied."""
+    """A load's size with its unit. For a force or a pressure, it gives the total that is applied."""
     unit = part.spec.unit
     if load.gravity is not None:
-        return f"gravity {_listed(load.gravity)} m/s²"
+        return f"gravity {_vector_text(load.gravity)} m/s²"
     if load.temperature_change is not None:
         return f"temperature {load.temperature_change:+g} K"
     if load.moment is not None:
         return f"{load.moment:g} {unit.force} {unit.length}"
     forces = part.sites.forces(load)
-    total = np.where(np.abs(forces.sum(axis=0)) > 1e-9 * np.abs(forces).sum(), forces.sum(axis=0), 0.0)
-    return (
-        f"{load.pressure or 0:g} {unit.stress}, " * bool(load.pressure)
-        + f"in all {_listed(total[: part.spec.dimension])} {unit.force}"
-    )
+    total = forces.sum(axis=0)
+    total = np.where(np.abs(total) > _ROUNDING * np.abs(forces).sum(), total, 0.0)
+    total_text = f"in all {_vector_text(total[: part.spec.dimension])} {unit.force}"
+    if load.pressure:
+        return f"{load.pressure:g} {unit.stress}, {total_text}"
+    return total_text
 
 
 def spring_text(part: Part, spring: Spring) -> str:
-    return part.spec.unit.named(f"spring {_listed(spring.stiffness)} {{force}}/{{length}}")
+    """A spring's stiffness along each axis, with its unit."""
+    return part.spec.unit.named(f"spring {_vector_text(spring.stiffness)} {{force}}/{{length}}")
+
+
+def _support_sentence(part: Part, index: int, support: Support) -> str:
+    name = f' "{support.name}"' if support.name else ""
+    conditions = held_text(support)
+    if isinstance(support.where, Hole) and support.rz is None:
+        conditions += ", free to turn"
+    if part.sites.clamps(support.where):
+        conditions += ", clamped"
+    return f"support[{index}]{name} holds {part.sites.describe(support.where)}: {conditions}."
 
 
 def describe(part: Part) -> Iterator[str]:
-    """How the part is filled, and what each support, load and probe takes hold of."""
+    """Sentences on how the part is filled, and on what each support, load, spring, mass and probe selects."""
     spec, sites = part.spec, part.sites
     yield from part.describe()
     for index, support in enumerate(spec.support):
-        name = f' "{support.name}"' if support.name else ""
-        turning = ", free to turn" * (isinstance(support.where, Hole) and support.rz is None)
-        turning += ", clamped" * sites.clamps(support.where)
-        yield f"support[{index}]{name} holds {sites.describe(support.where)}: {held_text(support)}{turning}."
+        yield _support_sentence(part, index, support)
     for index, load in enumerate(spec.load):
-        what = "the whole part" if load.where is None else sites.describe(load.where)
-        yield f"load[{index}] acts on {what}: {load_text(part, load)}."
+        loaded = "the whole part" if load.where is None else sites.describe(load.where)
+        yield f"load[{index}] acts on {loaded}: {load_text(part, load)}."
     for index, spring in enumerate(spec.spring):
         yield f"spring[{index}] acts on {sites.describe(spring.where)}: {spring_text(part, spring)}."
     for index, mass in enumerate(spec.mass):

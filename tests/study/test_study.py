@@ -1,3 +1,5 @@
+"""Reading a case: files as people save them, the faults that are named, and input that must not crash."""
+
 import codecs
 import re
 import tomllib
@@ -15,7 +17,7 @@ from fgl_fenics.parts.plane import geometry
 from fgl_fenics.results.writing import write_inputs
 from fgl_fenics.search.checkpoint import identity
 from fgl_fenics.study.cautions import cautions
-from fgl_fenics.study.study import load_study
+from fgl_fenics.study.study import load_study, read_case
 from tests.helpers import small
 
 TEXT = shipped_cases()["mbb"].read_text().replace("Half MBB beam", "Träger ½")
@@ -49,7 +51,8 @@ def test_a_file_as_people_save_it_is_the_same_case(saved):
 @pytest.mark.parametrize("name", shipped_cases())
 def test_a_shipped_case_is_sound_and_survives_being_stored(name):
     study = load_study(name)
-    assert [text[:12] for text in cautions(study)] == ["With no wall"] * (name == "l_bracket")
+    expected = ["With no wall"] if name == "l_bracket" else []
+    assert [text[:12] for text in cautions(study)] == expected
     write_inputs(Path(), study)
     assert identity(load_study("case.toml")) == identity(study)
 
@@ -102,6 +105,16 @@ def test_all_faults_come_at_once():
         )
 
 
+def test_a_faulty_case_keeps_its_part_unless_the_lattice_is_at_fault():
+    reading = read_case("cantilever", {"material.poissons_ratio": 2})
+    assert [fault.key for fault in reading.faults] == ["material.poissons_ratio"]
+    assert reading.spec is not None and reading.part is not None
+
+    reading = read_case("cantilever", {"lattice.depth": -1})
+    assert [fault.key for fault in reading.faults] == ["lattice.depth"]
+    assert reading.spec is None and reading.part is None
+
+
 def test_a_huge_lattice_is_refused_before_it_is_built(monkeypatch):
     monkeypatch.setattr(geometry, "tile", None)
     with pytest.raises(InputError, match="the limit is 40,000"):
@@ -136,8 +149,11 @@ def test_a_cell_may_stand_in_a_file_beside_the_case():
 
 
 def leaves(value, path=""):
-    items = value.items() if isinstance(value, dict) else enumerate(value) if isinstance(value, list) else ()
-    return [each for name, item in items for each in (f"{path}{name}", *leaves(item, f"{path}{name}."))]
+    """The dotted key of every table, list and value in a document."""
+    if not isinstance(value, dict | list):
+        return []
+    items = value.items() if isinstance(value, dict) else enumerate(value)
+    return [key for name, item in items for key in (f"{path}{name}", *leaves(item, f"{path}{name}."))]
 
 
 def loads_or_is_refused(attempt):
