@@ -1,4 +1,7 @@
-"""The part extruded to one closed solid."""
+"""A plane part extruded to one closed solid, as STL, 3MF or STEP.
+
+The files are in mm. `millimetres` is the case's unit of length in mm.
+"""
 
 import ctypes
 import os
@@ -7,6 +10,7 @@ from contextlib import contextmanager
 from itertools import pairwise
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import Any
 
 import numpy as np
 
@@ -16,17 +20,24 @@ from meshing.outlines.outline import Ring
 from meshing.outlines.shell import Shell
 from meshing.plane.shape import Shape
 
-_SAG, _TURN = 0.005, np.radians(5)  # the most that a chord strays from its arc, in mm, and that it turns
+_SAG = 0.005  # mm: the most that a chord strays from its arc
+_TURN = np.radians(5)  # the most that an arc turns along one chord
+_STRAIGHT = 1e-5  # radians: an arc that turns no more is written to STEP as a line
+_STANDARD_OUTPUT = 1  # its file descriptor
+_END_OF_STEP = b"END-ISO-10303-21;"
 
 
 def write_triangles(path: Path, kind: str, shape: Shape, depth: float, millimetres: float) -> None:
-    """STL or 3MF. Triangulating piece by piece takes time in proportion to the lattice's size."""
+    """Write the solid's surface as triangles. The `kind` is "stl" or "3mf".
+
+    The shape is triangulated piece by piece, which takes time in proportion to the lattice's size.
+    """
     import shapely
     import trimesh
 
-    parts = [piece.polygon(_SAG / millimetres, _TURN) for piece in shape.pieces()]
-    triangles = shapely.orient_polygons(shapely.get_parts(shapely.constrained_delaunay_triangles(parts)))
-    corners = shapely.get_coordinates(triangles).reshape(-1, 4, 2)[:, :3]
+    polygons = [piece.polygon(_SAG / millimetres, _TURN) for piece in shape.pieces()]
+    triangles = shapely.orient_polygons(shapely.get_parts(shapely.constrained_delaunay_triangles(polygons)))
+    corners = shapely.get_coordinates(triangles).reshape(-1, 4, 2)[:, :3]  # a polygon repeats its first corner
     points, faces = np.unique(corners.reshape(-1, 2), axis=0, return_inverse=True)
     solid = trimesh.creation.extrude_triangulation(points * millimetres, faces.reshape(-1, 3), depth * millimetres)
     if kind == "3mf":
@@ -36,45 +47,59 @@ def write_triangles(path: Path, kind: str, shape: Shape, depth: float, millimetr
 
 
 @contextmanager
-def _quiet() -> Iterator[None]:
-    """OpenCASCADE prints its statistics straight to the process's output."""
-    kept = os.dup(1)
+def _output_discarded() -> Iterator[None]:
+    """Discard the process's standard output, to which OpenCASCADE prints its statistics directly."""
+    original = os.dup(_STANDARD_OUTPUT)
     try:
         with open(os.devnull, "w") as sink:
-            os.dup2(sink.fileno(), 1)
+            os.dup2(sink.fileno(), _STANDARD_OUTPUT)
         yield
     finally:
-        ctypes.CDLL(None).fflush(None)
-        os.dup2(kept, 1)
-        os.close(kept)
+        ctypes.CDLL(None).fflush(None)  # or what C has buffered would come out later
+        os.dup2(original, _STANDARD_OUTPUT)
+        os.close(original)
+
+
+def _add_curves(occ: Any, ring: Ring) -> list[int]:
+    """Add a ring's lines and arcs to Gmsh's OpenCASCADE model, and give their tags in order."""
+    corners = [occ.addPoint(x, y, 0) for x, y in ring.points.tolist()]
+    ends = pairwise([*corners, corners[0]])
+    middles = ring.at(ring.stations[:-1] + ring.lengths / 2).tolist()
+    curves = []
+    for (start, end), turn, (x, y) in zip(ends, ring.turns.tolist(), middles, strict=True):
+        if abs(turn) > _STRAIGHT:
+            middle = occ.addPoint(x, y, 0)
+            curves.append(occ.addCircleArc(start, middle, end, center=False))
+            occ.remove([(0, middle)])
+        else:
+            curves.append(occ.addLine(start, end))
+    return curves
 
 
 def write_step(path: Path, shape: Shape, depth: float, millimetres: float) -> None:
-    """With true planes and cylinders."""
+    """Write the solid as STEP, with true planes and cylinders."""
     with (
         gmsh_model(Geometry_OCCExportOnlyVisible=1) as gmsh,
         TemporaryDirectory(dir=path.parent, prefix=".draft.") as folder,
     ):
         occ = gmsh.model.occ
-        wires: list[int] = []
-        for ring in (Ring(each.points * millimetres, each.turns) for each in shape.outline.rings):
-            tags, curves = [occ.addPoint(x, y, 0) for x, y in ring.points.tolist()], []
-            middles = ring.at(ring.stations[:-1] + ring.lengths / 2).tolist()
-            for (a, b), turn, (x, y) in zip(pairwise([*tags, tags[0]]), ring.turns.tolist(), middles, strict=True):
-                if abs(turn) > 1e-5:
-                    middle = occ.addPoint(x, y, 0)
-                    curves.append(occ.addCircleArc(a, middle, b, center=False))
-                    occ.remove([(0, middle)])
-                else:
-                    curves.append(occ.addLine(a, b))
-            wires.append(occ.addCurveLoop(curves[::-1] if wires else curves))
-        made = occ.extrude([(2, occ.addPlaneSurface(wires))], 0, 0, depth * millimetres)
+        loops = []
+        for index, ring in enumerate(shape.outline.rings):
+            curves = _add_curves(occ, Ring(ring.points * millimetres, ring.turns))
+            is_outer = index == 0
+            loops.append(occ.addCurveLoop(curves if is_outer else curves[::-1]))
+        face = occ.addPlaneSurface(loops)
+        extruded = occ.extrude([(2, face)], 0, 0, depth * millimetres)
         occ.synchronize()
+
+        # Only the solid is left visible, so that nothing else is written.
+        volumes = [(dimension, tag) for dimension, tag in extruded if dimension == 3]
         gmsh.model.setVisibility(gmsh.model.getEntities(), 0)
-        gmsh.model.setVisibility([entity for entity in made if entity[0] == 3], 1, recursive=True)
-        written = Path(folder) / "lattice.step"  # Gmsh goes by the suffix
-        with _quiet():
-            gmsh.write(str(written))
-        if not written.is_file() or not written.read_bytes().rstrip().endswith(b"END-ISO-10303-21;"):
+        gmsh.model.setVisibility(volumes, 1, recursive=True)
+
+        draft = Path(folder) / "lattice.step"  # Gmsh goes by the suffix
+        with _output_discarded():
+            gmsh.write(str(draft))
+        if not draft.is_file() or not draft.read_bytes().rstrip().endswith(_END_OF_STEP):
             raise OSError("OpenCASCADE left it unfinished")
-        written.replace(path)
+        draft.replace(path)

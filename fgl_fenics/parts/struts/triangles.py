@@ -1,4 +1,11 @@
-"""A spatial lattice as one closed surface of triangles."""
+"""A spatial lattice as one closed surface of triangles, for STL and 3MF.
+
+Each strut is a faceted cone and each joint a faceted ball, and Manifold unites them with the solids. Facets within a
+round surface would lose material, so both are enlarged: a polygon has its circle's area, and a ball its sphere's
+volume. A regular polygon of n sides has sinc(2 / n) of the area of the circle through its corners.
+
+Struts are given as an array (struts, 2, 4): the position and the radius of each end.
+"""
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -12,62 +19,92 @@ from meshing.spatial.union import Union, across
 
 MOST_STRUTS = 30_000
 _WELD = 2e-3  # mm; readers of STL take points within a micrometre for one
+_RADIUS_OVER_GAP = 100  # a gap between points is at most the thinnest radius over this, so that no strut is distorted
+_RADIUS_OVER_TOLERANCE = 500  # simplifying moves the surface by at most the thinnest radius over this
+_FLOAT_STEPS = 4  # the least gap in steps of single precision, or a move could be rounded away
 
 
 def _balls(struts: Floats) -> Floats:
-    """The place of each joint, and its thickest strut's radius."""
-    places, joint = np.unique(struts[..., :3].reshape(-1, 3), axis=0, return_inverse=True)
-    radii = np.zeros(len(places))
-    np.maximum.at(radii, joint, struts[..., 3].ravel())
-    return np.column_stack([places, radii])
+    """The position of each joint and its thickest strut's radius, (joints, 4)."""
+    positions, joint_of_end = np.unique(struts[..., :3].reshape(-1, 3), axis=0, return_inverse=True)
+    radii = np.zeros(len(positions))
+    np.maximum.at(radii, joint_of_end, struts[..., 3].ravel())
+    return np.column_stack([positions, radii])
 
 
-def _raw(shape: Union, part: Shell | None) -> Shell:
-    """A polygon has its circle's area, and a ball its sphere's volume."""
+def _boolean_union(shape: Union, part: Shell | None) -> Shell:
+    """The surface of the struts and joints within the `part`, united with the solids."""
     from manifold3d import Manifold, OpType
 
-    struts, sides = shape.struts, 12 if len(shape.struts) <= thresholds.TWELVE_SIDED_STRUTS else 8
-    chords, ball = struts[:, 1, :3] - struts[:, 0, :3], Manifold.sphere(1, sides)
-    radii, swell = struts[..., 3] / np.sinc(2 / sides) ** 0.5, (4 / 3 * np.pi / ball.volume()) ** (1 / 3)
-    frames = np.dstack([across(chords).transpose(0, 2, 1), chords, struts[:, 0, :3]])
-    cones = [Manifold.cylinder(1, a, b, sides).transform(frame) for (a, b), frame in zip(radii, frames, strict=True)]
-    balls = [ball.scale([swell * radius] * 3).translate(place) for *place, radius in _balls(struts).tolist()]
+    struts = shape.struts
+    sides = 12 if len(struts) <= thresholds.TWELVE_SIDED_STRUTS else 8
+
+    starts = struts[:, 0, :3]
+    chords = struts[:, 1, :3] - starts
+    radii = struts[..., 3] / np.sinc(2 / sides) ** 0.5
+    transforms = np.dstack([across(chords).transpose(0, 2, 1), chords, starts])  # from a cone of unit height along z
+    cones = [
+        Manifold.cylinder(1, start_radius, end_radius, sides).transform(transform)
+        for (start_radius, end_radius), transform in zip(radii, transforms, strict=True)
+    ]
+
+    unit_ball = Manifold.sphere(1, sides)
+    enlargement = (4 / 3 * np.pi / unit_ball.volume()) ** (1 / 3)
+    balls = [
+        unit_ball.scale([enlargement * radius] * 3).translate(centre) for *centre, radius in _balls(struts).tolist()
+    ]
+
     body = Manifold.batch_boolean(cones + balls, OpType.Add)
-    body = body ^ part.manifold() if part else body
+    if part:
+        body = body ^ part.manifold()  # the intersection
     body = Manifold.batch_boolean([body, *(solid.manifold() for solid in shape.solids)], OpType.Add)
-    return Shell.of(body.as_original().simplify(float(radii.min()) / 500))
+    return Shell.of(body.as_original().simplify(float(radii.min()) / _RADIUS_OVER_TOLERANCE))
 
 
-def _without_crumbs(shell: Shell, least: float) -> Shell:
-    """Facets trap specks of air where struts meet, and a cut leaves chips."""
-    piece = pieces(shell.faces[:, [0, 1, 1, 2]].reshape(-1, 2), len(shell.points))[shell.faces[:, 0]]
-    volumes = np.bincount(piece, np.linalg.det(shell.points[shell.faces] - shell.points[:1]) / 6)
-    if (count := int((volumes > least).sum())) != 1:
+def _without_fragments(shell: Shell, least_volume: float) -> Shell:
+    """The surface without its tiny closed pieces. Facets trap specks of air where struts meet, and a cut leaves chips.
+
+    Raises an InputError unless one body is left.
+    """
+    edges = shell.faces[:, [0, 1, 1, 2]].reshape(-1, 2)
+    piece_of_face = pieces(edges, len(shell.points))[shell.faces[:, 0]]
+    tetrahedron_volumes = np.linalg.det(shell.points[shell.faces] - shell.points[:1]) / 6
+    volumes = np.bincount(piece_of_face, tetrahedron_volumes)  # negative for a cavity
+    body_count = int((volumes > least_volume).sum())
+    if body_count != 1:
         raise InputError(
-            f"Cut by the part's surface, the struts make {count} bodies, and not one. Use smaller cells, or give "
+            f"Cut by the part's surface, the struts make {body_count} bodies, and not one. Use smaller cells, or give "
             "--format beams."
         )
-    used, faces = np.unique(shell.faces[np.abs(volumes[piece]) > least], return_inverse=True)
-    return Shell(shell.points[used], faces)
+    is_kept = np.abs(volumes[piece_of_face]) > least_volume
+    used_points, faces = np.unique(shell.faces[is_kept], return_inverse=True)
+    return Shell(shell.points[used_points], faces)
 
 
-def _apart(points: Floats, gap: float) -> Floats:
-    """In single precision. Those that a reader would weld, and so pinch the surface, are moved a few gaps."""
-    points, random = points.astype(np.float32), np.random.default_rng(0)
-    gap = max(gap, 4 * float(np.spacing(np.abs(points).max())))
-    while len(close := KDTree(points, balanced_tree=False).query_pairs(gap, np.inf, output_type="ndarray")):
-        moved = np.unique(close[:, 1])
+def _separated(points: Floats, gap: float) -> Floats:
+    """The points in single precision, with no two within the gap: a reader would weld those, and pinch the surface.
+
+    One of each close pair is moved at random until none is left, which takes it a few gaps away.
+    """
+    points = points.astype(np.float32)
+    random = np.random.default_rng(0)
+    gap = max(gap, _FLOAT_STEPS * float(np.spacing(np.abs(points).max())))
+    while True:
+        close_pairs = KDTree(points, balanced_tree=False).query_pairs(gap, np.inf, output_type="ndarray")
+        if not len(close_pairs):
+            return points.astype(float)
+        moved = np.unique(close_pairs[:, 1])
         points[moved] += random.uniform(-gap, gap, (len(moved), 3))
-    return points.astype(float)
 
 
 def united_surface(shape: Union, part: Shell | None, millimetres: float) -> Shell:
-    """In mm, and inside the `part`."""
+    """The closed surface of a lattice in mm, cut to any `part`. `millimetres` is the case's unit of length in mm."""
     if len(shape.struts) > MOST_STRUTS:
         raise InputError(
             f"This lattice has {len(shape.struts):,} struts, and at most {MOST_STRUTS:,} are united as triangles. "
             "Give --format beams for a 3MF beam lattice, or use larger cells."
         )
-    thinnest, thickest = float(shape.struts[..., 3].min()), float(shape.struts[..., 3].max())
-    shell = _without_crumbs(_raw(shape, part), thickest**3)
-    return Shell(_apart(shell.points * millimetres, min(_WELD, thinnest * millimetres / 100)), shell.faces)
+    radii = shape.struts[..., 3]
+    shell = _without_fragments(_boolean_union(shape, part), least_volume=float(radii.max()) ** 3)
+    gap = min(_WELD, float(radii.min()) * millimetres / _RADIUS_OVER_GAP)
+    return Shell(_separated(shell.points * millimetres, gap), shell.faces)
