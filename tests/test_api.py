@@ -49,6 +49,7 @@ def test_a_result_verifies_exports_and_shows_itself(fgl, monkeypatch):
         result.to_pyvista()
 
 
+@pytest.mark.slow
 def test_a_rank_that_only_solves_loads_no_pyvista():
     script = (
         "import sys; from fgl_fenics.cli.main import main; from mpi4py import MPI; "

@@ -53,10 +53,6 @@ class Material(Table):
     density: Positive | None = None  # see `Units.density`
     strength: Positive | None = None  # the stress at which the safety factor is 1
 
-    @property
-    def neo_hookean(self) -> bool:
-        return self.model == "neo-hookean"
-
     @model_validator(mode="after")
     def _is_compressible(self) -> Self:
         if self.plane == "strain" and self.poissons_ratio == 0.5:

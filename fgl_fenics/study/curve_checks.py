@@ -10,14 +10,16 @@ from fgl_fenics.case.faults import Fault
 from fgl_fenics.case.load_cases import stroke
 from fgl_fenics.case.schema import Spec
 from fgl_fenics.errors import suggest
+from fgl_fenics.materials.factory import make_material
 
 _LARGEST_IMPERFECTION = 0.02  # of a cell
 
 
 def curve_faults(spec: Spec) -> Iterator[Fault]:
     """The faults of a case's curve, and a linear analysis where a curve or the material needs a nonlinear one."""
-    if not spec.analysis.nonlinear and (spec.curve or spec.material.neo_hookean):
-        cause = "a [curve]" if spec.curve else "a neo-hookean material"
+    material = make_material(spec.material)
+    if not spec.analysis.nonlinear and (spec.curve or material.needs_nonlinear_analysis):
+        cause = "a [curve]" if spec.curve else f"a {material.name} material"
         yield Fault("analysis.nonlinear", f"must be true for {cause}. Remove one of them.")
     if spec.curve:
         yield from _travel_faults(spec, spec.curve)

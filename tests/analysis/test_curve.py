@@ -11,6 +11,7 @@ LID = {"name": "lid", "where": "right", "ux": -0.15 * 110}
 BOW_TIES = {"cell": "re-entrant", "cells": [2, 2], "cell_size": [14, 10]}
 
 
+@pytest.mark.slow
 def test_a_honeycombs_plateau_nears_gibson_and_ashbys_as_its_walls_thin():
     """0.22 (t / l)^3 E. It is read at a strain of 15 %, just past the knee."""
 
@@ -48,6 +49,7 @@ def test_a_snap_ends_in_the_same_state_in_both_engines_and_at_any_steps():
     assert coarse_peak == pytest.approx(peak, rel=0.02)
 
 
+@pytest.mark.slow
 def test_the_path_does_not_depend_on_the_lanes():
     study = pad(BOW_TIES, 6, mesh={"along": 4})
     designs = samples(study, 5)

@@ -58,6 +58,7 @@ def test_reactions_balance_the_loads_in_every_engine(walled):
 
 
 @pytest.mark.calculix
+@pytest.mark.slow
 def test_calculix_agrees_on_frequencies_reactions_and_springs():
     plate_case(plate(48, 22, (8, 11, 3)), **FITTED)
     result = fgl_fenics.analyze("case.toml")

@@ -56,6 +56,7 @@ def test_taylor_remainders_are_of_second_order(cell, load, analysis):
 
 
 @pytest.mark.parametrize("plane", ["stress", "strain"])
+@pytest.mark.slow
 def test_in_the_neo_hookean_material_too(plane):
     loads = {"load": [{"temperature_change": 200}, {"where": "right", "force": [-100, -900]}]}
     taylor(small(LOADS["heat"] | loads | WATCHED | {"material.model": "neo-hookean", "material.plane": plane}))

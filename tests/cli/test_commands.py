@@ -28,6 +28,7 @@ def test_init_then_check(fgl):
 
 
 @pytest.mark.pictures
+@pytest.mark.slow
 def test_a_sample_can_be_analysed(fgl):
     status, output = fgl("sample", write_small(), "--length-scales", "0,30", "--count", 3, "--out", "out")
     rough, smooth = (float(step) for step in re.findall(r"3 of 3 +\S+ +(\S+)", output))
@@ -51,6 +52,7 @@ def test_bad_input_is_status_2_and_leaves_nothing(fgl, words, message):
     assert status == 2 and message in output and not list(Path().iterdir())
 
 
+@pytest.mark.slow
 def test_a_terminal_gets_a_bar():
     leader, follower = pty.openpty()
     environment = os.environ | {"PYTHONPATH": str(ROOT), "TERM": "xterm"}
@@ -62,12 +64,14 @@ def test_a_terminal_gets_a_bar():
     assert process.wait() == 0 and "━".encode() in shown
 
 
+@pytest.mark.slow
 def test_doctor_names_the_remedy(tmp_path):
     status, output = finish(start(*FGL, "doctor", CC="no-such-compiler", FGL_CACHE_DIR=str(tmp_path)))
     assert status == 3 and re.search("FAILED Compiler: .*build-essential", output)
     assert "starts two ranks" in output and "ok     Gmsh" in output
 
 
+@pytest.mark.slow
 def test_doctor_finds_a_sound_machine_sound(fgl):
     status, output = fgl("doctor")
     assert status == 0 and output.count("6.512") == 2
@@ -83,6 +87,7 @@ def wheel(tmp_path_factory):
 
 
 @pytest.mark.parametrize("name", ["custom_cell", "morphing_strip"])
+@pytest.mark.slow
 def test_a_shipped_case_runs_from_the_wheel_and_beats_the_uniform_lattice(wheel, name):
     assert (wheel / f"fgl_fenics/cases/{name}.toml").is_file()
     status, output = finish(
@@ -96,6 +101,7 @@ def blocks(page, language):
     return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
 
 
+@pytest.mark.slow
 def test_the_case_in_the_readme_runs(fgl):
     Path("case.toml").write_text(blocks("README.md", "toml")[0])
     assert fgl("run", "case.toml", "--set", "optimizer.max_solves=20")[0] == 0

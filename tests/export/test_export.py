@@ -52,6 +52,7 @@ DECKS = {
 
 @pytest.mark.calculix
 @pytest.mark.parametrize("kind", DECKS)
+@pytest.mark.slow
 def test_calculix_runs_the_deck_and_agrees(fgl, kind):
     analyze(fgl, DECKS[kind] | {"lattice.cells": [3, 2], "stress_mesh": {"along": 20, "across": 10}})
     assert fgl("export", OUT, "--format", "inp")[0] == 0

@@ -67,6 +67,7 @@ def test_the_default_solve_is_that_of_fifty_load_steps(case, cells):
         assert default.cases[0].displacement == pytest.approx(stepped.cases[0].displacement, abs=1e-4)
 
 
+@pytest.mark.slow
 def test_the_reference_engine_outlasts_mpis_communicators():
     study = small({"lattice.cells": [1, 1], "mesh.along": 1, "analysis.nonlinear": False})
     designs, engine = np.repeat(study.variables.uniform()[None], 250, axis=0), solver(study, "dolfinx")

@@ -35,6 +35,7 @@ def beam(optimizer, constraint=None):
     return plate_case(lattice, constraint=constraint, optimizer=optimizer, mesh={"along": 4}, **LIGHTEST)
 
 
+@pytest.mark.slow
 def test_the_shipped_bracket_holds_its_limits_with_little_to_spare(fgl):
     assert fgl("init", "bracket")[0] == 0
     status, output = fgl("run", "bracket.toml", "--out", OUT)
@@ -48,6 +49,7 @@ def test_the_shipped_bracket_holds_its_limits_with_little_to_spare(fgl):
 
 
 @pytest.mark.parametrize("method", ["ga", "hybrid", "gradient"])
+@pytest.mark.slow
 def test_every_method_is_corrected_and_resumes_exactly(fgl, method):
     beam({"method": method, "population": 16, "generations": 6, "max_solves": 20})
     assert fgl("run", "case.toml", "--out", OUT)[0] == 0
@@ -104,6 +106,7 @@ def test_a_part_too_large_to_solve_as_built_says_so(fgl, monkeypatch):
 
 
 @pytest.mark.parametrize("cell", [*built_in.NAMES, "own"])
+@pytest.mark.slow
 def test_every_cell_runs_and_exports_within_a_wall(fgl, cell):
     own = load_study("custom_cell").document()["lattice"]["cell"]
     plate_case(
@@ -136,6 +139,7 @@ def test_exports_keep_arcs_and_warn_of_what_was_not_verified(fgl):
 
 @pytest.mark.calculix
 @pytest.mark.parametrize("nu", [0.3, 0.499])
+@pytest.mark.slow
 def test_calculix_agrees_on_the_exported_shape(fgl, nu):
     loads = [*BOLTED["load"], {"where": {"hole": [36, 11]}, "moment": -400}, {"where": "top", "pressure": 0.1}]
     material = {"youngs_modulus": 2000, "poissons_ratio": nu}

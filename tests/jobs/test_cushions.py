@@ -43,6 +43,7 @@ def test_a_design_that_fails_leaves_its_last_stable_state(fgl):
 
 
 @pytest.mark.calculix
+@pytest.mark.slow
 def test_calculix_finds_the_same_curve(fgl, monkeypatch):
     monkeypatch.setattr("fgl_fenics.parts.plane.exports._DECK_SCALE", 0.9)  # a tenth of the elements
     study = pad({"cells": [1, 1], "fillet": 0.5}, 1.5, design={"thickness": {"value": 1}})
@@ -53,6 +54,7 @@ def test_calculix_finds_the_same_curve(fgl, monkeypatch):
     assert -calculix.reactions(Path("out/design.inp"))[:, 1] == pytest.approx(ours, rel=0.05)
 
 
+@pytest.mark.slow
 def test_a_search_for_a_curve_resumes_exactly_and_beats_the_uniform_pad(fgl):
     optimizer = {"method": "gradient", "max_solves": 14}
     pad(HEXAGONS, 3, objective={"minimize": "curve_error"}, optimizer=optimizer, mesh={"along": 4})

@@ -15,6 +15,7 @@ OWN = load_study("custom_cell").document()["lattice"]["cell"]
 
 
 @pytest.mark.parametrize("cell", [*built_in.NAMES, "own"])
+@pytest.mark.slow
 def test_engines_optimisers_verify_and_exports(fgl, cell):
     design = {"thickness": {"bounds": [0.6, 1.6], "length_scale": 8}}
     design |= {"angle": {"bounds": [60, 100], "length_scale": 8}} if cell == "re-entrant" else {}

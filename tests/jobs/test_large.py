@@ -61,6 +61,7 @@ def test_a_few_solves_find_the_best_uniform_lattice(monkeypatch, changes):
     assert few[0] == pytest.approx(many[0], abs=0.065)
 
 
+@pytest.mark.slow
 def test_a_solve_on_two_ranks_is_that_on_one(fgl):
     plate_case({"cells": [3, 2]}, analysis={"buckling": True})
     Path("spread.py").write_text(SPREAD)
@@ -71,6 +72,7 @@ def test_a_solve_on_two_ranks_is_that_on_one(fgl):
         assert record("all")[key]["responses"] == pytest.approx(record("one")[key]["responses"], rel=tolerance)
 
 
+@pytest.mark.slow
 def test_load_cases_that_are_spread_give_the_same_bits(fgl):
     loads = [{"where": "right", "force": force, "load_case": f"c{k}"} for k, force in enumerate([[0, -300], [900, 0]])]
     write_small({"load": loads, "optimizer.method": "gradient", "optimizer.max_solves": 15})

@@ -137,6 +137,7 @@ def test_hourglassing_and_large_strains_are_warned_of(fgl):
 
 
 @pytest.mark.pictures
+@pytest.mark.slow
 def test_compare_picks_up_where_it_stopped(fgl):
     command = ("compare", write_small({"constraint": []}), "--length-scales", "0,15", "--seeds", 2, "--out", "out")
     assert fgl(*command, "--time-limit", 0)[0] == 75

@@ -27,6 +27,7 @@ def test_an_optimum_at_a_bound_is_reached(fgl):
     assert fgl("run", "case.toml", "--out", "out")[0] == 0 and record("out")["objective"] <= 1.1075
 
 
+@pytest.mark.slow
 def test_a_narrow_uniform_optimum_is_found_and_the_winner_is_no_worse(fgl):
     plate_case(
         BARE | {"cell": "re-entrant", "cells": [4, 8], "cell_size": [10, 8], "depth": 5},
@@ -58,6 +59,7 @@ def test_a_short_genetic_search_of_the_fixed_root_ends_feasible(fgl):
     )
 
 
+@pytest.mark.slow
 def test_cma_es_beats_the_genetic_algorithm_resumes_and_is_the_same_on_two_ranks(fgl):
     case = write_small({"optimizer.method": "cma-es"})
     longer = ("--set", "optimizer.generations=10")
@@ -70,6 +72,7 @@ def test_cma_es_beats_the_genetic_algorithm_resumes_and_is_the_same_on_two_ranks
 
 
 @pytest.mark.pictures
+@pytest.mark.slow
 def test_a_tradeoff_is_spread_over_ranks_and_resumes(fgl):
     command = ("tradeoff", write_small({"optimizer.method": "gradient", "title": "<b>"}), "--points", 3)
     assert fgl(*command, "--out", "out", "--time-limit", 0)[0] == 75

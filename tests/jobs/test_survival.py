@@ -14,6 +14,8 @@ from fgl_fenics.runtime.system import cache_folder
 from harness.launcher import mpirun
 from tests.helpers import FGL, finish, outcome, record, start, wait_for, write_small
 
+pytestmark = pytest.mark.slow
+
 CHECKPOINT = Path("out/checkpoint.npz")
 ENDLESS = {"optimizer.generations": 100_000}
 

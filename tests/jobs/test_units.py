@@ -32,6 +32,7 @@ def plate(units):
     }
 
 
+@pytest.mark.slow
 def test_one_part_in_three_units_is_one_design_and_one_solid(fgl):
     results = {units: fgl_fenics.optimize(plate(units), out=units) for units in SYSTEMS}
     solids = {units: trimesh.load(result.export(f"{units}.stl")) for units, result in results.items()}

@@ -48,6 +48,7 @@ def printed(part, design, path):
 
 
 @pytest.mark.parametrize("seed", range(21))
+@pytest.mark.slow
 def test_random_outlines_and_designs(seed, tmp_path):
     rng = np.random.default_rng(seed)
     outline, drawn = random_outline(rng)

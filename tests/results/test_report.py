@@ -15,6 +15,7 @@ TITLE = "</title><script>window.ran = 1</script> $x^$ [red]"
 
 
 @pytest.mark.skipif(not CHROMIUM, reason="Chromium is not installed (apt install chromium)")
+@pytest.mark.slow
 def test_the_report_in_a_browser(fgl):
     from playwright.sync_api import sync_playwright
 

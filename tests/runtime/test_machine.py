@@ -11,6 +11,8 @@ import pytest
 from fgl_fenics.runtime.system import cache_folder
 from tests.helpers import FGL, ROOT, finish, record, start, write_small
 
+pytestmark = pytest.mark.slow
+
 
 def test_a_compiler_that_only_the_final_solve_needs_is_missed_before_the_search(fgl):
     fgl("run", write_small(), "--out", "warm")

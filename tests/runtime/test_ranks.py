@@ -12,6 +12,8 @@ import pytest
 from harness.launcher import mpirun
 from tests.helpers import FGL, ROOT, finish, start, wait_for
 
+pytestmark = pytest.mark.slow
+
 UNSHARE = ("unshare", "-U", "-r", "-m")
 TASK = {"SLURM_JOB_ID": "1", "SLURM_STEP_NUM_TASKS": "2", "SLURM_STEP_NUM_NODES": "1", "SLURM_PROCID": "0"}
 IMPATIENT = "from fgl_fenics.runtime import launch; launch.TIMEOUT_SECONDS = 2.5\n"

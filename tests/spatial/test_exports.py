@@ -54,6 +54,7 @@ def read(path):
 
 
 @pytest.mark.parametrize("kind", ["stl", "3mf"])
+@pytest.mark.slow
 def test_the_solid_is_one_closed_body_of_the_true_volume(fgl, result, kind):
     status, output = fgl("export", result.path, "-o", f"part.{kind}")
     assert status == 0 and "Warning: this design breaks its constraints" in output
@@ -73,9 +74,10 @@ def test_like_struts_that_graze_their_balls_stay_closed_in_an_stl(monkeypatch, s
 
 
 def test_nothing_stands_outside_the_part():
-    part, part = load_study("block", TINY).part, Shell.of(manifold3d.Manifold.cube([20, 10, 10]))
-    assert united_surface(shape_of(part, part.variables.uniform()), part, 1.0).bounds == pytest.approx(
-        part.bounds, abs=0.01
+    part = load_study("block", TINY).part
+    box = Shell.of(manifold3d.Manifold.cube([20, 10, 10]))
+    assert united_surface(shape_of(part, part.variables.uniform()), box, 1.0).bounds == pytest.approx(
+        box.bounds, abs=0.01
     )
 
 
@@ -154,6 +156,7 @@ DECKS = {
 
 @pytest.mark.calculix
 @pytest.mark.parametrize("kind", DECKS)
+@pytest.mark.slow
 def test_calculix_agrees_on_thin_struts(kind):
     thin = {"design.thickness.bounds": [0.08, 0.12], "load.0.force": [0, 0, -0.003], "constraint": []}
     study = load_study("block", TINY | thin | {"mesh.along": 2, "analysis.nonlinear": False} | DECKS[kind])

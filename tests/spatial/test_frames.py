@@ -63,6 +63,7 @@ def test_reactions_balance_the_loads_and_the_weight():
 
 
 @pytest.mark.parametrize(("softening", "tolerance"), [(0.0, 1e-6), (beam_mesh.SURFACE_SOFTENING, 3e-3)])
+@pytest.mark.slow
 def test_a_side_that_slides_is_a_plane_of_symmetry(monkeypatch, softening, tolerance):
     """Two cells side by side take twice the force of one, for a cell with no struts in its faces.
 

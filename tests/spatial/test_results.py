@@ -105,6 +105,7 @@ def test_a_case_is_drawn_whether_it_is_sound_refused_or_too_weak(fgl):
 
 
 @pytest.mark.skipif(not CHROMIUM, reason="Chromium is not installed (apt install chromium)")
+@pytest.mark.slow
 def test_the_view_in_the_report_turns(result):
     from playwright.sync_api import sync_playwright
 

@@ -23,6 +23,7 @@ sys.exit(main(sys.argv[1:]))
 """
 
 
+@pytest.mark.slow
 def test_one_rank_and_three_give_the_same_design(fgl):
     """By the genetic algorithm, and then by gradients."""
     optimizer = {"method": "hybrid", "population": 12, "generations": 3, "max_solves": 6}
@@ -34,6 +35,7 @@ def test_one_rank_and_three_give_the_same_design(fgl):
     assert record("all")["verified"]["responses"] == pytest.approx(record("one")["verified"]["responses"], rel=1e-6)
 
 
+@pytest.mark.slow
 def test_every_rank_outlives_a_distributed_factor():
     """A rank that leaves without finalising MPI makes the launcher kill the slower ones, so not all would report."""
     block(ONE, design=THICK)
@@ -43,6 +45,7 @@ def test_every_rank_outlives_a_distributed_factor():
     assert status == 0 and output.count("rank ended with 0") == 2, output
 
 
+@pytest.mark.slow
 def test_a_limit_on_stress_holds_as_built_and_is_verified(fgl):
     goal = {"objective": {"minimize": "mass"}, "constraint": [{"response": "max_von_mises", "max": 25}]}
     material = PLASTIC | {"density": 1200}

@@ -34,6 +34,7 @@ def test_a_sound_part_has_no_warning(fgl):
     assert record("out")["buckling"]["in_plane"] > 10
 
 
+@pytest.mark.slow
 def test_the_lightest_beam_says_that_it_buckles(fgl):
     text = warnings(
         fgl,
