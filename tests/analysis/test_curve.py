@@ -23,7 +23,7 @@ def test_a_honeycombs_plateau_nears_gibson_and_ashbys_as_its_walls_thin():
             curve={"support": "lid", "steps": 3},
             mesh={"along": 20},
         )
-        return ForceCurve(solve(study)).force[-1] / (80 * 3**0.5 * 26 * (thickness / 10) ** 3)
+        return ForceCurve.of(solve(study)).force[-1] / (80 * 3**0.5 * 26 * (thickness / 10) ** 3)
 
     thick, middling, thin = map(plateau, (2, 1, 0.25))
     assert thick > middling > thin == pytest.approx(0.22, rel=0.05)
@@ -34,13 +34,13 @@ def test_a_post_buckles_at_eulers_load_and_goes_on():
         {"cells": [1, 1]}, 0.4, design={"thickness": {"value": 0.2}}, mesh={"along": 40}, curve={"support": "lid"}
     )
     euler = 2 * 4 * np.pi**2 * 26 * 10 * 0.2**3 / 12 / 9.8**2  # two posts, clamped at both ends
-    assert ForceCurve(solve(study)).force[4:] == pytest.approx(euler, rel=0.04)
+    assert ForceCurve.of(solve(study)).force[4:] == pytest.approx(euler, rel=0.04)
 
 
 def test_a_snap_ends_in_the_same_state_in_both_engines_and_at_any_steps():
     def forces(steps, engine):
         study = pad(BOW_TIES | {"cells": [3, 3]}, 5, curve={"support": "lid", "steps": steps}, mesh={"along": 4})
-        curve = ForceCurve(solve(study, engine=engine))
+        curve = ForceCurve.of(solve(study, engine=engine))
         return curve.force[curve.steps], curve.force.max()
 
     (fine, peak), (coarse, coarse_peak), (reference, _) = forces(20, "fast"), forces(2, "fast"), forces(2, "dolfinx")
@@ -53,10 +53,10 @@ def test_a_snap_ends_in_the_same_state_in_both_engines_and_at_any_steps():
 def test_the_path_does_not_depend_on_the_lanes():
     study = pad(BOW_TIES, 6, mesh={"along": 4})
     designs = samples(study, 5)
-    alone = [ForceCurve(solve(study, design)).force for design in designs]
+    alone = [ForceCurve.of(solve(study, design)).force for design in designs]
     for width in widths()[:-1]:
         forward, backward = (
-            [ForceCurve(each.cases[0]).force.tolist() for each in solver(study, width=width).solve(batch)]
+            [ForceCurve.of(each.cases[0]).force.tolist() for each in solver(study, width=width).solve(batch)]
             for batch in (designs, designs[::-1])
         )
         assert forward == backward[::-1]
