@@ -16,9 +16,18 @@ from fgl_fenics.api.case import Case, PathName, design_of, study_of
 from fgl_fenics.errors import InputError
 from fgl_fenics.jobs import analyze as analyze_job
 from fgl_fenics.jobs import optimize as optimize_job
-from fgl_fenics.results.record import Json, Stored
+from fgl_fenics.results.record import Stored
+from fgl_fenics.results.schema import Json
 from fgl_fenics.runtime.ranks import Team
 from meshing.arrays import Floats
+
+
+def _is_valid_fillet(fillet: float | None) -> bool:
+    return 0 <= (fillet or 0) < math.inf
+
+
+def _optional_path(name: PathName | None) -> Path | None:
+    return None if name is None else Path(name)
 
 
 class Result:
@@ -26,16 +35,16 @@ class Result:
 
     def __init__(self, _path: Path) -> None:
         self._stored = Stored.open(_path.absolute())
-        record = self._stored.record
+        summary = self._stored.summary
         self.path: Path = self._stored.path
-        self.objective: float | None = record["objective"]
-        self.feasible: bool = record["feasible"]
-        self.finished: bool = record["finished"]
-        self.responses: dict[str, float] = dict(record["responses"])
-        self.verified_responses: dict[str, float] = dict((record["verified"] or {}).get("responses", {}))
-        self.as_built: Json | None = record.get("as_built")
-        self.warnings: list[str] = list(record["warnings"])
-        self.record: Json = record
+        self.objective: float | None = summary.objective
+        self.feasible: bool = summary.feasible
+        self.finished: bool = summary.finished
+        self.responses: dict[str, float] = dict(summary.responses)
+        self.verified_responses: dict[str, float] = dict(summary.verified.responses) if summary.verified else {}
+        self.warnings: list[str] = list(summary.warnings)
+        self.record: Json = self._stored.record
+        self.as_built: Json | None = self.record["as_built"] if summary.as_built else None
 
     @property
     def design(self) -> dict[str, Floats]:
@@ -48,14 +57,14 @@ class Result:
         return self._stored.history
 
     def verify(self, fillet: float | None = None, *, levels: int = 3) -> Json:
-        """As `fgl verify` does. Gives its entry in verification.json."""
+        """Make and store a convergence study, as `fgl verify` does. Gives its entry in verification.json."""
         from fgl_fenics.jobs.verify import store, verify
 
-        if levels not in range(3, 7) or not 0 <= (fillet or 0) < math.inf:
+        if levels not in range(3, 7) or not _is_valid_fillet(fillet):
             raise InputError("verify: give levels from 3 to 6, and a fillet of zero or more.")
-        found = verify(self._stored, fillet, levels, lambda _: None)
-        store(self._stored, found)
-        return found
+        convergence = verify(self._stored, fillet, levels, lambda _: None)
+        store(self._stored, convergence)
+        return convergence.to_json()
 
     def export(
         self,
@@ -66,43 +75,48 @@ class Result:
         depth: float | None = None,
         overwrite: bool = False,
     ) -> Path:
-        """As `fgl export` does, by default in the format that the name gives. Its doubts come as warnings."""
+        """Write the design as `fgl export` does, by default in the format that the name gives.
+
+        What that command would warn of is raised as Python's warnings.
+        """
         from fgl_fenics.jobs.export import export
 
-        if not 0 <= (fillet or 0) < math.inf or not (depth is None or 0 < depth < math.inf):
+        is_valid_depth = depth is None or 0 < depth < math.inf
+        if not _is_valid_fillet(fillet) or not is_valid_depth:
             raise InputError("export: give a fillet of zero or more, and a depth above zero.")
         written, notes = export(self._stored, format, Path(path), depth, fillet, {}, overwrite)
-        for note in (note for note in notes if note.startswith("Warning: ")):
-            warnings.warn(note.removeprefix("Warning: "), stacklevel=2)
+        for note in notes:
+            if note.startswith("Warning: "):
+                warnings.warn(note.removeprefix("Warning: "), stacklevel=2)
         return written
 
     def to_pyvista(self) -> Any:
-        """fields.vtu, as an UnstructuredGrid."""
+        """Read fields.vtu, as PyVista's UnstructuredGrid."""
         from fgl_fenics.results.field_files import read_grid
 
         return read_grid(self.path / "fields.vtu")
 
     def plot(self, load_case: str | None = None, *, screenshot: PathName | None = None) -> Any:
-        """The stress on the warped shape: in a window, in a notebook's cell, or else in the PNG `screenshot`."""
+        """Show the stress on the deformed shape: in a window, in a notebook's cell, or in the PNG `screenshot`."""
         import pyvista
 
         from fgl_fenics.results.viewer import require_a_display, show
 
-        window = screenshot is None and not pyvista.OFF_SCREEN and "ipykernel" not in sys.modules
+        in_notebook = "ipykernel" in sys.modules
+        window = screenshot is None and not pyvista.OFF_SCREEN and not in_notebook
         if window:
             require_a_display()
         return show(self._stored, load_case, None if screenshot is None else str(screenshot), window)
 
     def _repr_html_(self) -> str:
+        """What a notebook shows of it."""
         from fgl_fenics.results.report import render
 
-        return render("notebook.html", self.path, record=self.record)
+        return render("notebook.html", self.path, summary=self._stored.summary)
 
     def __repr__(self) -> str:
-        return (
-            f"<Result {str(self.path)!r}: "
-            f"objective {self.objective}, {'feasible' if self.feasible else 'not feasible'}>"
-        )
+        verdict = "feasible" if self.feasible else "not feasible"
+        return f"<Result {str(self.path)!r}: objective {self.objective}, {verdict}>"
 
 
 def analyze(
@@ -117,9 +131,8 @@ def analyze(
 
     def job() -> Result:
         study = study_of(case)
-        return Result(
-            analyze_job.analyze(study, design_of(study, design), None if out is None else Path(out), overwrite).path
-        )
+        stored = analyze_job.analyze(study, design_of(study, design), _optional_path(out), overwrite)
+        return Result(stored.path)
 
     return Team(comm).lead(job)
 
@@ -135,16 +148,19 @@ def optimize(
     comm: Any = None,
 ) -> Result:
     """Search for the best design, and write its result folder. Collective over `comm`, by default all ranks."""
-    team, began = Team(comm), time.monotonic()
+    team = Team(comm)
+    began = time.monotonic()
     deadline = math.inf if time_limit is None else began + time_limit
-    options = optimize_job.RunOptions(None if out is None else Path(out), resume, overwrite, began, deadline)
+    options = optimize_job.RunOptions(_optional_path(out), resume, overwrite, began, deadline)
 
     def job() -> Result:
         study = study_of(case)
-        with console.progress_display(study) if progress else nullcontext(lambda _: None) as report:
+        display = console.progress_display(study) if progress else nullcontext(lambda _: None)
+        with display as report:
             return Result(optimize_job.optimize(study, team, options, report).path)
 
-    return team.lead(job, case._study.functions if isinstance(case, Case) else {})
+    python_responses = study_of(case).functions if isinstance(case, Case) else {}
+    return team.lead(job, python_responses)
 
 
 def open_result(path: PathName) -> Result:

@@ -1,6 +1,7 @@
 """Each command: from its arguments to a job, and from the job's outcome to the terminal. Rank 0 runs these.
 
-A job is imported only once its case has been read, so that a faulty case is refused quickly.
+Each gives its exit status. A job is imported only once its case has been read, so that a faulty case is refused
+quickly.
 """
 
 import shlex
@@ -15,7 +16,7 @@ from fgl_fenics.case.shipped import drawings_of, find_shipped, lesson_of, shippe
 from fgl_fenics.design.design_file import read_design
 from fgl_fenics.errors import InputError, Stopped
 from fgl_fenics.jobs.optimize import RunOptions, optimize
-from fgl_fenics.results import wording
+from fgl_fenics.results import tables
 from fgl_fenics.results.folder import replacing
 from fgl_fenics.results.record import Stored
 from fgl_fenics.runtime.ranks import Team
@@ -24,152 +25,182 @@ from fgl_fenics.study.cautions import cautions
 from fgl_fenics.study.study import Reading, Study, read_case
 
 if TYPE_CHECKING:
-    from fgl_fenics.jobs.compare import Comparison
+    from fgl_fenics.jobs.sweep import SweepResult
+
+
+_SUCCESS = 0
+_NOT_FEASIBLE = 1
 
 
 def _overrides(args: Namespace) -> dict[str, Any]:
-    seed = getattr(args, "seed", None)
-    return dict(map(parse_setting, args.set)) | ({} if seed is None else {"optimizer.seed": seed})
+    """The keys of a case that --set and --seed change."""
+    overrides = dict(map(parse_setting, args.set))
+    seed = getattr(args, "seed", None)  # not every command has --seed
+    if seed is not None:
+        overrides["optimizer.seed"] = seed
+    return overrides
 
 
-def _study(args: Namespace, reading: Reading | None = None) -> Study:
-    study = (reading or read_case(args.case, _overrides(args))).study()
+def _read_case(args: Namespace) -> Reading:
+    return read_case(args.case, _overrides(args))
+
+
+def _study(reading: Reading) -> Study:
+    """The study of a case, whose cautions are printed. Raises an InputError if the case has faults."""
+    study = reading.study()
     for caution in cautions(study):
         console.warn(caution)
     return study
+
+
+def _size_text(study: Study) -> str:
+    """The numbers of design nodes, and of elements on the search mesh."""
+    part = study.part
+    about = "" if part.counts_elements_exactly else "about "
+    return f"{len(part.lattice.nodes):,} design nodes, {about}{part.elements(study.spec.mesh):,} elements"
 
 
 def _run_options(args: Namespace) -> RunOptions:
     return RunOptions(args.out, args.resume, args.overwrite, args.began, args.began + args.time_limit)
 
 
-def _how_to_resume(args: Namespace, folder: Path) -> int:
+def _say_how_to_resume(args: Namespace, folder: Path) -> int:
+    """Print the command that goes on with a job that was stopped."""
     words = [word for word in args.argv if word not in ("--resume", "--overwrite")]
-    words += [] if args.out else ["--out", str(folder)]
+    if not args.out:
+        words += ["--out", str(folder)]
     say(f"Stopped early. To go on, on any number of ranks: fgl {shlex.join(words)} --resume")
     return Stopped.exit_status
 
 
 def _run(args: Namespace, team: Team) -> int:
-    study = _study(args)
-    say(f"{study.title}: {_size(study)}, on {team.size} rank{'s' * (team.size > 1)}")
+    study = _study(_read_case(args))
+    ranks = "1 rank" if team.size == 1 else f"{team.size} ranks"
+    say(f"{study.title}: {_size_text(study)}, on {ranks}")
     try:
         with console.progress_display(study) as report:
             result = optimize(study, team, _run_options(args), report)
     except Stopped as stop:
         say(str(stop))
-        return _how_to_resume(args, stop.folder)
+        return _say_how_to_resume(args, stop.folder)
     console.show_summary(result)
-    if not result.record["finished"]:
-        return _how_to_resume(args, result.path)
-    return 0 if result.record["feasible"] else 1
-
-
-def _size(study: Study) -> str:
-    part, about = study.part, "" if study.part.counts_elements_exactly else "about "
-    return f"{len(part.lattice.nodes):,} design nodes, {about}{part.elements(study.spec.mesh):,} elements"
+    if not result.summary.finished:
+        return _say_how_to_resume(args, result.path)
+    return _SUCCESS if result.summary.feasible else _NOT_FEASIBLE
 
 
 def _analyze(args: Namespace, _: Team) -> int:
-    study = _study(args)
+    study = _study(_read_case(args))
     from fgl_fenics.jobs.analyze import analyze
 
     design = read_design(args.design, study.variables) if args.design else None
     console.show_summary(analyze(study, design, args.out, args.overwrite))
-    return 0
+    return _SUCCESS
 
 
-def _series(args: Namespace, job: Callable[[], "Comparison"]) -> int:
+def _sweep(args: Namespace, job: Callable[[], "SweepResult"]) -> int:
+    """Run a comparison or a trade-off, and print its outcome."""
     try:
-        found = job()
+        result = job()
     except Stopped as stop:
         say(str(stop))
-        return _how_to_resume(args, stop.folder)
-    console.show_table(found.table)
-    say("\n".join(["", *found.notes, *(f"Warning: {text}" for text in found.warnings)]))
-    say(f"Result: {found.path} (open report.html)")
-    return 0 if found.feasible else 1
+        return _say_how_to_resume(args, stop.folder)
+    overview = result.overview
+    console.show_table(overview.table)
+    say("\n".join(["", *overview.notes, *(f"Warning: {text}" for text in overview.warnings)]))
+    say(f"Result: {result.path} (open report.html)")
+    return _SUCCESS if result.feasible else _NOT_FEASIBLE
 
 
 def _compare(args: Namespace, team: Team) -> int:
-    study = _study(args)
+    study = _study(_read_case(args))
     from fgl_fenics.jobs.compare import compare
 
     options = _run_options(args)
-    return _series(
+    return _sweep(
         args, lambda: compare(study, args.length_scales, args.seeds, team, options, console.labelled_progress)
     )
 
 
 def _tradeoff(args: Namespace, team: Team) -> int:
-    study = _study(args)
+    study = _study(_read_case(args))
     from fgl_fenics.jobs.tradeoff import tradeoff
 
-    return _series(args, lambda: tradeoff(study, args.limit, args.values or args.points, team, _run_options(args), say))
+    values_or_count = args.values or args.points
+    return _sweep(args, lambda: tradeoff(study, args.limit, values_or_count, team, _run_options(args), say))
 
 
 def _sample(args: Namespace, _: Team) -> int:
-    study = _study(args)
+    study = _study(_read_case(args))
     from fgl_fenics.jobs.preview import sample
 
     table, path = sample(study, args.length_scales, args.count, args.out, args.overwrite)
     console.show_table(table)
     say(f"\nPicture: {path}. The designs lie beside it, for `fgl analyze --design`.")
-    return 0
+    return _SUCCESS
 
 
 def _check(args: Namespace, _: Team) -> int:
-    reading = read_case(args.case, _overrides(args))
+    reading = _read_case(args)
     if reading.faults and reading.spec:
         from fgl_fenics.jobs.preview import check_refused
 
         for line in check_refused(reading, args.out, args.overwrite):
             say(line)
-    study = _study(args, reading)
+    study = _study(reading)
     from fgl_fenics.jobs.preview import check
 
-    say(
-        f"{study.title}: no faults. "
-        f"{_size(study)}, and {study.part.elements(study.spec.stress_mesh):,} on the stress mesh."
-    )
+    stress_mesh_elements = study.part.elements(study.spec.stress_mesh)
+    say(f"{study.title}: no faults. {_size_text(study)}, and {stress_mesh_elements:,} on the stress mesh.")
     for line in check(study, args.out, args.overwrite):
         say(line)
-    return 0
+    return _SUCCESS
+
+
+def _list_shipped_cases() -> None:
+    cases = shipped_cases()
+    width = max(map(len, cases))
+    for name, path in cases.items():
+        say(f"{name:{width}}  {read_document(path)['title']}: {lesson_of(path)}")
+    say("\nCopy one with `fgl init NAME`.")
+
+
+def _copy_shipped_case(name: str, output: Path | None) -> None:
+    """Copy a case, with its drawings beside it. A drawing may be there already, if it is the same."""
+    source = find_shipped(name)
+    target = output or Path(source.name)
+    if target.exists():
+        raise InputError(f"{target}: exists already. Give another name with -o.")
+    originals = {target: source} | {target.with_name(path.name): path for path in drawings_of(source)}
+    for path, original in originals.items():
+        is_same = path.is_file() and path.read_bytes() == original.read_bytes()
+        if path.exists() and not is_same:
+            raise InputError(f"{path}: exists already, and the case needs that name. Use another folder, with -o.")
+    for path, original in originals.items():
+        with replacing(path) as draft:
+            draft.write_bytes(original.read_bytes())
+    say(f"Wrote {' and '.join(map(str, originals))}. Edit it, then: fgl check {shlex.quote(str(target))}")
 
 
 def _init(args: Namespace, _: Team) -> int:
     if args.name is None:
-        cases = shipped_cases()
-        for name, path in cases.items():
-            say(f"{name:{max(map(len, cases))}}  {read_document(path)['title']}: {lesson_of(path)}")
-        say("\nCopy one with `fgl init NAME`.")
-        return 0
-    source = find_shipped(args.name)
-    target = args.output or Path(source.name)
-    if target.exists():
-        raise InputError(f"{target}: exists already. Give another name with -o.")
-    copies = {target: source} | {target.with_name(path.name): path for path in drawings_of(source)}
-    for path, original in copies.items():
-        if path.exists() and not (path.is_file() and path.read_bytes() == original.read_bytes()):
-            raise InputError(f"{path}: exists already, and the case needs that name. Use another folder, with -o.")
-    for path, original in copies.items():
-        with replacing(path) as draft:
-            draft.write_bytes(original.read_bytes())
-    say(f"Wrote {' and '.join(map(str, copies))}. Edit it, then: fgl check {shlex.quote(str(target))}")
-    return 0
+        _list_shipped_cases()
+    else:
+        _copy_shipped_case(args.name, args.output)
+    return _SUCCESS
 
 
 def _verify(args: Namespace, _: Team) -> int:
     from fgl_fenics.jobs.verify import store, verify
 
     result = Stored.open(args.result)
-    found = verify(result, args.fillet, args.levels, lambda count: say(f"solving for {count:,} unknowns"))
-    for table in wording.verification_tables(result.study.labels, found):
+    convergence = verify(result, args.fillet, args.levels, lambda count: say(f"solving for {count:,} unknowns"))
+    for table in tables.verification_tables(result.study.labels, convergence):
         console.show_table(table)
-    say("\n".join(["", *found["notes"]]))
-    store(result, found)
+    say("\n".join(["", *convergence.notes]))
+    store(result, convergence)
     say(f"Added to {result.path / 'report.html'} and verification.json.")
-    return 1 if any(limit["holds"] is False for limit in found["constraints"]) else 0
+    return _NOT_FEASIBLE if convergence.broken_limits else _SUCCESS
 
 
 def _export(args: Namespace, _: Team) -> int:
@@ -178,7 +209,7 @@ def _export(args: Namespace, _: Team) -> int:
     result = Stored.open(args.result)
     path, notes = export(result, args.format, args.output, args.depth, args.fillet, _overrides(args), args.overwrite)
     say("\n".join([*notes, f"Wrote {path}"]))
-    return 0
+    return _SUCCESS
 
 
 def _view(args: Namespace, _: Team) -> int:
@@ -187,7 +218,7 @@ def _view(args: Namespace, _: Team) -> int:
     result = Stored.open(args.result)
     require_a_display()
     show(result, args.load_case, None, window=True)
-    return 0
+    return _SUCCESS
 
 
 COMMANDS: dict[str, Callable[[Namespace, Team], int]] = {

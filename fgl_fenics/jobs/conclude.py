@@ -9,60 +9,88 @@ from fgl_fenics.analysis.solver import Solver, lanes
 from fgl_fenics.errors import SetupError, SolveError
 from fgl_fenics.evidence.built_shape import AsBuilt
 from fgl_fenics.evidence.evidence import Evidence
-from fgl_fenics.results import writing
+from fgl_fenics.optimizers.scores import OBJECTIVE
 from fgl_fenics.results.folder import FAILURE, Folder
-from fgl_fenics.results.record import Json, Stored
-from fgl_fenics.results.summary import summarise
+from fgl_fenics.results.record import Stored
+from fgl_fenics.results.schema import SolidRival, UniformRival
+from fgl_fenics.results.summary import Provenance, Rivals, summarise
+from fgl_fenics.results.writing import History, write_result, write_unsolved
 from fgl_fenics.runtime.system import working_compiler
 from fgl_fenics.search.baseline import best_uniform
 from fgl_fenics.search.correction import Correction, corrected
 from fgl_fenics.search.solid_rival import solid_responses
 from fgl_fenics.search.state import Record, Row
 from fgl_fenics.study.study import Study
-from fgl_fenics.verification.checks import warnings
+from fgl_fenics.verification import checks
 from fgl_fenics.verification.examination import examine, last_stable
 from meshing.arrays import Floats
+
+# A search needs none of these, but its result needs them all: they load DOLFINx, Matplotlib and VTK.
+_LATE_IMPORTS = ("fgl_fenics.fem.system", "fgl_fenics.results.result_plots", "pyvista")
 
 
 @dataclass(frozen=True)
 class Effort:
-    """How a design came about."""
+    """The work that went into a design before it is concluded."""
 
     began: float  # on the monotonic clock, less the seconds of any earlier runs
-    record: Record | None = None  # of a search
+    record: Record | None = None  # of the search, if there was one
     finished: bool = True
     ranks: int = 1
     warnings: list[str] = field(default_factory=list)
     rounds: int = 0
 
-    def facts(self, study: Study) -> Json:
-        last = self.record.rows[-1] if self.record else None
-        return {
-            "finished": self.finished,
-            "method": study.spec.optimizer.method if last else None,
-            "generations": last.generation if last else 0,
-            "solves": last.solves if last else 1,
-            "failed_solves": last.failed_solves if last else 0,
-            "ranks": self.ranks,
-        }
+
+def _history(effort: Effort) -> History:
+    if effort.record is None:
+        return History(Row._fields, rows=[], leaders={}, began=effort.began)
+    return History(Row._fields, effort.record.rows, effort.record.leaders, effort.began)
 
 
-def _uniform(study: Study, evidence: Evidence) -> Json | None:
+def _provenance(study: Study, effort: Effort) -> Provenance:
+    provenance = Provenance(effort.finished, effort.ranks, effort.rounds, effort.warnings)
+    if effort.record is None:
+        return provenance
+    last_row = effort.record.rows[-1]
+    return provenance._replace(
+        method=study.spec.optimizer.method,
+        generations=last_row.generation,
+        solves=last_row.solves,
+        failed_solves=last_row.failed_solves,
+    )
+
+
+def _uniform_rival(study: Study, evidence: Evidence) -> UniformRival | None:
     """The design to beat. It is judged on the search mesh, with the correction that this design gives as built."""
     model, goal = evidence.search.model, study.goal
     if evidence.built and evidence.built.level:
         correction = corrected(study, evidence.search.analysis, evidence.built, Correction.none(study, model))
         model, goal = correction.model(model), correction.goal(study)
-    found = best_uniform(Solver(model, study.functions, "fast", lanes(model)), goal) if goal.name else None
-    return found and {
-        "objective": goal.sign * float(found[1][2]),
-        "design": dict(zip(study.variables.field_names, found[0], strict=False)),
-    }
+    if not goal.name:
+        return None
+    best = best_uniform(Solver(model, study.functions, "fast", lanes(model)), goal)
+    if best is None:
+        return None
+    return UniformRival(
+        objective=goal.sign * float(best.score[OBJECTIVE]),
+        design=dict(zip(study.variables.field_names, best.values, strict=False)),  # it has no values for a warp
+    )
+
+
+def _rivals(study: Study, model: Model, evidence: Evidence, effort: Effort) -> Rivals:
+    """Solve the designs that the result is set beside. An analysis of a large part skips the uniform one."""
+    uniform_sought = effort.record is not None or model.discretisation.affords_uniform_rival
+    uniform = _uniform_rival(study, evidence) if uniform_sought else None
+    solid = solid_responses(study)
+    return Rivals(uniform, uniform_sought, SolidRival(**solid) if solid else None)
 
 
 def check_ready(study: Study, model: Model) -> None:
-    """Raises now what `conclude` would raise after the search. With no compiler, that takes a rehearsal."""
-    for name in ("fgl_fenics.fem.system", "fgl_fenics.results.pictures", "pyvista"):
+    """Raise before a search any SetupError that `conclude` would raise after it.
+
+    With no compiler, only a rehearsal shows whether all the forms that it needs are compiled already.
+    """
+    for name in _LATE_IMPORTS:
         try:
             import_module(name)
         except (ImportError, OSError) as error:
@@ -73,27 +101,28 @@ def check_ready(study: Study, model: Model) -> None:
         working_compiler()
     except SetupError:
         with suppress(SolveError):
-            warnings(study.part, examine(study, model, study.variables.uniform()))
+            checks.warnings(study.part, examine(study, model, study.variables.uniform()))
 
 
 def conclude(
     study: Study, model: Model, design: Floats, effort: Effort, folder: Folder, built: AsBuilt | None = None
 ) -> Stored:
-    """Raises a SolveError if the design cannot be solved, and leaves what can be shown of it."""
-    rows, leaders = (effort.record.rows, effort.record.leaders) if effort.record else ([], {})
-    history = writing.History(Row._fields, rows, leaders, effort.began)
+    """Solve and judge a design, and write its result. Give `built` if it has been solved as built already.
+
+    Raises a SolveError if the design cannot be solved, and leaves in the folder what can be shown of it.
+    """
+    history = _history(effort)
     try:
         evidence = examine(study, model, design, built)
     except SolveError as error:
-        writing.write_unsolved(folder, study, design, history, last := last_stable(study, model, design))
-        found = f"The search found no design that can be solved; the nearest is in {folder.path}. "
-        shown = f"\n{folder.path / FAILURE} shows its last stable state."
-        raise SolveError(f"{found * bool(effort.record)}{error}{shown * bool(last)}") from None
-    sought = bool(effort.record) or model.discretisation.affords_uniform_rival
-    others = {
-        "uniform": _uniform(study, evidence) if sought else None,
-        "uniform_sought": sought,
-        "solid": solid_responses(study),
-    }
-    record = summarise(study, evidence, effort.facts(study) | others, effort.warnings, effort.rounds)
-    return writing.write_result(folder, study, evidence, record, history)
+        last_state = last_stable(study, model, design)
+        write_unsolved(folder, study, design, history, last_state)
+        message = str(error)
+        if effort.record:
+            message = f"The search found no design that can be solved; the nearest is in {folder.path}. {message}"
+        if last_state:
+            message += f"\n{folder.path / FAILURE} shows its last stable state."
+        raise SolveError(message) from None
+    rivals = _rivals(study, model, evidence, effort)
+    summary = summarise(study, evidence, _provenance(study, effort), rivals)
+    return write_result(folder, study, evidence, summary, history)

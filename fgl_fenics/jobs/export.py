@@ -1,28 +1,40 @@
-"""Write a stored design in another program's format."""
+"""The job that writes a stored design in another program's format."""
 
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from fgl_fenics.case.load_cases import load_cases
+from fgl_fenics.case.schema import Spec
 from fgl_fenics.design.design_file import read_design
 from fgl_fenics.design.mesher_errors import using_gmsh
 from fgl_fenics.errors import InputError
 from fgl_fenics.export.formats import SUFFIXES
 from fgl_fenics.export.request import ExportRequest
 from fgl_fenics.parts.part import Part
+from fgl_fenics.results.data_files import read_studies
 from fgl_fenics.results.folder import RESULT_FILES, VERIFICATION, replacing
-from fgl_fenics.results.record import Stored, read_json
+from fgl_fenics.results.record import Stored
+from fgl_fenics.results.schema import ConvergenceStudy, Summary
 from fgl_fenics.results.wording import limit_text
+
+
+def _implied_format(output: Path | None) -> str | None:
+    """The format that a file's name implies, if it implies one."""
+    if output is None:
+        return None
+    suffix = output.suffix.lower().lstrip(".").replace("stp", "step")
+    return suffix if SUFFIXES.get(suffix) == suffix else None
 
 
 def _format(part: Part, asked: str | None, output: Path | None) -> str:
     """The format that --format asks for, or that the file's name implies."""
-    suffix = output.suffix.lower().lstrip(".").replace("stp", "step") if output else ""
-    implied = suffix if SUFFIXES.get(suffix) == suffix else None
-    if asked and implied and implied != SUFFIXES.get(asked, asked).rpartition(".")[2]:
-        raise InputError(f"{output}: is named as {implied}, but --format is {asked}. Change one of them.")
+    implied = _implied_format(output)
+    if asked and implied:
+        last_suffix = SUFFIXES.get(asked, asked).rpartition(".")[2]
+        if implied != last_suffix:
+            raise InputError(f"{output}: is named as {implied}, but --format is {asked}. Change one of them.")
     format = asked or implied
     choices = ", ".join(part.export_formats)
     if format is None or format not in SUFFIXES:
@@ -37,38 +49,64 @@ def _path(result: Stored, format: str, output: Path | None, overwrite: bool) -> 
     path = output or result.path
     if os.path.isdir(path):
         path = path / f"design.{SUFFIXES[format]}"
-    if os.path.realpath(path) in {os.path.realpath(result.path / name) for name in RESULT_FILES}:
+    result_files = {os.path.realpath(result.path / name) for name in RESULT_FILES}
+    if os.path.realpath(path) in result_files:
         raise InputError(f"{path}: belongs to the result. Give another name with -o.")
     if os.path.lexists(path) and not overwrite:
         raise InputError(f"{path}: exists already. Give --overwrite, or another name with -o.")
     return path
 
 
-def _doubts(result: Stored, fillet: float | None, depth: float) -> Iterator[str]:
+def _doubt_on_limits(summary: Summary, studies: Sequence[ConvergenceStudy], fillet: float) -> str | None:
+    """A doubt if the last verdict was that a limit is broken. A study with this very fillet counts before others."""
+    if not summary.feasible:
+        return f"this design breaks its constraints{' as built' if summary.as_built else ''}."
+    with_this_fillet = [study for study in studies if (study.fillet or 0) == fillet]
+    relevant = with_this_fillet or studies
+    if relevant and relevant[-1].broken_limits:
+        broken = " and ".join(limit_text(summary.labels, limit) for limit in relevant[-1].broken_limits)
+        return f"`fgl verify` found that this design breaks {broken}."
+    holds_on_stress_mesh = summary.verified is not None and summary.verified.feasible
+    if not summary.as_built and not with_this_fillet and not holds_on_stress_mesh:
+        return "this design fails or breaks its constraints on the stress mesh."
+    return None
+
+
+def _doubt_on_fillet(summary: Summary, studies: Sequence[ConvergenceStudy], fillet: float) -> str | None:
+    """A doubt if the design was never solved with this fillet. The search's own meshes stand for sharp corners."""
+    unit = summary.units
+    solved_fillets = {study.fillet or 0 for study in studies}
+    if summary.as_built:
+        solved_fillets.add(summary.as_built.fillet or 0)
+    if fillet in solved_fillets or (not solved_fillets and fillet == 0):
+        return None
+    radii = " and ".join(f"{radius:g}" for radius in sorted(solved_fillets))
+    how = f"only with {radii} {unit}" if solved_fillets else "without"
+    return f"this has fillets of {fillet:g} {unit}, and was verified {how}. `fgl verify --fillet` solves others."
+
+
+def _doubt_on_depth(spec: Spec, depth: float) -> str | None:
+    """A doubt if the depth is not that of the case as it was run."""
+    solved_depth, unit = spec.lattice.depth, spec.unit.length
+    if depth == solved_depth:
+        return None
+    risk = ", and may buckle out of its plane" if depth < solved_depth else ""
+    return (
+        f"it was verified at a depth of {solved_depth:g} {unit}. At {depth:g} {unit} it carries "
+        f"{depth / solved_depth:.3g} times the case's forces{risk}."
+    )
+
+
+def _warnings(result: Stored, request: ExportRequest) -> list[str]:
     """The ways in which what is written is not what was found sound."""
-    unit, labels = result.study.spec.unit.length, result.study.labels
-    record, table, path = result.record, result.study.spec.lattice, result.path / VERIFICATION
-    studies = read_json(path, ["studies"])["studies"] if path.exists() else []
-    built, own = record.get("as_built"), [each for each in studies if (each["fillet"] or 0) == (fillet or 0)]
-    if not record["feasible"]:
-        yield f"this design breaks its constraints{' as built' if built else ''}."
-    elif broken := [c for each in (own or studies)[-1:] for c in each["constraints"] if c["holds"] is False]:
-        yield f"`fgl verify` found that this design breaks {' and '.join(limit_text(labels, each) for each in broken)}."
-    elif not built and not own and not (record["verified"] or {}).get("feasible"):
-        yield "this design fails or breaks its constraints on the stress mesh."
-    verified = {*(each["fillet"] or 0 for each in studies), *([built["fillet"] or 0] if built else [])}
-    if (fillet or 0) not in (verified or {0}):
-        known = f"only with {' and '.join(f'{each:g}' for each in sorted(verified))} {unit}" if verified else "without"
-        yield (
-            f"this has fillets of {fillet or 0:g} {unit}, and was verified {known}. "
-            "`fgl verify --fillet` solves others."
-        )
-    if depth != table.depth:
-        risk = ", and may buckle out of its plane" if depth < table.depth else ""
-        yield (
-            f"it was verified at a depth of {table.depth:g} {unit}. At {depth:g} {unit} it carries "
-            f"{depth / table.depth:.3g} times the case's forces{risk}."
-        )
+    studies = read_studies(result.path / VERIFICATION)
+    fillet = request.fillet or 0
+    doubts = (
+        _doubt_on_limits(result.summary, studies, fillet),
+        _doubt_on_fillet(result.summary, studies, fillet),
+        _doubt_on_depth(result.study.spec, request.depth),
+    )
+    return [f"Warning: {doubt}" for doubt in doubts if doubt]
 
 
 @using_gmsh()
@@ -99,7 +137,7 @@ def export(
         depth=depth or spec.lattice.depth,
         fillet=spec.lattice.fillet if fillet is None else fillet,
     )
-    warnings = [f"Warning: {doubt}" for doubt in _doubts(result, request.fillet, request.depth)]
+    warnings = _warnings(result, request)
     with replacing(path) as draft:
         notes = study.part.export(draft, request)
     return path, warnings + notes

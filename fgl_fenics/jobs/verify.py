@@ -1,63 +1,82 @@
-"""Solve a stored design's exact shape at rising degrees, and say how far each of its numbers can be trusted."""
+"""The job that solves a stored design as built at rising levels, and says how far each number can be trusted."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 
 from fgl_fenics.analysis.responses.goal import Limit
 from fgl_fenics.errors import InputError
-from fgl_fenics.evidence.built_shape import STRESS_APART
+from fgl_fenics.evidence.built_shape import STRESS_APART, Convergence
+from fgl_fenics.results.data_files import read_json, read_studies, write_studies
 from fgl_fenics.results.folder import RECORD, VERIFICATION, claim, replacing
-from fgl_fenics.results.record import FORMAT, Json, Stored, read_json, write_json
-from fgl_fenics.results.summary import limit_json
+from fgl_fenics.results.record import Stored
+from fgl_fenics.results.schema import ConvergenceStudy, JudgedLimit, ResponseConvergence
 from fgl_fenics.study.study import Study
 from fgl_fenics.verification.extrapolation import error_of, extrapolate
 
-_SETTLED, _SETTLED_STRESS = 0.005, 0.03
+_DEFAULT_LEVELS = 3  # the fewest that can be extrapolated
+
+# Values that show no rate of convergence count as converged if they change by less than this share.
+_SETTLED = 0.005
+_SETTLED_STRESS = 0.03
 
 
-def _limit(study: Study, name: str, values: list[float], filleted: bool) -> float | None:
-    """At a sharp corner or a pin there is no limit, however slowly the first meshes show it."""
-    stress = study.catalogue.rests_on(name, "max_von_mises")
-    if name.endswith(STRESS_APART) or (stress and not filleted):
-        return values[-1] if abs(values[-1] - values[-3]) <= _SETTLED * abs(values[-1]) + 1e-9 else None
-    return extrapolate(values, _SETTLED_STRESS if stress else _SETTLED)
+def _converged_value(study: Study, name: str, values: Sequence[float], stress_converges: bool) -> float | None:
+    """The value to which a response converges over the levels, or None if it does not.
+
+    At a sharp corner or a pin the stress has no limit, however slowly the first meshes show it. So there it is never
+    extrapolated, and counts only if the last three levels leave it unchanged.
+    """
+    is_stress = study.catalogue.rests_on(name, "max_von_mises")
+    may_be_singular = name.endswith(STRESS_APART) or (is_stress and not stress_converges)
+    if may_be_singular:
+        is_unchanged = abs(values[-1] - values[-3]) <= _SETTLED * abs(values[-1]) + 1e-9
+        return values[-1] if is_unchanged else None
+    return extrapolate(values, _SETTLED_STRESS if is_stress else _SETTLED)
 
 
-def _verdict(limit: Limit, responses: Mapping[str, Json]) -> Json:
-    """A value that does not converge breaks a limit if it is past it and moving away."""
-    value, holds = None, None
-    if found := responses.get(limit.response):
-        *_, before, last = found["values"]
-        if found["extrapolated"] is not None:
-            value, holds = found["extrapolated"], not limit.excess(found["extrapolated"])
-        elif limit.excess(last) > limit.excess(before):
-            value, holds = last, False
-    return limit_json(limit) | {"value": value, "holds": holds}
+def _responses(result: Stored, convergence: Convergence) -> dict[str, ResponseConvergence]:
+    """The convergence of each response that all the levels have."""
+    levels = convergence.levels
+    responses = {}
+    for name in levels[0]:
+        if all(name in level for level in levels):
+            values = [level[name] for level in levels]
+            converged = _converged_value(result.study, name, values, convergence.stress_converges)
+            responses[name] = ResponseConvergence(
+                values=values,
+                extrapolated=converged,
+                error=None if converged is None else error_of(values),
+                search_mesh=result.summary.responses.get(name),
+            )
+    return responses
 
 
-def _judged(result: Stored, solved: list[dict[str, float]], rounded: bool) -> Json:
-    study, responses = result.study, {}
-    for name in (name for name in solved[0] if all(name in each for each in solved)):
-        values = [each[name] for each in solved]
-        limit = _limit(study, name, values, rounded)
-        responses[name] = {
-            "values": values,
-            "extrapolated": limit,
-            "error": None if limit is None else error_of(values),
-            "search_mesh": result.record["responses"].get(name),
-        }
-    return {"responses": responses, "constraints": [_verdict(limit, responses) for limit in study.goal.limits]}
+def _judged(limit: Limit, responses: Mapping[str, ResponseConvergence]) -> JudgedLimit:
+    """The verdict on a limit. A value that does not converge breaks it if it is past it and moving away."""
+    fields = JudgedLimit.fields_of(limit)
+    if response := responses.get(limit.response):
+        if response.extrapolated is not None:
+            return JudgedLimit(**fields, value=response.extrapolated, holds=not limit.excess(response.extrapolated))
+        *_, before, last = response.values
+        if limit.excess(last) > limit.excess(before):
+            return JudgedLimit(**fields, value=last, holds=False)
+    return JudgedLimit(**fields, value=None, holds=None)
 
 
-def verify(result: Stored, fillet: float | None, levels: int | None, notify: Callable[[int], None]) -> Json:
-    """An entry of verification.json. The fillet is by default the case's."""
+def verify(result: Stored, fillet: float | None, levels: int | None, notify: Callable[[int], None]) -> ConvergenceStudy:
+    """Make a convergence study, by default with the case's fillet. `notify` is told the unknowns of each level."""
     study = result.study
-    convergence = study.part.convergence(study.catalogue, result.design, fillet, levels or 3, notify)
-    judged = _judged(result, convergence.levels, convergence.stress_converges)
-    return convergence.facts | judged | {"notes": convergence.notes}
+    convergence = study.part.convergence(study.catalogue, result.design, fillet, levels or _DEFAULT_LEVELS, notify)
+    responses = _responses(result, convergence)
+    return ConvergenceStudy(
+        **convergence.facts,
+        responses=responses,
+        constraints=[_judged(limit, responses) for limit in study.goal.limits],
+        notes=convergence.notes,
+    )
 
 
-def store(result: Stored, found: Json) -> None:
-    """Add it to the folder and its report, in the place of an earlier one with the same fillet."""
+def store(result: Stored, new_study: ConvergenceStudy) -> None:
+    """Add a convergence study to a folder and its report, in the place of an earlier one with the same fillet."""
     from fgl_fenics.results.field_files import read_fields
     from fgl_fenics.results.report import result_report
 
@@ -65,10 +84,10 @@ def store(result: Stored, found: Json) -> None:
     with claim(result.path, overwrite=False, resume=True):
         if read_json(result.path / RECORD) != result.record:
             raise InputError(f"{result.path}: was replaced in the meantime. Verify it again.")
-        earlier = read_json(path, ["studies"])["studies"] if path.exists() else []
-        studies = [*(each for each in earlier if each["fillet"] != found["fillet"]), found]
+        studies = [study for study in read_studies(path) if study.fillet != new_study.fillet]
+        studies.append(new_study)
         with replacing(path) as draft:
-            write_json(draft, {"format": FORMAT, "studies": studies})
-        page = result_report(result.path, result.record, read_fields(result.path / "fields.vtu"), studies)
+            write_studies(draft, studies)
+        page = result_report(result.path, result.summary, read_fields(result.path / "fields.vtu"), studies)
         with replacing(result.path / "report.html") as draft:
             draft.write_text(page, encoding="utf-8")

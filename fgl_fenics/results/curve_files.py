@@ -13,69 +13,109 @@ from fgl_fenics.evidence.curve_comparison import CurveComparison
 from fgl_fenics.parts.part import Part
 from fgl_fenics.pictures import drawing
 from fgl_fenics.pictures.fields import Fields
+from fgl_fenics.results.data_files import write_table
 from fgl_fenics.results.field_files import curve_frames, fields_of, write_series
-from fgl_fenics.results.record import write_table
+from fgl_fenics.results.wording import magnification_text
+
+_TRAVEL_DECIMALS = 12  # so that a step is stored as 0.3, and not as 0.30000000000000004
+_SIDE_PLOT = (6, 4)  # inches, for the curve beside a design that fails
 
 
-def _contact(curve: ForceCurve) -> float:
+def _contact_travel(curve: ForceCurve) -> float:
     """The travel at which surfaces first touch; infinite if they do not."""
     touch = curve.at.first_touch()
     return touch.load * curve.support.distance if touch else math.inf
 
 
-def _draw(axes: Axes, curve: ForceCurve, label: str) -> None:
-    spec, contact, travel = curve.at.model.spec, _contact(curve), curve.support
+def _draw_curve(axes: Axes, curve: ForceCurve, label: str) -> None:
+    """Draw a curve with its target, and shade the travel over which surfaces touch."""
+    spec = curve.at.model.spec
     assert spec.curve
+    full_travel = curve.support.distance
     if spec.curve.target:
         axes.plot(*np.transpose(spec.curve.target), "--", color=drawing.GREEN, label="target")
     axes.plot(curve.travel, curve.force, ".-", color=drawing.BLUE, label=label)
+    contact = _contact_travel(curve)
     if math.isfinite(contact):
-        words = "surfaces touch: not to be trusted"
-        axes.axvspan(contact, travel.distance, color=drawing.RED, alpha=0.12, linewidth=0, label=words)
-    axes.set(xlabel=f"Travel ({spec.unit.length})", ylabel=f"Force ({spec.unit.force})", xlim=(0, travel.distance))
+        warning = "surfaces touch: not to be trusted"
+        axes.axvspan(contact, full_travel, color=drawing.RED, alpha=0.12, linewidth=0, label=warning)
+    axes.set(xlabel=f"Travel ({spec.unit.length})", ylabel=f"Force ({spec.unit.force})", xlim=(0, full_travel))
     axes.set_ylim(bottom=min(1.1 * curve.force.min(), 0))
     axes.legend()
 
 
-def write_curve(folder: Path, part: Part, curves: CurveComparison, fields: Fields) -> None:
-    """`fields` are those of the finest mesh."""
-    shown, spec = curves.shown, curves.shown.at.model.spec
-    columns: dict[str, Any] = {"travel": shown.travel.round(12), "force": shown.force}
-    columns |= {"target": target_at(spec, shown.travel)} if spec.curve and spec.curve.target else {}
-    columns |= {"trusted": shown.travel <= _contact(shown)}
-    write_table(folder / "curve.csv", list(columns), zip(*(each.tolist() for each in columns.values()), strict=True))
+def _write_curve_table(path: Path, curve: ForceCurve) -> None:
+    spec = curve.at.model.spec
+    columns: dict[str, Any] = {"travel": curve.travel.round(_TRAVEL_DECIMALS), "force": curve.force}
+    if spec.curve and spec.curve.target:
+        columns["target"] = target_at(spec, curve.travel)
+    columns["trusted"] = curve.travel <= _contact_travel(curve)
+    rows = zip(*(column.tolist() for column in columns.values()), strict=True)
+    write_table(path, list(columns), rows)
 
-    with drawing.picture(folder / "curve.png", 8, 4.2) as figure:
-        axes, other = figure.add_subplot(), curves.search if curves.built else curves.fine
-        axes.plot(
-            other.travel, other.force, color=drawing.SLATE, label="search mesh" if curves.built else "stress mesh"
-        )
+
+def _plot_curves(path: Path, curves: CurveComparison) -> None:
+    """Plot the headline's curve over that of another mesh, and over the one with the opposite imperfection."""
+    if curves.built:
+        label, other, other_label = "as built", curves.search, "search mesh"
+    else:
+        label, other, other_label = "search mesh", curves.fine, "stress mesh"
+    with drawing.picture(path, 8, 4.2) as figure:
+        axes = figure.add_subplot()
+        axes.plot(other.travel, other.force, color=drawing.SLATE, label=other_label)
         if opposite := curves.reversed:
-            words = "search mesh, opposite imperfection"
-            axes.plot(opposite.travel, opposite.force, ":", color=drawing.SLATE, label=words)
-        _draw(axes, shown, "as built" if curves.built else "search mesh")
+            opposite_label = "search mesh, opposite imperfection"
+            axes.plot(opposite.travel, opposite.force, ":", color=drawing.SLATE, label=opposite_label)
+        _draw_curve(axes, curves.shown, label)
 
+
+def _write_frames(folder: Path, part: Part, curve: ForceCurve, fields: Fields) -> None:
+    """Write the fields at each step of a curve, for ParaView."""
     (folder / "curve").mkdir()
-    finest = curves.built or curves.fine
-    frames = {travel: f"curve/{k:04d}.vtu" for k, travel in enumerate(finest.travel.round(12).tolist())}
-    for name, frame in zip(frames.values(), curve_frames(part, finest.at, fields), strict=True):
+    travels = curve.travel.round(_TRAVEL_DECIMALS).tolist()
+    file_by_travel = {travel: f"curve/{step:04d}.vtu" for step, travel in enumerate(travels)}
+    for name, frame in zip(file_by_travel.values(), curve_frames(part, curve.at, fields), strict=True):
         frame.write(folder / name)
-    write_series(folder / "curve.pvd", frames)
+    write_series(folder / "curve.pvd", file_by_travel)
+
+
+def write_curve(folder: Path, part: Part, curves: CurveComparison, fields: Fields) -> None:
+    """Write curve.csv, curve.png and curve.pvd with its frames. `fields` are those of the finest mesh."""
+    _write_curve_table(folder / "curve.csv", curves.shown)
+    _plot_curves(folder / "curve.png", curves)
+    _write_frames(folder, part, curves.built or curves.fine, fields)
+
+
+def _progress_text(last: Equilibrium, has_curve: bool) -> str:
+    """How far a solve came, as in "40% of the load"."""
+    if has_curve:
+        whole = "travel"
+    elif last.load_case:
+        whole = f"load in {last.load_case}"
+    else:
+        whole = "load"
+    return f"{last.solution.load:.0%} of the {whole}"
 
 
 def failure_picture(path: Path, part: Part, last: Equilibrium) -> None:
-    """The last stable state, beside the curve up to it if there is one."""
-    fields, curve, unit = fields_of(part, [last]), ForceCurve.if_any(last), last.model.spec.unit
-    width, height = drawing.panel_size(fields.points)
-    with drawing.picture(path, width + 1 + 6 * bool(curve), max(height + 0.5, 4 * bool(curve))) as figure:
-        axes, *beside = figure.subplots(1, 1 + bool(curve), squeeze=False)[0]
+    """Draw the last stable state of a design that fails, beside the curve up to it if there is one."""
+    fields = fields_of(part, [last])
+    curve = ForceCurve.if_any(last)
+    unit = part.spec.unit
+    panel_width, panel_height = drawing.panel_size(fields.points)
+    width, height = panel_width + 1, panel_height + 0.5  # with the colour bar and the title
+    if curve:
+        width, height = width + _SIDE_PLOT[0], max(height, _SIDE_PLOT[1])
+
+    with drawing.picture(path, width, height) as figure:
+        grid = figure.subplots(1, 2 if curve else 1, squeeze=False)[0]
+        axes = grid[0]
         factor = fields.magnification()
-        moved, stress = fields.points + factor * fields.displacement(), fields.von_mises()
+        moved = fields.points + factor * fields.displacement()
+        stress = fields.von_mises()
         drawn = fields.draw(axes, moved, stress, float(stress.max()) or 1.0, drawing.STRESS_COLOURS)
         figure.colorbar(drawn, label=f"von Mises ({unit.stress})")
         drawing.label_plane(axes, unit.length)
-        what = "travel" if curve else f"load in {last.load_case}" if last.load_case else "load"
-        scale = "true scale" if factor == 1 else f"displacements x {factor:g}"
-        axes.set_title(f"Last stable state, at {last.solution.load:.0%} of the {what}: {scale}")
+        axes.set_title(f"Last stable state, at {_progress_text(last, bool(curve))}: {magnification_text(factor)}")
         if curve:
-            _draw(beside[0], curve, "search mesh")
+            _draw_curve(grid[1], curve, "search mesh")

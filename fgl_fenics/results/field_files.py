@@ -20,6 +20,7 @@ _VIBRATION_MODES = ("vibration_mode", "vibration_mode_2", "vibration_mode_3")
 
 
 def _load_case_data(points: FieldPoints, solved: Equilibrium, responses: Collection[str]) -> dict[str, Floats]:
+    """One load case's displacement and stress by name, with the modes that belong to any of these responses."""
     data = points.state(solved)
     if "buckling_factor" in responses:
         data["buckling_mode"] = points.mode(solved.buckling.modes[0])
@@ -30,15 +31,18 @@ def _load_case_data(points: FieldPoints, solved: Equilibrium, responses: Collect
 
 
 def fields_of(part: Part, cases: Sequence[Equilibrium], responses: Collection[str] = ()) -> Fields:
-    """One design's fields in all its load cases, with the modes of any of these responses that has some."""
+    """One design's fields in all its load cases, with the modes of any of these responses that has some.
+
+    The first load case's fields have plain names. If there are several, each also has them as "CASE.name".
+    """
     points = part.field_points(cases[0])
     data = points.design()
     for solved in cases:
-        own = _load_case_data(points, solved, responses)
+        case_data = _load_case_data(points, solved, responses)
         if solved is cases[0]:
-            data |= own
+            data |= case_data
         if len(cases) > 1:
-            data |= {f"{solved.load_case}.{name}": values for name, values in own.items()}
+            data |= {f"{solved.load_case}.{name}": values for name, values in case_data.items()}
     return points.fields(data)
 
 
@@ -55,32 +59,34 @@ def curve_frames(part: Part, end: Equilibrium, fields: Fields) -> list[Fields]:
 
 
 def read_grid(path: Path) -> Any:
-    """A file of fields, as PyVista's UnstructuredGrid."""
+    """Read a file of fields, as PyVista's UnstructuredGrid."""
     import pyvista
 
     try:
         with pyvista.vtk_verbosity("off"), warnings.catch_warnings():
             warnings.filterwarnings("error", "The VTK reader")
             grid = pyvista.read(path)
-        grid.point_data["von_mises"]
+        grid.point_data["von_mises"]  # a file that was cut short may read as an empty grid
     except Exception:  # a damaged file can fail anywhere in the reader
         raise InputError(f"{path}: is missing or damaged. Restore it, or run the case again.") from None
     return grid
 
 
 def read_fields(path: Path) -> Fields:
-    """A file of fields. Its types of cell tell how they are drawn."""
+    """Read a file of fields. Its types of cell tell how they are drawn."""
     grid = read_grid(path)
     data = {name: np.array(values) for name, values in grid.point_data.items()}
-    cells = grid.cells_dict
-    if (lines := cells.get(VTK_TYPES[2])) is not None:
-        faces = cells.get(VTK_TYPES[3], np.empty((0, 3), dtype=np.int64))
+    cells_by_type = grid.cells_dict
+    lines = cells_by_type.get(VTK_TYPES[2])
+    if lines is not None:
+        faces = cells_by_type.get(VTK_TYPES[3], np.empty((0, 3), dtype=np.int64))
         return StrutFields(np.array(grid.points), np.array(lines), data, np.array(faces))
-    return PlaneFields(np.array(grid.points[:, :2]), np.array(grid.cell_connectivity).reshape(grid.n_cells, -1), data)
+    cells = np.array(grid.cell_connectivity).reshape(grid.n_cells, -1)
+    return PlaneFields(np.array(grid.points[:, :2]), cells, data)
 
 
 def write_series(path: Path, frames: Mapping[Any, str]) -> None:
-    """A ParaView collection of files, by their generation or travel."""
+    """Write a ParaView collection of files, by their generation or travel."""
     entries = "".join(f'    <DataSet timestep="{time}" file="{name}"/>\n' for time, name in frames.items())
     path.write_text(
         '<?xml version="1.0"?>\n<VTKFile type="Collection" version="0.1">\n'

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 
 from fgl_fenics.case import places
 from fgl_fenics.case.load_cases import applies, load_cases
-from fgl_fenics.case.schema import Spec, Support
+from fgl_fenics.case.schema import Load, Spec, Support
 from fgl_fenics.design.outline import drawn_rings
 from fgl_fenics.design.sites import target_displacements
 from fgl_fenics.parts.factory import kind_of
@@ -19,77 +19,130 @@ from fgl_fenics.pictures.scene import flat
 from fgl_fenics.study.description import held_text, load_text, spring_text
 from meshing.arrays import Floats, unit
 
+_ARROW_LENGTH = 0.09  # of the part's longest side
+_CROWD = 4  # so many arrows of one load are drawn shorter,
+_CROWDED_LENGTH = 0.6  # by this factor
+_NEGLIGIBLE_FORCE = 1e-3  # of a load's largest force on any site: a smaller one gets no arrow
+_MOST_LEGEND_ENTRIES = 12
 
-def _arrows(axes: Axes, points: Floats, vectors: Floats, length: float, colour: str) -> None:
-    """They show directions alone."""
-    vectors = unit(flat(vectors)) * length
+
+def _arrow_length(part: Part) -> float:
+    return _ARROW_LENGTH * float(np.ptp(part.body.bounds, axis=0).max())
+
+
+def _draw_arrows(axes: Axes, points: Floats, vectors: Floats, length: float, colour: str) -> None:
+    """Draw arrows of one length, which show only the vectors' directions."""
+    arrows = unit(flat(vectors)) * length
     style: Any = {"angles": "xy", "scale_units": "xy", "scale": 1, "units": "inches", "width": 0.025, "zorder": 4}
-    axes.quiver(*points.T, *vectors.T, color=colour, **style)
-    axes.update_datalim(points + 1.1 * vectors)
+    axes.quiver(*points.T, *arrows.T, color=colour, **style)
+    axes.update_datalim(points + 1.1 * arrows)
 
 
-def _marker(support: Support, dimension: int) -> str:
-    """A triangle leaves some axis free, and a circle a turn."""
+def _support_marker(support: Support, dimension: int) -> str:
+    """A triangle for a support that leaves some axis free, a circle for a hole that may turn, and else a square."""
     if None in support.movement(dimension):
         return "^" if support.ux is None else ">"
-    return "o" if isinstance(support.where, places.Hole) and support.rz is None else "s"
+    may_turn = isinstance(support.where, places.Hole) and support.rz is None
+    return "o" if may_turn else "s"
 
 
-def _draw_loading(axes: Axes, part: Part, name: str) -> None:
-    spec, sites, seen = part.spec, part.sites, flat(part.sites.points)
-    length, notes = 0.09 * float(np.ptp(part.body.bounds, axis=0).max()), []
-    for support in (each for each in spec.support if applies(each.load_case, name)):
-        points, moves = seen[sites.pick(support.where)], [each or 0.0 for each in support.movement(spec.dimension)]
-        size = part.support_marker_size(len(points))
-        axes.plot(*points.T, _marker(support, spec.dimension), color=BLUE, markersize=size, label=held_text(support))
-        if any(moves):
-            _arrows(axes, points, np.tile(moves, (len(points), 1)), length, BLUE)
-    for load in (each for each in spec.load if applies(each.load_case, name)):
-        sizes = np.linalg.norm(forces := sites.forces(load)[:, : spec.dimension], axis=1)
-        if (loaded := sizes > 1e-3 * sizes.max()).any():
-            _arrows(axes, seen[loaded], forces[loaded], length * (1 if loaded.sum() < 4 else 0.6), RED)
-            axes.plot(*seen[loaded].T, "o", color=RED, markersize=4, label=load_text(part, load))
-        notes += [load_text(part, load)] if load.where is None else []
-    for spring in (each for each in spec.spring if applies(each.load_case, name)):
-        points, label = seen[sites.pick(spring.where)], spring_text(part, spring)
-        axes.plot(*points.T, "D", color=BLUE, markerfacecolor="white", markersize=10, zorder=3, label=label)
+def _draw_support(axes: Axes, part: Part, support: Support, site_points: Floats) -> None:
+    """Mark the sites that a support holds, with arrows if it moves them."""
+    dimension = part.spec.dimension
+    points = site_points[part.sites.pick(support.where)]
+    size = part.support_marker_size(len(points))
+    axes.plot(*points.T, _support_marker(support, dimension), color=BLUE, markersize=size, label=held_text(support))
+    movement = [component or 0.0 for component in support.movement(dimension)]
+    if any(movement):
+        _draw_arrows(axes, points, np.tile(movement, (len(points), 1)), _arrow_length(part), BLUE)
+
+
+def _draw_load(axes: Axes, part: Part, load: Load, site_points: Floats) -> None:
+    """Draw an arrow at each site on which a load has a force."""
+    forces = part.sites.forces(load)[:, : part.spec.dimension]
+    magnitudes = np.linalg.norm(forces, axis=1)
+    is_loaded = magnitudes > _NEGLIGIBLE_FORCE * magnitudes.max()
+    if not is_loaded.any():
+        return
+    length = _arrow_length(part)
+    if is_loaded.sum() >= _CROWD:
+        length *= _CROWDED_LENGTH
+    _draw_arrows(axes, site_points[is_loaded], forces[is_loaded], length, RED)
+    axes.plot(*site_points[is_loaded].T, "o", color=RED, markersize=4, label=load_text(part, load))
+
+
+def _draw_springs_and_masses(axes: Axes, part: Part, load_case: str, site_points: Floats) -> None:
+    spec, sites = part.spec, part.sites
+    for spring in spec.spring:
+        if applies(spring.load_case, load_case):
+            points = site_points[sites.pick(spring.where)]
+            label = spring_text(part, spring)
+            axes.plot(*points.T, "D", color=BLUE, markerfacecolor="white", markersize=10, zorder=3, label=label)
     for mass in spec.mass:
-        points, label = seen[sites.pick(mass.where)], f"{mass.mass:g} {spec.unit.mass}"
-        axes.plot(*points.T, "o", color="black", markersize=11, zorder=1.5, label=label)
+        points = site_points[sites.pick(mass.where)]
+        axes.plot(*points.T, "o", color="black", markersize=11, zorder=1.5, label=f"{mass.mass:g} {spec.unit.mass}")
+
+
+def _draw_probes_and_targets(axes: Axes, part: Part, site_points: Floats) -> None:
+    """Mark the probes, and the places to which targets ask sites to move."""
+    spec, sites = part.spec, part.sites
     for probe in spec.probe:
-        points = seen[sites.pick(probe.where)]
+        points = site_points[sites.pick(probe.where)]
         axes.plot(*points.T, "o", color=GREEN, markerfacecolor="white", markeredgewidth=2, zorder=5)
         axes.annotate(probe.name, points[0], xytext=(6, 6), textcoords="offset points", color=GREEN, weight="bold")
-    targets = target_displacements(spec, sites)
-    if (aimed := np.isfinite(targets).any(axis=1)).any():
-        wanted = flat(sites.points + np.nan_to_num(targets)[:, : spec.dimension])
-        axes.plot(*wanted[aimed].T, "x", color=GREEN, label="targets")
-    axes.set_title(", ".join([f"Load case {name}" if name else "Supports and loads", *notes]))
+    displacements = target_displacements(spec, sites)
+    has_target = np.isfinite(displacements).any(axis=1)
+    if has_target.any():
+        destinations = flat(sites.points + np.nan_to_num(displacements)[:, : spec.dimension])
+        axes.plot(*destinations[has_target].T, "x", color=GREEN, label="targets")
 
 
-def _finish(axes: Axes, length: str) -> None:
-    drawing.label_plane(axes, length)
+def _draw_load_case(axes: Axes, part: Part, load_case: str) -> None:
+    """Draw all that acts on a part in one load case. A load that has no place is named in the title."""
+    site_points = flat(part.sites.points)
+    loads = [load for load in part.spec.load if applies(load.load_case, load_case)]
+    for support in part.spec.support:
+        if applies(support.load_case, load_case):
+            _draw_support(axes, part, support, site_points)
+    for load in loads:
+        _draw_load(axes, part, load, site_points)
+    _draw_springs_and_masses(axes, part, load_case, site_points)
+    _draw_probes_and_targets(axes, part, site_points)
+    heading = f"Load case {load_case}" if load_case else "Supports and loads"
+    placeless_loads = [load_text(part, load) for load in loads if load.where is None]
+    axes.set_title(", ".join([heading, *placeless_loads]))
+
+
+def _label_and_add_legend(axes: Axes, length_unit: str) -> None:
+    """Label the axes, and put a legend beside them in which no label comes twice."""
+    drawing.label_plane(axes, length_unit)
     axes.set_aspect("equal")
     axes.margins(0.03)
-    if entries := dict(zip(*axes.get_legend_handles_labels()[::-1], strict=True)):
-        axes.legend(list(entries.values())[:12], list(entries)[:12], loc="upper left", bbox_to_anchor=(1, 1))
+    handles, labels = axes.get_legend_handles_labels()
+    handle_by_label = dict(zip(labels, handles, strict=True))
+    shown = list(handle_by_label)[:_MOST_LEGEND_ENTRIES]
+    if shown:
+        axes.legend([handle_by_label[label] for label in shown], shown, loc="upper left", bbox_to_anchor=(1, 1))
 
 
 def setup_picture(path: Path, part: Part, design: Floats) -> None:
-    names, table = load_cases(part.spec), part.spec.lattice
-    bounds = drawn_rings(table.drawing)[0].bounds if table.drawing else part.body.bounds
-    with picture(path, 1, 1) as figure:
-        for axes, name in zip(panels(figure, len(names), panel_size(bounds, 7), (2.7, 0.5)), names, strict=True):
+    """Draw a design in grey, with a panel for each load case."""
+    names = load_cases(part.spec)
+    outline = part.spec.lattice.drawing
+    bounds = drawn_rings(outline)[0].bounds if outline else part.body.bounds
+    with picture(path) as figure:
+        grid = panels(figure, len(names), panel_size(bounds, width=7), margin=(2.7, 0.5))
+        for axes, name in zip(grid, names, strict=True):
             part.draw_plain(axes, design)
-            _draw_loading(axes, part, name)
+            _draw_load_case(axes, part, name)
             part.draw_lost_outline(axes)
-            _finish(axes, part.spec.unit.length)
+            _label_and_add_legend(axes, part.spec.unit.length)
 
 
 def refused_picture(path: Path, spec: Spec, part: Part | None) -> None:
-    """As much as is known of a faulty case: its outline, and the centre lines of its struts."""
+    """Draw as much as is known of a faulty case: its outline, and the centre lines of its struts."""
     with picture(path, 9, 6) as figure:
         axes = figure.add_subplot()
         kind_of(spec).draw_refused(axes, spec, part)
         axes.set_title("Refused")
-        _finish(axes, spec.unit.length)
+        _label_and_add_legend(axes, spec.unit.length)

@@ -1,107 +1,184 @@
-"""The contents of result.json."""
+"""From the evidence on a design to its `Summary`, which is stored as result.json."""
 
 import math
 from collections.abc import Mapping
+from typing import Literal, NamedTuple
 
 from fgl_fenics.analysis.equilibrium import Unsolved
 from fgl_fenics.analysis.responses.goal import Goal, Limit
-from fgl_fenics.evidence.built_shape import AsBuilt
 from fgl_fenics.evidence.curve_comparison import CurveComparison
 from fgl_fenics.evidence.evidence import Evidence, Measured
-from fgl_fenics.results.record import FORMAT, Json, versions
+from fgl_fenics.evidence.modes import LowestMode
+from fgl_fenics.results.schema import (
+    FORMAT,
+    AsBuiltValues,
+    BucklingFactors,
+    Constraint,
+    CurveValues,
+    SolidRival,
+    StressMeshValues,
+    Summary,
+    UniformRival,
+)
+from fgl_fenics.results.versions import versions
 from fgl_fenics.study.cautions import cautions
 from fgl_fenics.study.study import Study
 from fgl_fenics.verification import checks
 
 
-def limit_json(limit: Limit) -> Json:
-    return {"response": limit.response, "kind": "max" if limit.sign > 0 else "min", "bound": limit.bound}
+class Provenance(NamedTuple):
+    """How a design came about. The defaults are those of a design that was given, and not searched for."""
+
+    finished: bool
+    ranks: int
+    rounds: int
+    warnings: list[str]
+    method: str | None = None
+    generations: int = 0
+    solves: int = 1
+    failed_solves: int = 0
 
 
-def _holds(limit: Limit, values: Mapping[str, float]) -> bool | None:
-    return not limit.excess(values[limit.response]) if values else None
+class Rivals(NamedTuple):
+    """The designs that a result is set beside."""
+
+    uniform: UniformRival | None
+    uniform_sought: bool
+    solid: SolidRival | None
 
 
-def _verdict(goal: Goal, measured: Measured) -> Json:
-    values = measured.responses
-    return {
-        "objective": goal.objective(values) if goal.name else None,
-        "feasible": not goal.broken(values),
-        "responses": values,
-        "elements": int(measured.model.mesh.material.sum()),
-    }
+def _sense(goal: Goal) -> Literal["minimize", "maximize"] | None:
+    if not goal.name:
+        return None
+    return "minimize" if goal.sign > 0 else "maximize"
 
 
-def _as_built(evidence: Evidence, built: AsBuilt, rounds: int) -> Json:
-    goal, level = evidence.goal, built.level
-    return {
-        "objective": goal.objective(built.responses) if goal.name and level else None,
-        "feasible": not built.violation,
-        "responses": built.responses,
-        "errors": built.errors,
-        "rounds": rounds,
-        "fillet": evidence.spec.lattice.fillet,
-        **built.shape.facts(level, built.model_only),
-    }
+def _objective(goal: Goal, responses: Mapping[str, float]) -> float | None:
+    return goal.objective(responses) if goal.name else None
 
 
-def _stability(evidence: Evidence) -> Json:
-    inside, outside = evidence.buckling, evidence.out_of_plane.buckling
-    known = outside and not math.isnan(outside.value)
-    return {
-        "in_plane": None if inside is None or math.isnan(inside.value) else inside.value,
-        "out_of_plane": outside.value if outside and known else None,
-        "out_of_plane_is_bound": bool(outside and outside.is_bound),
-    }
+def _element_count(measured: Measured) -> int:
+    """The elements of a mesh that hold material."""
+    return int(measured.model.mesh.material.sum())
 
 
-def _curve(curves: CurveComparison) -> Json:
+def _is_feasible(evidence: Evidence) -> bool:
+    """The verdict as built if there is one, and else on the search mesh."""
+    if evidence.built:
+        return not evidence.built.violation
+    return not evidence.goal.broken(evidence.search.responses)
+
+
+def _on_stress_mesh(evidence: Evidence) -> StressMeshValues | None:
+    goal, fine = evidence.goal, evidence.fine
+    if isinstance(fine, Unsolved):
+        return None
+    return StressMeshValues(
+        objective=_objective(goal, fine.responses),
+        feasible=not goal.broken(fine.responses),
+        responses=fine.responses,
+        elements=_element_count(fine),
+        hourglass_control=True,
+    )
+
+
+def _as_built(evidence: Evidence, rounds: int) -> AsBuiltValues | None:
+    built = evidence.built
+    if built is None:
+        return None
+    return AsBuiltValues(
+        objective=_objective(evidence.goal, built.responses) if built.level else None,
+        feasible=not built.violation,
+        responses=built.responses,
+        errors=built.errors,
+        rounds=rounds,
+        fillet=evidence.spec.lattice.fillet,
+        **built.shape.facts(built.level, built.model_only),
+    )
+
+
+def _value_of(mode: LowestMode | None) -> float | None:
+    """A buckling factor or a frequency. None if it was not sought, or its eigenvalues did not converge."""
+    return None if mode is None or math.isnan(mode.value) else mode.value
+
+
+def _buckling(evidence: Evidence) -> BucklingFactors:
+    out_of_plane = evidence.out_of_plane.buckling
+    return BucklingFactors(
+        in_plane=_value_of(evidence.buckling),
+        out_of_plane=_value_of(out_of_plane),
+        out_of_plane_is_bound=bool(out_of_plane and out_of_plane.is_bound),
+    )
+
+
+def _curve(curves: CurveComparison | None) -> CurveValues | None:
+    if curves is None:
+        return None
     contact = curves.contact
-    return {
-        "travel": float(curves.shown.travel[-1]),
-        "contact_travel": contact and contact[0],
-        "contact_place": contact and contact[1].tolist(),
-        "imperfection_change": curves.sensitivity,
-    }
+    return CurveValues(
+        travel=float(curves.shown.travel[-1]),
+        contact_travel=contact[0] if contact else None,
+        contact_place=contact[1].tolist() if contact else None,
+        imperfection_change=curves.sensitivity,
+    )
 
 
-def summarise(study: Study, evidence: Evidence, facts: Json, warnings: list[str], rounds: int) -> Json:
-    """With the `facts` and `warnings` of how the design came about."""
-    goal, built = study.goal, evidence.built
-    fine = None if isinstance(evidence.fine, Unsolved) else evidence.fine
-    across = evidence.out_of_plane.frequency
-    none_found = f"In {rounds} rounds, no design was found whose limits hold as built. This one comes nearest."
-    return {
-        "format": FORMAT,
-        "title": study.title,
-        "units": study.spec.unit.length,
-        "dimension": study.spec.dimension,
-        "objective_name": goal.name,
-        "sense": goal.name and ("minimize" if goal.sign > 0 else "maximize"),
-        **_verdict(goal, evidence.search) | ({"feasible": not built.violation} if built else {}),
-        "verified": fine and _verdict(goal, fine) | {"hourglass_control": True},
-        "as_built": built and _as_built(evidence, built, rounds),
-        "buckling": _stability(evidence),
-        "frequency_out_of_plane": None if across is None or math.isnan(across.value) else across.value,
-        "curve": evidence.curves and _curve(evidence.curves),
+def _constraint(limit: Limit, evidence: Evidence) -> Constraint:
+    def holds(responses: Mapping[str, float]) -> bool | None:
+        return not limit.excess(responses[limit.response]) if responses else None
+
+    return Constraint(
+        **Constraint.fields_of(limit),
+        holds=holds(evidence.search.responses),
+        holds_verified=None if isinstance(evidence.fine, Unsolved) else holds(evidence.fine.responses),
+        holds_as_built=holds(evidence.built.responses) if evidence.built else None,
+    )
+
+
+def _warnings(study: Study, evidence: Evidence, provenance: Provenance) -> list[str]:
+    """Those on how the design came about, then those on the design, and then those on its case."""
+    warnings = list(provenance.warnings)
+    breaks_limits_as_built = evidence.built and evidence.built.violation
+    if breaks_limits_as_built and provenance.rounds and provenance.finished:
+        warnings.append(
+            f"In {provenance.rounds} rounds, no design was found whose limits hold as built. This one comes nearest."
+        )
+    return [*warnings, *checks.warnings(study.part, evidence), *cautions(study)]
+
+
+def summarise(study: Study, evidence: Evidence, provenance: Provenance, rivals: Rivals) -> Summary:
+    """All that result.json says of a design, but for the time taken."""
+    goal, search = study.goal, evidence.search
+    return Summary(
+        format=FORMAT,
+        title=study.title,
+        units=study.spec.unit.length,
+        dimension=study.spec.dimension,
+        objective_name=goal.name,
+        sense=_sense(goal),
+        objective=_objective(goal, search.responses),
+        feasible=_is_feasible(evidence),
+        responses=search.responses,
+        elements=_element_count(search),
+        verified=_on_stress_mesh(evidence),
+        as_built=_as_built(evidence, provenance.rounds),
+        buckling=_buckling(evidence),
+        frequency_out_of_plane=_value_of(evidence.out_of_plane.frequency),
+        curve=_curve(evidence.curves),
         **study.part.result_facts(evidence.design),
-        "constraints": [
-            limit_json(limit)
-            | {
-                "holds": _holds(limit, evidence.search.responses),
-                "holds_verified": _holds(limit, fine.responses if fine else {}),
-                "holds_as_built": _holds(limit, built.responses if built else {}),
-            }
-            for limit in goal.limits
-        ],
-        "warnings": [
-            *warnings,
-            *[none_found] * bool(built and built.violation and rounds and facts["finished"]),
-            *checks.warnings(study.part, evidence),
-            *cautions(study),
-        ],
-        **facts,
-        "seed": study.spec.optimizer.seed,
-        "python_responses": list(study.functions),
-        "versions": versions(),
-    }
+        constraints=[_constraint(limit, evidence) for limit in goal.limits],
+        warnings=_warnings(study, evidence, provenance),
+        finished=provenance.finished,
+        method=provenance.method,
+        generations=provenance.generations,
+        solves=provenance.solves,
+        failed_solves=provenance.failed_solves,
+        ranks=provenance.ranks,
+        uniform=rivals.uniform,
+        uniform_sought=rivals.uniform_sought,
+        solid=rivals.solid,
+        seed=study.spec.optimizer.seed,
+        python_responses=list(study.functions),
+        versions=versions(),
+        seconds=0,  # `write_result` stops the clock, once the pictures are drawn
+    )

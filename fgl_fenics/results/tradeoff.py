@@ -1,16 +1,20 @@
-"""The table, the plot and the page of a trade-off."""
+"""The table, the plot and the report of a trade-off: the best objective for each of several values of one limit."""
 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 from fgl_fenics.analysis.responses.labels import amount
 from fgl_fenics.case.text import key
-from fgl_fenics.results.comparison import shared_warnings
+from fgl_fenics.design.variables import THICKNESS
+from fgl_fenics.results.data_files import write_json, write_table
 from fgl_fenics.results.folder import TRADEOFF
-from fgl_fenics.results.record import FORMAT, Stored, versions, write_json, write_table
-from fgl_fenics.results.wording import Table, best_values
+from fgl_fenics.results.record import Stored
+from fgl_fenics.results.schema import FORMAT, Responses
+from fgl_fenics.results.sweep import Overview, merged_warnings, or_nan, write_report
+from fgl_fenics.results.tables import Table
 from fgl_fenics.study.study import Study
 
 FILES = (TRADEOFF, "tradeoff.csv", "tradeoff.png", "designs.png", "report.html")
@@ -18,72 +22,113 @@ FILES = (TRADEOFF, "tradeoff.csv", "tradeoff.png", "designs.png", "report.html")
 
 @dataclass(frozen=True)
 class Point:
+    """The run for one value of the limit."""
+
     bound: float
     path: Path
     result: Stored | None  # None if no design could be solved
 
     @property
     def feasible(self) -> bool:
-        return bool(self.result and self.result.record["feasible"])
-
-    def values(self, response: str) -> tuple[float, float, float]:
-        """Of the limited response, the objective, and that of the best uniform lattice. NaN where unknown."""
-        if self.result is None:
-            return math.nan, math.nan, math.nan
-        best = best_values(self.result.record)
-        own = [value for name, value in best["responses"].items() if key(name) == key(response)]
-        own = own or [value for name, value in best["responses"].items() if key(name).endswith(f".{key(response)}")]
-        return max(own), best["objective"], (self.result.record["uniform"] or {}).get("objective", math.nan)
+        return self.result is not None and self.result.summary.feasible
 
 
-def _draw(folder: Path, study: Study, response: str, points: Sequence[Point]) -> None:
-    from fgl_fenics.pictures.drawing import BLUE, GREY, RED, panel_size, panels, picture
-    from fgl_fenics.results import design_drawing
+class _Row(NamedTuple):
+    """A point's figures, under the names of the columns in tradeoff.csv. A number is NaN if it is unknown."""
 
-    with picture(folder / "tradeoff.png", 6.4, 4) as figure:
+    limit: float
+    value: float  # of the limited response
+    objective: float
+    uniform: float  # the objective of the best uniform lattice
+    feasible: bool
+    folder: str
+
+
+def _limited_value(responses: Responses, response: str) -> float:
+    """The value of a response that is named as in the case. If it has one in each load case, this is the largest."""
+    wanted = key(response)
+    values = [value for name, value in responses.items() if key(name) == wanted]
+    if not values:
+        values = [value for name, value in responses.items() if key(name).endswith(f".{wanted}")]
+    return max(values)
+
+
+def _row(point: Point, response: str) -> _Row:
+    if point.result is None:
+        return _Row(point.bound, math.nan, math.nan, math.nan, False, point.path.name)
+    summary = point.result.summary
+    return _Row(
+        limit=point.bound,
+        value=_limited_value(summary.headline_responses, response),
+        objective=or_nan(summary.headline_objective),
+        uniform=summary.uniform.objective if summary.uniform else math.nan,
+        feasible=summary.feasible,
+        folder=point.path.name,
+    )
+
+
+def _table(study: Study, response: str, rows: Sequence[_Row]) -> Table:
+    axis = study.labels.axis
+    header = ("Limit", axis(response), axis(study.goal.name or ""), "Best uniform", "Feasible", "Folder")
+    text_rows: list[tuple[str, ...]] = []
+    for row in rows:
+        numbers = (row.limit, row.value, row.objective, row.uniform)
+        texts = ["-" if math.isnan(number) else amount(number) for number in numbers]
+        text_rows.append((*texts, "yes" if row.feasible else "NO", row.folder))
+    return Table(header, text_rows)
+
+
+def _note(study: Study, response: str) -> str:
+    words = study.labels.words
+    source = "as built" if study.part.is_definite else "those of the search mesh"
+    return f"{words(study.goal.name or '')} against {words(response).lower()}. The designs' values are {source}."
+
+
+def _plot(path: Path, study: Study, response: str, rows: Sequence[_Row]) -> None:
+    """Plot the objective against the limited response, beside that of the best uniform lattices."""
+    from fgl_fenics.pictures.drawing import BLUE, GREY, RED, picture
+
+    with picture(path, 6.4, 4) as figure:
         axes = figure.add_subplot()
-        axes.plot(
-            [p.bound for p in points], [p.values(response)[2] for p in points], ".--", color=GREY, label="best uniform"
-        )
+        axes.plot([row.limit for row in rows], [row.uniform for row in rows], ".--", color=GREY, label="best uniform")
         for feasible, style, colour, label in ((True, "o-", BLUE, "optimised"), (False, "x", RED, "not feasible")):
-            if own := [point.values(response)[:2] for point in points if point.feasible == feasible]:
-                axes.plot(*zip(*own, strict=True), style, color=colour, label=label)
+            group = [row for row in rows if row.feasible == feasible]
+            if group:
+                axes.plot(
+                    [row.value for row in group], [row.objective for row in group], style, color=colour, label=label
+                )
         axes.set(xlabel=study.labels.axis(response), ylabel=study.labels.axis(study.goal.name or ""))
         axes.grid(alpha=0.25)
         axes.legend()
-    if solved := [(point, point.result) for point in points if point.result]:
-        with picture(folder / "designs.png", 1, 1) as figure:
-            grid = panels(figure, len(solved), panel_size(study.part.body.bounds, 5, 4), (0.2, 0.2))
-            for axes, (point, result) in zip(grid, solved, strict=True):
-                drawn = design_drawing.draw_design(axes, result.study.part, result.design)
-                axes.set_title(study.labels.amount(point.bound, response))
-            figure.colorbar(drawn, ax=grid, label=design_drawing.field_label(study.part, 0))
 
 
-def write(folder: Path, study: Study, response: str, points: Sequence[Point]) -> tuple[Table, list[str], list[str]]:
-    """Write `FILES`. Gives the summary, the notes on it, and the warnings."""
-    from fgl_fenics.results import report
+def _draw_designs(path: Path, study: Study, response: str, points: Sequence[Point]) -> None:
+    """Draw each point's design under its limit. There is no picture if no point has one."""
+    from fgl_fenics.pictures.drawing import SMALL_PANEL, panel_size, panels, picture
+    from fgl_fenics.results.design_pictures import draw_design, field_label
 
-    objective, rows = study.goal.name or "", [(p.bound, *p.values(response), p.feasible, p.path.name) for p in points]
-    write_table(folder / "tradeoff.csv", ("limit", "value", "objective", "uniform", "feasible", "folder"), rows)
-    shown: list[tuple[str, ...]] = [
-        (*(amount(None if math.isnan(each) else each) for each in row[:4]), "yes" if row[4] else "NO", row[5])
-        for row in rows
-    ]
-    table = Table(
-        ("Limit", study.labels.axis(response), study.labels.axis(objective), "Best uniform", "Feasible", "Folder"),
-        shown,
-    )
-    how = "as built" if study.part.is_definite else "those of the search mesh"
-    notes = [
-        f"{study.labels.words(objective)} against {study.labels.words(response).lower()}. The designs' values "
-        f"are {how}."
-    ]
-    warnings = list(shared_warnings({point.path.name: point.result for point in points}))
-    _draw(folder, study, response, points)
-    context = {"title": study.title, "versions": versions(), "case": study.to_toml()}
-    page = report.render("tradeoff.html", folder, summary=table, notes=notes, warnings=warnings, **context)
-    (folder / "report.html").write_text(page, encoding="utf-8")
-    content = {"format": FORMAT, "finished": True, "response": response, "points": [row[5] for row in rows]}
-    write_json(folder / TRADEOFF, content | {"warnings": warnings})
-    return table, notes, warnings
+    solved = [(point.bound, point.result) for point in points if point.result]
+    if not solved:
+        return
+    part = study.part
+    with picture(path) as figure:
+        grid = panels(figure, len(solved), panel_size(part.body.bounds, *SMALL_PANEL), margin=(0.2, 0.2))
+        for axes, (bound, result) in zip(grid, solved, strict=True):
+            drawn = draw_design(axes, result.study.part, result.design)
+            axes.set_title(study.labels.amount(bound, response))
+        figure.colorbar(drawn, ax=grid, label=field_label(part, THICKNESS))
+
+
+def write(folder: Path, study: Study, response: str, points: Sequence[Point]) -> Overview:
+    """Write the `FILES` of a trade-off in which the limit on `response` was varied."""
+    rows = [_row(point, response) for point in points]
+    write_table(folder / "tradeoff.csv", _Row._fields, rows)
+    _plot(folder / "tradeoff.png", study, response, rows)
+    _draw_designs(folder / "designs.png", study, response, points)
+    warnings = merged_warnings({point.path.name: point.result for point in points})
+    overview = Overview(_table(study, response, rows), [_note(study, response)], warnings)
+    write_report(folder, "tradeoff.html", study, overview)
+    folders = [row.folder for row in rows]
+    content = {"format": FORMAT, "finished": True, "response": response, "points": folders, "warnings": warnings}
+    write_json(folder / TRADEOFF, content)
+    return overview

@@ -1,256 +1,309 @@
-"""A result in words and table rows, for the terminal and the report alike."""
+"""A result in words, for the terminal and the report alike.
 
-from collections.abc import Mapping
-from typing import Any, NamedTuple
+A function that takes a summary gives one or two sentences on it, or an empty string if it has nothing to say.
+"""
+
+from typing import NamedTuple
 
 from fgl_fenics.analysis.responses.labels import Labels, amount
-from fgl_fenics.case.units import SYSTEMS
+from fgl_fenics.results.schema import ConvergenceStudy, LimitEntry, Summary, UniformRival
 
-_CORRECTED = ("max_von_mises", "safety_factor", "absorbed_energy", "peak_force", "curve_error")  # by a search's factors
+# The responses that a search corrects by factors from the solve as built, as it does for the uniform lattice.
+_CORRECTED = ("max_von_mises", "safety_factor", "absorbed_energy", "peak_force", "curve_error")
+
+_LARGEST_RELATIVE_CHANGE = 10  # a larger one is given as a difference
+_LARGEST_RELATIVE_GAIN = 5  # over the uniform lattice; likewise
+_NO_GAIN = 5e-4  # a smaller one would read as 0.0%
+_ALL_SOLID = 0.999  # of the solid part's volume: a design with more is not compared with that part
+_HIGHEST_BUCKLING_FACTOR = 1e4  # a higher one is given as "over" this
 
 
-class Table(NamedTuple):
-    header: tuple[str, ...]
-    rows: list[tuple[str, ...]]
-
-
-def labels_of(record: Mapping[str, Any]) -> Labels:
-    """Format 1 is in mm."""
-    return Labels(SYSTEMS[record.get("units", "mm")], record["python_responses"], record.get("dimension", 2) == 2)
+def counted(count: int, noun: str) -> str:
+    """A number with its noun, as in "1 round" and "2,000 generations"."""
+    return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"
 
 
 def change(before: float | None, after: float | None) -> str:
-    """In per cent, or as a difference if it dwarfs the value or changes its sign."""
-    if before is None or after is None or abs(before) <= 1e-9 * max(abs(after), 1e-3):
+    """The change between two values, in per cent. If it dwarfs the first or changes its sign, it is a difference."""
+    if before is None or after is None:
         return "-"
-    if abs(after - before) > 10 * abs(before) or before * after < 0:
-        return f"{after - before:+.3g}"
-    return f"{round((after - before) / abs(before), 3) + 0.0:+.1%}"
+    starts_from_zero = abs(before) <= 1e-9 * max(abs(after), 1e-3)
+    if starts_from_zero:
+        return "-"
+    difference = after - before
+    if abs(difference) > _LARGEST_RELATIVE_CHANGE * abs(before) or before * after < 0:
+        return f"{difference:+.3g}"
+    share = round(difference / abs(before), 3) + 0.0  # the sum turns -0.0 into 0.0
+    return f"{share:+.1%}"
 
 
 def duration(seconds: float) -> str:
+    """A time in seconds, minutes or hours: the first of those in which it is under 100."""
     if seconds < 100:
         return f"{seconds:.0f} s"
-    return f"{seconds / 60:.0f} min" if seconds < 6000 else f"{seconds / 3600:.1f} h"
+    if seconds < 6000:
+        return f"{seconds / 60:.0f} min"
+    return f"{seconds / 3600:.1f} h"
 
 
-def limit_text(labels: Labels, limit: Mapping[str, Any]) -> str:
-    return labels.limit(limit["response"], 1 if limit["kind"] == "max" else -1, limit["bound"])
+def magnification_text(factor: float) -> str:
+    """The scale of the displacements in a picture."""
+    return "true scale" if factor == 1 else f"displacements x {factor:g}"
+
+
+def limit_text(labels: Labels, limit: LimitEntry) -> str:
+    """A limit as an inequality."""
+    return labels.limit(limit.response, limit.sign, limit.bound)
+
+
+# The headline.
 
 
 class Card(NamedTuple):
+    """One figure at the head of a report."""
+
     label: str
     value: str
-    tone: str = ""
+    tone: str = ""  # a class in page.css: "good" or "bad"
 
 
-def best_values(record: Mapping[str, Any]) -> Mapping[str, Any]:
-    """The values that a headline gives. Format 1 has none as built."""
-    built = record.get("as_built")
-    return built if built and built["responses"] else record
+def _has_limits(summary: Summary) -> bool:
+    """Whether there is a verdict to give. A design without constraints can still fail as built."""
+    return bool(summary.constraints) or not summary.feasible
 
 
-def built_responses(record: Mapping[str, Any]) -> Mapping[str, float]:
-    """The responses as built; none if the shape was not solved."""
-    return dict((record.get("as_built") or {}).get("responses", {}))
+def _card_label(summary: Summary, words: str) -> str:
+    return f"{words}, as built" if summary.solved_as_built else words
 
 
-def headline(record: Mapping[str, Any]) -> list[Card]:
-    labels = labels_of(record)
-    name, best, fine = record["objective_name"], best_values(record), record["verified"]
-    how = ", as built" * (best is not record)
-    usual = ("peak_force", "absorbed_energy") if record.get("curve") else ("max_displacement", "max_von_mises")
-    names = [each for each in (*usual, "volume") if each != name]
-    cards = [Card(labels.words(each) + how, labels.amount(best["responses"][each], each)) for each in names]
-    if name:
-        cards = [
-            Card(f"{labels.words(name)}{how}, to {record['sense']}", labels.amount(best["objective"], name)),
-            *cards[: 2 * bool(how)],
-        ]
-        if not how:
-            cards.append(
-                Card(
-                    "Best uniform lattice",
-                    labels.amount(record["uniform"]["objective"], name) if record["uniform"] else "none",
-                )
-            )
-            cards += [Card("On the finer stress mesh", labels.amount(fine["objective"], name))] if fine else []
-    if record["constraints"] or not record["feasible"]:
-        sound = record["feasible"] and (bool(how) or not fine or fine["feasible"])
-        verdict = "all hold" if sound else "search mesh only" if record["feasible"] else "broken"
-        cards.append(Card(f"Limits{how}", verdict, "good" if sound else "bad"))
+def _response_cards(summary: Summary) -> list[Card]:
+    """The three responses that most users look for, less the objective."""
+    labels = summary.labels
+    usual = ("peak_force", "absorbed_energy") if summary.curve else ("max_displacement", "max_von_mises")
+    return [
+        Card(_card_label(summary, labels.words(name)), labels.amount(summary.headline_responses[name], name))
+        for name in (*usual, "volume")
+        if name != summary.objective_name
+    ]
+
+
+def _objective_cards(summary: Summary, name: str) -> list[Card]:
+    """The objective, beside two other responses as built, or else beside two other values of its own."""
+    labels = summary.labels
+    label = f"{_card_label(summary, labels.words(name))}, to {summary.sense}"
+    cards = [Card(label, labels.amount(summary.headline_objective, name))]
+    if summary.solved_as_built:
+        return cards + _response_cards(summary)[:2]
+    uniform = labels.amount(summary.uniform.objective, name) if summary.uniform else "none"
+    cards.append(Card("Best uniform lattice", uniform))
+    if summary.verified:
+        cards.append(Card("On the finer stress mesh", labels.amount(summary.verified.objective, name)))
     return cards
 
 
-def outcome(record: Mapping[str, Any]) -> str:
-    """In one line; empty if the case asks for nothing."""
-    labels = labels_of(record)
-    name, best = record["objective_name"], best_values(record)
-    verdict = ("feasible" if record["feasible"] else "NOT feasible") + " as built" * bool(record.get("as_built"))
-    factors = (record.get("buckling") or {}).get("in_plane"), (record.get("buckling") or {}).get("out_of_plane")
-    verdict += ", and it BUCKLES" * any(factor is not None and factor < 1 for factor in factors)
+def _limits_card(summary: Summary) -> Card:
+    label = _card_label(summary, "Limits")
+    if not summary.feasible:
+        return Card(label, "broken", "bad")
+    if not summary.solved_as_built and summary.verified and not summary.verified.feasible:
+        return Card(label, "search mesh only", "bad")
+    return Card(label, "all hold", "good")
+
+
+def headline(summary: Summary) -> list[Card]:
+    """The few figures that a report opens with."""
+    name = summary.objective_name
+    cards = _objective_cards(summary, name) if name else _response_cards(summary)
+    if _has_limits(summary):
+        cards.append(_limits_card(summary))
+    return cards
+
+
+def outcome(summary: Summary) -> str:
+    """The objective and the verdict, in one line. It is empty if the case asks for nothing."""
+    verdict = "feasible" if summary.feasible else "NOT feasible"
+    if summary.as_built:
+        verdict += " as built"
+    factors = (summary.buckling.in_plane, summary.buckling.out_of_plane)
+    if any(factor is not None and factor < 1 for factor in factors):
+        verdict += ", and it BUCKLES"
+    name = summary.objective_name
     if name is None:
-        return f"The design is {verdict}." if record["constraints"] or not record["feasible"] else ""
-    return f"{name} = {labels.amount(best['objective'], name)} (to {record['sense']}), {verdict}"
+        return f"The design is {verdict}." if _has_limits(summary) else ""
+    return f"{name} = {summary.labels.amount(summary.headline_objective, name)} (to {summary.sense}), {verdict}"
 
 
-def against_uniform(record: Mapping[str, Any]) -> str:
-    """A uniform lattice is solved on the search mesh, and is set against the design's value there."""
-    labels = labels_of(record)
-    uniform, name = record["uniform"], record["objective_name"]
-    if name is None or not record.get("uniform_sought", True):
+# The design beside its rivals.
+
+
+def _margin_over_uniform(summary: Summary, name: str, uniform: UniformRival) -> str:
+    """The end of a sentence, which says how much better the design is than the uniform lattice.
+
+    That lattice is solved on the search mesh, so it is set against the design's value there. A response that is
+    corrected on that mesh is set against the value as built.
+    """
+    objective = summary.headline_objective if name.endswith(_CORRECTED) else summary.objective
+    if objective is None or not summary.feasible or not uniform.objective:
+        return "."
+    difference = objective - uniform.objective
+    gain = difference / abs(uniform.objective)
+    if abs(gain) < _NO_GAIN:
+        return ", the same as this design."
+    is_better = (gain < 0) == (summary.sense == "minimize")
+    suits_per_cent = abs(gain) < _LARGEST_RELATIVE_GAIN and objective * uniform.objective >= 0
+    margin = f"{abs(gain):.1%}" if suits_per_cent else summary.labels.amount(abs(difference), name)
+    return f": this design is {margin} {'better' if is_better else 'worse'}."
+
+
+def against_uniform(summary: Summary) -> str:
+    """How the design compares with the best uniform lattice."""
+    uniform, name = summary.uniform, summary.objective_name
+    if name is None or not summary.uniform_sought:
         return ""
     if uniform is None:
         return "No uniform lattice within the bounds meets the constraints."
-    built = best_values(record) is not record
-    own = (best_values(record) if name.endswith(_CORRECTED) else record)["objective"]
-    levels = ", ".join(f"{field} {value:.4g}" for field, value in uniform["design"].items())
-    text = (
-        f"The best uniform lattice that meets the constraints ({levels}) gives "
-        f"{labels.amount(uniform['objective'], name)}"
-    )
-    text += ", by the corrected search mesh" * built
-    if not record["feasible"] or not uniform["objective"]:
-        return f"{text}."
-    gain = (own - uniform["objective"]) / abs(uniform["objective"])
-    if abs(gain) < 5e-4:
-        return f"{text}, the same as this design."
-    better = (gain < 0) == (record["sense"] == "minimize")
-    comparable = abs(gain) < 5 and own * uniform["objective"] >= 0
-    margin = f"{abs(gain):.1%}" if comparable else labels.amount(abs(own - uniform["objective"]), name)
-    return f"{text}: this design is {margin} {'better' if better else 'worse'}."
+    values = ", ".join(f"{field} {value:.4g}" for field, value in uniform.design.items())
+    objective = summary.labels.amount(uniform.objective, name)
+    text = f"The best uniform lattice that meets the constraints ({values}) gives {objective}"
+    if summary.solved_as_built:
+        text += ", by the corrected search mesh"
+    return text + _margin_over_uniform(summary, name, uniform)
 
 
-def against_solid(record: Mapping[str, Any]) -> str:
-    """Empty for format 1."""
-    labels = labels_of(record)
-    solid, own = record.get("solid"), best_values(record)["responses"]
-    if not solid or not solid["max_displacement"] or own["volume"] > 0.999 * solid["volume"]:
+def against_solid(summary: Summary) -> str:
+    """How the design compares with the same part without voids."""
+    solid, responses = summary.solid, summary.headline_responses
+    if not solid or not solid.max_displacement or responses["volume"] > _ALL_SOLID * solid.volume:
         return ""
-    moves = labels.amount(solid["max_displacement"], "max_displacement")
+    solid_displacement = summary.labels.amount(solid.max_displacement, "max_displacement")
+    displacement = summary.labels.amount(responses["max_displacement"], "max_displacement")
     return (
-        f"The solid part moves by {moves} at most. This one has {own['volume'] / solid['volume']:.0%} of its material, "
-        f"and moves by {labels.amount(own['max_displacement'], 'max_displacement')}."
+        f"The solid part moves by {solid_displacement} at most. "
+        f"This one has {responses['volume'] / solid.volume:.0%} of its material, and moves by {displacement}."
     )
 
 
-def modes(record: Mapping[str, Any]) -> str:
-    """Empty for format 1."""
-    found, parts = record.get("buckling") or {}, []
-    for key, where in (
-        ("in_plane", " in the plane" * labels_of(record).modes_in_plane),
-        ("out_of_plane", " out of it"),
-    ):
-        if (factor := found.get(key)) is not None:
-            bound = "over " * (found.get(f"{key}_is_bound", False) or factor > 1e4)
-            parts.append(f"{bound}{amount(float(f'{min(factor, 1e4):.3g}'))}{where}")
-    across = record.get("frequency_out_of_plane")
-    frequency = f" The lowest frequency out of the plane is {amount(across, 'Hz')}." if across else ""
-    return (f"Buckling factor{'s' * (len(parts) > 1)}: {', and '.join(parts)}." * bool(parts) + frequency).strip()
+# Its other properties.
 
 
-def solid(record: Mapping[str, Any]) -> str:
-    """What a spatial part's figures as built rest on."""
-    if "beams_alone" not in (built := record.get("as_built") or {}):
+def _buckling_factor(factor: float, is_lower_bound: bool) -> str:
+    three_digits = float(f"{min(factor, _HIGHEST_BUCKLING_FACTOR):.3g}")
+    if is_lower_bound or factor > _HIGHEST_BUCKLING_FACTOR:
+        return f"over {amount(three_digits)}"
+    return amount(three_digits)
+
+
+def modes(summary: Summary) -> str:
+    """The lowest buckling factors, and the lowest frequency out of the plane."""
+    buckling = summary.buckling
+    factors = []
+    if buckling.in_plane is not None:
+        factor = _buckling_factor(buckling.in_plane, is_lower_bound=False)
+        factors.append(f"{factor} in the plane" if summary.labels.modes_in_plane else factor)
+    if buckling.out_of_plane is not None:
+        factors.append(f"{_buckling_factor(buckling.out_of_plane, buckling.out_of_plane_is_bound)} out of it")
+
+    sentences = []
+    if factors:
+        subject = "Buckling factors" if len(factors) > 1 else "Buckling factor"
+        sentences.append(f"{subject}: {', and '.join(factors)}.")
+    if summary.frequency_out_of_plane:
+        sentences.append(f"The lowest frequency out of the plane is {amount(summary.frequency_out_of_plane, 'Hz')}.")
+    return " ".join(sentences)
+
+
+def overhang(summary: Summary) -> str:
+    """How many struts need support to be printed."""
+    leaning = summary.overhang
+    if leaning is None:
         return ""
-    how = "whole" if built["unknowns"] else "at its most stressed joints only"
-    alone = f" From beams alone: {', '.join(built['beams_alone'])}." * bool(built["beams_alone"])
-    return f"As built, the united shape is solved as a solid {how}.{alone}"
-
-
-def overhang(record: Mapping[str, Any]) -> str:
-    if not (found := record.get("overhang")):
-        return ""
-    direction = ", ".join(f"{each + 0.0:.3g}" for each in found["build_direction"])
-    how = f"more than {found['limit']:g}° from the build direction ({direction})"
-    if not found["struts"]:
-        return f"Overhang: no strut above the bed leans {how}."
+    direction = ", ".join(f"{component + 0.0:.3g}" for component in leaning.build_direction)
+    too_far = f"more than {leaning.limit:g}° from the build direction ({direction})"
+    if not leaning.struts:
+        return f"Overhang: no strut above the bed leans {too_far}."
     return (
-        f"Overhang: {found['struts']:,} of {found['of_struts']:,} struts, with {found['length_share']:.1%} of the "
-        f"length, lean {how}."
+        f"Overhang: {leaning.struts:,} of {leaning.of_struts:,} struts, with {leaning.length_share:.1%} of the "
+        f"length, lean {too_far}."
     )
 
 
-def curve(record: Mapping[str, Any]) -> str:
-    if not (found := record.get("curve")):
+def curve(summary: Summary) -> str:
+    """Whether surfaces touch along a force curve, and how much that curve owes to its imperfection."""
+    values = summary.curve
+    if values is None:
         return ""
-    touch, change = found["contact_travel"], found["imperfection_change"]
-    contact = f"Surfaces first touch at {amount(touch, record['units'])}" if touch is not None else "No surfaces touch"
-    opposite = "" if change is None else f" The opposite imperfection changes the curve by {change:.1%}."
-    return f"{contact}, in a travel of {amount(found['travel'], record['units'])}.{opposite}"
+    if values.contact_travel is None:
+        contact = "No surfaces touch"
+    else:
+        contact = f"Surfaces first touch at {amount(values.contact_travel, summary.units)}"
+    text = f"{contact}, in a travel of {amount(values.travel, summary.units)}."
+    if values.imperfection_change is not None:
+        text += f" The opposite imperfection changes the curve by {values.imperfection_change:.1%}."
+    return text
 
 
-def effort(record: Mapping[str, Any]) -> str:
-    if record["method"] is None:
-        return f"One design, analysed in {duration(record['seconds'])}."
-    rounds = (record.get("as_built") or {}).get("rounds")
+def effort(summary: Summary) -> str:
+    """What the result took to compute."""
+    if summary.method is None:
+        return f"One design, analysed in {duration(summary.seconds)}."
+    length = counted(summary.generations, "generation")
+    if summary.as_built and summary.as_built.rounds:
+        length += f" in {counted(summary.as_built.rounds, 'round')}"
     return (
-        f"Method {record['method']}, seed {record['seed']}: {record['generations']:,} generation"
-        f"{'s' * (record['generations'] != 1)}"
-        f"{f' in {rounds} round' + 's' * (rounds > 1) if rounds else ''}, "
-        f"{record['solves']:,} solves ({record['failed_solves']:,} failed), {duration(record['seconds'])}."
+        f"Method {summary.method}, seed {summary.seed}: {length}, "
+        f"{summary.solves:,} solves ({summary.failed_solves:,} failed), {duration(summary.seconds)}."
     )
 
 
-def _label(labels: Labels, name: str) -> str:
-    return f"{name} ({labels.plane(name)})" if labels.plane(name) else name
+# How far its figures can be trusted.
 
 
-def response_table(record: Mapping[str, Any]) -> Table:
-    labels = labels_of(record)
-    fine, built = record["verified"] or {"responses": {}}, best_values(record)
-    count = f"{fine['elements']:,}" if record["verified"] else "failed"
-    header = ("Response", f"Search mesh ({record['elements']:,})", f"Stress mesh ({count})")
-    rows: list[tuple[str, ...]] = []
-    for name in record["responses"] | built["responses"]:
-        a, b = record["responses"].get(name), fine["responses"].get(name)
-        error = built.get("errors", {}).get(name)
-        last = (
-            [change(a, b)]
-            if built is record
-            else [labels.amount(built["responses"].get(name), name), f"{error:.2g}" if error else "-"]
-        )
-        rows.append((_label(labels, name), labels.amount(a, name), labels.amount(b, name), *last))
-    return Table((*header, *(["Change"] if built is record else ["As built", "Error"])), rows)
+def solved_as_solid(summary: Summary) -> str:
+    """What the figures as built rest on, if they come from a solid and from beams."""
+    built = summary.as_built
+    if built is None or built.beams_alone is None:
+        return ""
+    extent = "whole" if built.unknowns else "at its most stressed joints only"
+    text = f"As built, the united shape is solved as a solid {extent}."
+    if built.beams_alone:
+        text += f" From beams alone: {', '.join(built.beams_alone)}."
+    return text
 
 
-def constraint_table(record: Mapping[str, Any]) -> Table:
-    labels = labels_of(record)
-
-    def verdict(values: Mapping[str, Any] | None, limit: Mapping[str, Any], key: str) -> str:
-        if not values:
-            return "-"
-        name = limit["response"]
+def _finest_model(summary: Summary) -> str:
+    """The finest model that was solved, and what it leaves out."""
+    built = summary.solved_as_built
+    if built is None and summary.elements_are_beams:
+        return "These figures come from beams alone, with calibrated joints. `fgl verify` checks them against a solid."
+    if built is None:
         return (
-            f"{labels.amount(values['responses'][name], name, limit['bound'])}: {'holds' if limit[key] else 'BROKEN'}"
+            "Both meshes are coarse, and so too stiff, and the peak stress at a sharp corner grows with every "
+            "refinement. `fgl verify` gives values to design with."
         )
-
-    columns = {"Search mesh": (record, "holds"), "Stress mesh": (record["verified"], "holds_verified")}
-    columns = columns if best_values(record) is record else {"As built": (best_values(record), "holds_as_built")}
-    rows = [
-        (limit_text(labels, c), *(verdict(values, c, key) for values, key in columns.values()))
-        for c in record["constraints"]
-    ]
-    return Table(("Constraint", *columns), list(rows))
-
-
-def verification_tables(labels: Labels, study: Mapping[str, Any]) -> list[Table]:
-    """Of one entry in verification.json: the responses, then any constraints."""
-    levels = [f"Degree {each}" for each in study.get("degrees", [])] or [f"{each:,} el." for each in study["elements"]]
-    levels = levels or [f"Level {k}" for k in range(1, len(study["unknowns"]) + 1)]
-    header = ("Response", *levels, "Extrapolated", "Error of search mesh")
-    rows: list[tuple[str, ...]] = []
-    for name, found in study["responses"].items():
-        limit = found["extrapolated"]
-        verdict = (
-            ("does not converge", "-")
-            if limit is None
-            else (labels.amount(limit, name), change(limit, found["search_mesh"]))
+    if built.degree is not None:
+        return (
+            f"As built is the exact shape, with fillets of {built.fillet:g} {summary.labels.units.length}, on "
+            f"{built.elements:,} curved triangles of degree {built.degree}. Its errors are estimated from the lower "
+            "degrees. The stress below is as built."
         )
-        rows.append((_label(labels, name), *map(amount, found["values"]), *verdict))
-    words = {True: "holds", False: "BROKEN", None: "cannot be judged"}
-    limits: list[tuple[str, ...]] = [
-        (limit_text(labels, c), labels.amount(c["value"], c["response"], c["bound"]), words[c["holds"]])
-        for c in study["constraints"]
-    ]
-    return [Table(header, rows), *([Table(("Constraint", "Best estimate", "Verdict"), limits)] if limits else [])]
+    if built.beams_alone is not None:
+        return (
+            f"{solved_as_solid(summary)} The stress in the crotch of a joint has no limit, so the one as built is a "
+            "mean over a small ball. The pictures show it on the beams."
+        )
+    return ""
+
+
+def accuracy(summary: Summary) -> str:
+    """The note below a report's table of responses."""
+    counts = "Counts of beam elements" if summary.elements_are_beams else "Element counts"
+    return f"{counts} are in brackets. {_finest_model(summary)}"
+
+
+def convergence_heading(labels: Labels, study: ConvergenceStudy) -> str:
+    """The heading of a convergence study, which names the shape that it solved."""
+    if study.fillet:
+        return f"Mesh convergence, with fillets of {study.fillet:g} {labels.units.length}"
+    if study.unknowns:
+        return "Mesh convergence, as a solid"
+    return "Mesh convergence, with sharp corners"

@@ -7,12 +7,13 @@ import numpy as np
 import pytest
 from matplotlib.image import imread
 
-from fgl_fenics.pictures.fields import Fields
 from fgl_fenics.pictures.raster import Raster
-from fgl_fenics.results.field_files import read_fields
+from fgl_fenics.results.field_files import fields_of, read_fields
+from fgl_fenics.results.record import Stored
+from fgl_fenics.results.schema import Overhang
 from fgl_fenics.results.wording import overhang as overhang_text
 from fgl_fenics.study.study import load_study
-from tests.helpers import solve
+from tests.helpers import ROOT, solve
 
 pytestmark = pytest.mark.pictures
 
@@ -65,7 +66,8 @@ def test_the_fields_lie_on_struts_and_solids(result):
 
 
 def test_a_solid_moves_with_the_struts_that_end_on_it():
-    fields = Fields.of([solve(load_study("block", TIPPED | {"load.0.force": [0, 20, -20]}), engine="dolfinx")])
+    study = load_study("block", TIPPED | {"load.0.force": [0, 20, -20]})
+    fields = fields_of(study.part, [solve(study, engine="dolfinx")])
     ends, skin = np.unique(fields.cells), np.unique(fields.faces)
     ends = ends[np.isclose(fields.points[ends, 0], 17)]
     moved = fields.points + fields.displacement()
@@ -77,7 +79,7 @@ def test_a_warped_directional_design_keeps_each_struts_own_thickness():
     free = {"design.thickness.directional": True, "design.warp": {"bounds": [-0.5, 0.5], "length_scale": 12}}
     study = load_study("block", TINY | free)
     design = study.variables.space.sample(np.random.default_rng(0), 1)[0]
-    fields = Fields.of([solve(study, design, "dolfinx")])
+    fields = fields_of(study.part, [solve(study, design, "dolfinx")])
     ends = np.column_stack([fields.cells[::4, 0], fields.cells[3::4, 1]])
     struts = study.part.body.struts(study.variables.vertices(design))
     assert np.column_stack([fields.points, fields.data["thickness"] / 2])[ends] == pytest.approx(struts)
@@ -91,7 +93,8 @@ def test_overhang(direction, count):
     part = load_study("block", changes).part
     found = part.result_facts(part.variables.uniform())["overhang"]
     assert (found["struts"], found["length_share"]) == (count, pytest.approx(count / 36))
-    assert f"{count} of 36 struts" in overhang_text({"overhang": found})
+    summary = Stored.open(ROOT / "tests/stored/format-2/spatial").summary
+    assert f"{count} of 36 struts" in overhang_text(summary.model_copy(update={"overhang": Overhang(**found)}))
 
 
 def test_a_case_is_drawn_whether_it_is_sound_refused_or_too_weak(fgl):
@@ -113,7 +116,7 @@ def test_the_view_in_the_report_turns(result):
         page = playwright.chromium.launch(executable_path=CHROMIUM, args=OFFLINE).new_page()
         page.on("pageerror", lambda error: faults.append(str(error)))
         page.goto((result.path / "report.html").as_uri())
-        assert overhang_text(result.record) in page.inner_text("#outcome")
+        assert overhang_text(result.summary) in page.inner_text("#outcome")
         first = page.evaluate(picture)
         page.hover("#canvas")
         stress = float(re.match(r"von Mises (\S+) MPa .* at \(\S+, \S+, \S+\) mm", page.inner_text("#readout"))[1])

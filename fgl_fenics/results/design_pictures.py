@@ -1,0 +1,84 @@
+"""Pictures of designs, coloured by their fields."""
+
+import math
+from collections.abc import Mapping
+from pathlib import Path
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colorizer import ColorizingArtist
+
+from fgl_fenics.design.variables import THICKNESS, WARP
+from fgl_fenics.parts.part import Part
+from fgl_fenics.pictures.drawing import label_plane, panel_size, panels, picture
+from meshing.arrays import Floats
+
+_GALLERY_WIDTH = 14  # inches, at which a row of designs wraps
+_LABEL_ROOM = 0.6  # inches of a panel's size that a gallery saves, as it has no axes
+
+
+def field_label(part: Part, row: int) -> str:
+    """The name of one row of a design, with its unit if that is known."""
+    name = part.variables.field_names[row]
+    units = dict.fromkeys(("thickness", *WARP), part.spec.unit.length) | {"angle": "degrees"}
+    return f"{name} ({units[name]})" if name in units else name
+
+
+def _colour_range(bounds: tuple[float, float], values: Floats) -> tuple[float, float]:
+    """The field's bounds, widened to take in these values. A constant field lies in the middle of its range."""
+    low, high = min(bounds[0], values.min()), max(bounds[1], values.max())
+    if high - low > 1e-9 * abs(high):
+        return low, high
+    margin = (abs(low) or 1) / 4
+    return low - margin, high + margin
+
+
+def draw_design(axes: Axes, part: Part, design: Floats, row: int = THICKNESS) -> ColorizingArtist:
+    """Draw a design, coloured by one of its fields. Each sort has its own colours, and a warp's diverge from zero."""
+    variables = part.variables
+    if row == THICKNESS:
+        colours = "viridis"
+    elif variables.field_names[row] in WARP:
+        colours = "managua"
+    else:
+        colours = "plasma"
+    colour_range = _colour_range(variables.fields[row].range, design[row])
+    return part.draw_field(axes, design, row, cmap=colours, clim=colour_range)
+
+
+def varying_rows(part: Part) -> list[int]:
+    """The rows of a design whose fields a search may vary."""
+    return [row for row, field in enumerate(part.variables.fields) if field.varies]
+
+
+def design_picture(path: Path, part: Part, design: Floats) -> None:
+    """Draw one design, with a panel for its thickness and for each other field that is not constant."""
+    rows = [row for row, values in enumerate(design) if row == THICKNESS or np.ptp(values) > 0]
+    with picture(path) as figure:
+        grid = panels(figure, len(rows), panel_size(part.body.bounds), margin=(1.0, 0.1))
+        for axes, row in zip(grid, rows, strict=True):
+            drawn = draw_design(axes, part, design, row)
+            figure.colorbar(drawn, label=field_label(part, row))
+            label_plane(axes, part.spec.unit.length)
+
+
+def gallery_picture(path: Path, part: Part, groups: Mapping[str, Floats]) -> None:
+    """Draw labelled groups of equally many designs. There is a block of panels for each group and varying field."""
+    rows = varying_rows(part) or [THICKNESS]
+    panel_width, panel_height = (inches - _LABEL_ROOM for inches in panel_size(part.body.bounds, 4, 3))
+    group_size = len(next(iter(groups.values())))
+    columns = min(group_size, max(int(_GALLERY_WIDTH / panel_width), 1))
+    lines_per_block = math.ceil(group_size / columns)
+    block_count = len(rows) * len(groups)
+    width = columns * panel_width + 1.2  # with the colour bars
+    height = block_count * (lines_per_block * panel_height + 0.4)  # with the titles
+
+    with picture(path, width, height) as figure:
+        grid = figure.subplots(block_count * lines_per_block, columns, squeeze=False)
+        for row, blocks in zip(rows, grid.reshape(len(rows), len(groups), -1), strict=True):
+            for (label, designs), block in zip(groups.items(), blocks, strict=True):
+                drawn = [draw_design(axes, part, design, row) for axes, design in zip(block, designs, strict=False)]
+                block[0].set_title(label)
+            figure.colorbar(drawn[0], ax=blocks.ravel().tolist(), label=field_label(part, row))
+        for axes in grid.flat:
+            axes.set_axis_off()

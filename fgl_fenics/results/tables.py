@@ -1,0 +1,102 @@
+"""A result as tables of text, for the terminal and the report alike."""
+
+from typing import NamedTuple
+
+from fgl_fenics.analysis.responses.labels import Labels, amount
+from fgl_fenics.results.schema import Constraint, ConvergenceStudy, Responses, Summary
+from fgl_fenics.results.wording import change, limit_text
+
+_VERDICTS = {True: "holds", False: "BROKEN", None: "cannot be judged"}
+
+
+class Table(NamedTuple):
+    """Rows of text under a header. The first column names each row."""
+
+    header: tuple[str, ...]
+    rows: list[tuple[str, ...]]
+
+
+def _response_label(labels: Labels, name: str) -> str:
+    """A response's name, which says so if it covers only the modes in the plane."""
+    return f"{name} ({labels.plane(name)})" if labels.plane(name) else name
+
+
+def response_table(summary: Summary) -> Table:
+    """Each response on both meshes; and then as built with its error, or else the change between the meshes."""
+    labels, fine, built = summary.labels, summary.verified, summary.solved_as_built
+    fine_elements = f"{fine.elements:,}" if fine else "failed"
+    header = ("Response", f"Search mesh ({summary.elements:,})", f"Stress mesh ({fine_elements})")
+    last_columns = ("As built", "Error") if built else ("Change",)
+
+    rows: list[tuple[str, ...]] = []
+    for name in summary.responses | summary.built_responses:
+        on_search_mesh = summary.responses.get(name)
+        on_stress_mesh = fine.responses.get(name) if fine else None
+        row = [_response_label(labels, name), labels.amount(on_search_mesh, name), labels.amount(on_stress_mesh, name)]
+        if built:
+            error = built.errors.get(name)
+            row.append(labels.amount(built.responses.get(name), name))
+            row.append(f"{error:.2g}" if error else "-")
+        else:
+            row.append(change(on_search_mesh, on_stress_mesh))
+        rows.append(tuple(row))
+    return Table((*header, *last_columns), rows)
+
+
+def constraint_table(summary: Summary) -> Table:
+    """Each limit with its value and verdict: as built, or else on both meshes."""
+    labels, fine, built = summary.labels, summary.verified, summary.solved_as_built
+
+    def verdict(limit: Constraint, responses: Responses, holds: bool | None) -> str:
+        value = labels.amount(responses[limit.response], limit.response, beside=limit.bound)
+        return f"{value}: {_VERDICTS[bool(holds)]}"
+
+    rows: list[tuple[str, ...]] = []
+    for limit in summary.constraints:
+        row = [limit_text(labels, limit)]
+        if built:
+            row.append(verdict(limit, built.responses, limit.holds_as_built))
+        else:
+            row.append(verdict(limit, summary.responses, limit.holds))
+            row.append(verdict(limit, fine.responses, limit.holds_verified) if fine else "-")
+        rows.append(tuple(row))
+    columns = ("As built",) if built else ("Search mesh", "Stress mesh")
+    return Table(("Constraint", *columns), rows)
+
+
+def _level_names(study: ConvergenceStudy) -> list[str]:
+    """A column's heading for each level: its degree, or else its number of elements, or else its own number."""
+    if study.degrees:
+        return [f"Degree {degree}" for degree in study.degrees]
+    if study.elements:
+        return [f"{count:,} el." for count in study.elements]
+    level_count = max((len(response.values) for response in study.responses.values()), default=0)
+    return [f"Level {number}" for number in range(1, level_count + 1)]
+
+
+def _convergence_table(labels: Labels, study: ConvergenceStudy) -> Table:
+    rows: list[tuple[str, ...]] = []
+    for name, response in study.responses.items():
+        if response.extrapolated is None:
+            conclusion = ("does not converge", "-")
+        else:
+            search_mesh_error = change(response.extrapolated, response.search_mesh)
+            conclusion = (labels.amount(response.extrapolated, name), search_mesh_error)
+        rows.append((_response_label(labels, name), *map(amount, response.values), *conclusion))
+    return Table(("Response", *_level_names(study), "Extrapolated", "Error of search mesh"), rows)
+
+
+def _judged_limits_table(labels: Labels, study: ConvergenceStudy) -> Table:
+    rows: list[tuple[str, ...]] = []
+    for limit in study.constraints:
+        estimate = labels.amount(limit.value, limit.response, beside=limit.bound)
+        rows.append((limit_text(labels, limit), estimate, _VERDICTS[limit.holds]))
+    return Table(("Constraint", "Best estimate", "Verdict"), rows)
+
+
+def verification_tables(labels: Labels, study: ConvergenceStudy) -> list[Table]:
+    """A convergence study's responses at each level, and then its verdicts if the case has constraints."""
+    tables = [_convergence_table(labels, study)]
+    if study.constraints:
+        tables.append(_judged_limits_table(labels, study))
+    return tables
