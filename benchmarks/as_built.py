@@ -15,7 +15,7 @@ import numpy as np
 import fgl_fenics as fgl
 from benchmarks.tables import show
 from fgl_fenics.jobs.export import export
-from fgl_fenics.results.record import Stored
+from fgl_fenics.results.stored import Stored
 from fgl_fenics.verification.extrapolation import error_of
 from harness import calculix
 

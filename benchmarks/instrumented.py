@@ -9,6 +9,7 @@ import tempfile
 import time
 from collections import defaultdict
 from pathlib import Path
+from types import SimpleNamespace
 
 from harness.launcher import mpirun
 
@@ -82,14 +83,16 @@ def _run_with_clocks(folder, began, searching_only, *arguments):
 
     clocks = _Clocks(float(began))
     clocks.note_generations(Record)
-    clocks.time_method(Team, "map", "spread")
+    clocks.time_method(Team, "map_workers", "spread")
     clocks.time_method(FastEngine, "solve", "engine")
     if any("gradient" in argument for argument in arguments):  # other runs must not pay for this import
         from fgl_fenics.search.smooth_problem import SmoothProblem
 
         clocks.time_method(SmoothProblem, "evaluate", "evaluations")
     if int(searching_only):
-        optimize.conclude = lambda *_: optimize.Stored(folder, {"finished": True, "feasible": True})
+        optimize.conclude = lambda *_: SimpleNamespace(
+            path=folder, summary=SimpleNamespace(finished=True, feasible=True)
+        )
         commands.console.show_summary = lambda _: None
     status = main.main(["run", *arguments, "--out", f"{folder}/out"])
     if launcher_rank() == 0:

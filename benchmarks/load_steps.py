@@ -13,7 +13,7 @@ from fgl_fenics.analysis.equilibrium import Unsolved
 from fgl_fenics.analysis.model import Model
 from fgl_fenics.analysis.solver import Solver
 from fgl_fenics.fem.hybrid.fast.build import widths
-from fgl_fenics.results.record import Stored
+from fgl_fenics.results.stored import Stored
 
 
 def compare(folder):

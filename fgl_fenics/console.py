@@ -12,7 +12,7 @@ from fgl_fenics.runtime.terminal import say
 
 if TYPE_CHECKING:
     from fgl_fenics.jobs.optimize import Progress
-    from fgl_fenics.results.record import Stored
+    from fgl_fenics.results.stored import Stored
     from fgl_fenics.study.study import Study
 
 type Reporter = Callable[["Progress"], None]  # a search calls it after each generation

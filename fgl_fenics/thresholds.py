@@ -1,6 +1,7 @@
 """The sizes at which one algorithm takes over from another.
 
-Each was chosen for time or memory. Sizes past which input is refused are in `case/limits.py`.
+Each was chosen for time or memory. Sizes past which input is refused are in `case/limits.py`. The package
+`meshing` cannot import this module, and has one such size of its own: `_MOST_GMSH_PATCHES`, in `plane/bare.py`.
 Read them as `thresholds.NAME`, so that a test can lower one and take the other route on a small case.
 """
 

@@ -17,4 +17,4 @@ def search(study, after_generation=lambda running: None):
             after_generation(running)
         return running
 
-    return team.lead(job, study.functions)
+    return team.run_job(job, study.functions)

@@ -132,7 +132,7 @@ class Lattice:
         lattice = self.with_nodes(self.joints[joint_of_node.astype(int)], joint_node)
         return replace(lattice, arms=replace(lattice.arms, node=node_of_arm), directions=directions)
 
-    def directed(self, length: float) -> Floats:
+    def nodes_with_directions(self, length: float) -> Floats:
         """The design nodes, with two more coordinates if they have directions.
 
         Two that differ by an angle a are then 2 sin(a) times this length apart, and the rim is far from all.
@@ -142,25 +142,25 @@ class Lattice:
         return _with_direction_coordinates(self.nodes, self.directions, length)
 
     def mirrored(self, axis: int, at: float, length: float) -> Floats:
-        """The images of `directed`, in a mirror across an axis."""
-        images = self.directed(length).copy()
+        """The images of `nodes_with_directions`, in a mirror across an axis."""
+        images = self.nodes_with_directions(length).copy()
         images[:, axis] = 2 * at - images[:, axis]
         images[:, 3:] *= -1  # either mirror reverses sin 2a
         return images
 
     @property
-    def headings(self) -> dict[str, Floats]:
+    def direction_columns(self) -> dict[str, Floats]:
         """The directions as a design file's columns: in degrees, and -1 on the rim."""
         if self.directions is None:
             return {}
         return {"direction": np.where(self.directions == RIM, -1, np.degrees(self.directions).round(2))}
 
-    def headed(self, nodes: Floats, headings: Floats) -> "Lattice":
-        """The lattice with a design file's nodes and columns of `headings`. Only `directed` may be asked of it."""
+    def with_direction_columns(self, nodes: Floats, headings: Floats) -> "Lattice":
+        """The lattice with a design file's nodes and directions. Only `nodes_with_directions` may be asked of it."""
         degrees = headings[:, 0]
         return replace(self, nodes=nodes, directions=np.where(degrees == -1, RIM, np.radians(degrees)))
 
-    def by_part(self, values: Floats) -> Floats:
+    def means_by_joint_and_strut(self, values: Floats) -> Floats:
         """The mean of a field in each joint, and then in each strut, from its values at the design nodes."""
         at_arms = values[self.arms.node]
         at_joints = np.bincount(self.arms.joint, at_arms) / np.bincount(self.arms.joint)

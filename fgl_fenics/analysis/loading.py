@@ -79,7 +79,7 @@ class Inertia:
             for point in spec.mass
         ]
 
-    def own(self, vertices: Floats) -> Floats:
+    def part_masses(self, vertices: Floats) -> Floats:
         """The part's own mass at each node, (nodes, 1)."""
         corners = self._corners
         areas = np.bincount(corners.cells.ravel(), corners.areas(vertices).ravel(), self._node_count)
@@ -87,7 +87,7 @@ class Inertia:
 
     def masses(self, vertices: Floats) -> Floats:
         """The diagonal of the mass matrix, (nodes, components), with the point masses."""
-        masses: Floats = self.own(vertices) * self._translations
+        masses: Floats = self.part_masses(vertices) * self._translations
         for point_mass in self._point_masses:
             masses = masses + point_mass.at_nodes(vertices)
         return masses
@@ -138,7 +138,7 @@ class Loads:
         if self._heavy_corners:
             loaded_nodes = np.union1d(loaded_nodes, self._heavy_corners.nodes)
         spring_nodes = [spring.nodes for spring in self.springs.values()]
-        self.act = bool(len(loaded_nodes))  # whether there is any force or weight
+        self.has_forces = bool(len(loaded_nodes))  # whether there is any force or weight
         self.nodes = np.unique(np.concatenate([loaded_nodes, *spring_nodes]))  # all that have a force or a spring
 
     def stiffness(self, vertices: Floats) -> Floats:

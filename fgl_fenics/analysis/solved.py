@@ -87,15 +87,15 @@ class Analysis:
         return {name: self._value(name, values) for name in names}
 
     def report(
-        self, needed: Sequence[str], known: Mapping[str, float] | None = None, with_own: bool = True
+        self, needed: Sequence[str], known: Mapping[str, float] | None = None, with_python: bool = True
     ) -> dict[str, float]:
-        """All the responses that a result gives. Those from Python are among them only `with_own`.
+        """All the responses that a result gives. Those from Python are among them only `with_python`.
 
         An expression with no value is left out, unless it is `needed`.
         """
         catalogue = self._catalogue
         values = dict(known or {})
-        names = [name for name in catalogue.reported(needed) if with_own or not catalogue.is_own(name)]
+        names = [name for name in catalogue.reported(needed) if with_python or not catalogue.is_from_python(name)]
         for name in names:
             try:
                 self._value(name, values)

@@ -16,8 +16,8 @@ from fgl_fenics.api.case import Case, PathName, design_of, study_of
 from fgl_fenics.errors import InputError
 from fgl_fenics.jobs import analyze as analyze_job
 from fgl_fenics.jobs import optimize as optimize_job
-from fgl_fenics.results.record import Stored
 from fgl_fenics.results.schema import Json
+from fgl_fenics.results.stored import Stored
 from fgl_fenics.runtime.ranks import Team
 from meshing.arrays import Floats
 
@@ -134,7 +134,7 @@ def analyze(
         stored = analyze_job.analyze(study, design_of(study, design), _optional_path(out), overwrite)
         return Result(stored.path)
 
-    return Team(comm).lead(job)
+    return Team(comm).run_job(job)
 
 
 def optimize(
@@ -160,7 +160,7 @@ def optimize(
             return Result(optimize_job.optimize(study, team, options, report).path)
 
     python_responses = study_of(case).functions if isinstance(case, Case) else {}
-    return team.lead(job, python_responses)
+    return team.run_job(job, python_responses)
 
 
 def open_result(path: PathName) -> Result:

@@ -18,7 +18,7 @@ from fgl_fenics.errors import InputError, Stopped
 from fgl_fenics.jobs.optimize import RunOptions, optimize
 from fgl_fenics.results import tables
 from fgl_fenics.results.folder import replacing
-from fgl_fenics.results.record import Stored
+from fgl_fenics.results.stored import Stored
 from fgl_fenics.runtime.ranks import Team
 from fgl_fenics.runtime.terminal import say
 from fgl_fenics.study.cautions import cautions

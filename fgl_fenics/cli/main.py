@@ -73,7 +73,7 @@ def _run_command(args: Namespace, team: Team) -> int:
     from fgl_fenics.cli.commands import COMMANDS
 
     if team.size > 1:
-        command_lines = team.apart(_command_line, range(team.size))
+        command_lines = team.run_separate_jobs(_command_line, range(team.size))
         if any(line != _command_line() for line in command_lines):
             warning = "Warning: all ranks follow rank 0's command. For a run on each task, use `srun --mpi=none`."
             say(warning, error=True)
@@ -112,7 +112,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         args.argv = list(sys.argv[1:] if argv is None else argv)
         signals = _STOP_SIGNALS if args.command in _RESUMABLE_COMMANDS else ()
         with stop_request.listening(signals):
-            return team.lead(partial(_run_command, args, team), local={})
+            return team.run_job(partial(_run_command, args, team), local={})
     except KeyboardInterrupt:
         message = "Interrupted."
         status = _INTERRUPTED_STATUS

@@ -32,8 +32,8 @@ class _Rows(NamedTuple):
 def design_csv(variables: DesignVariables, design: Floats) -> str:
     """The text of a design file. Its numbers have all their digits, so that it reads back as the same design."""
     lattice = variables.body.lattice
-    header = [*variables.spec.axes, *lattice.headings, *variables.field_names]
-    rows = np.column_stack([lattice.nodes, *lattice.headings.values(), design.T]).tolist()
+    header = [*variables.spec.axes, *lattice.direction_columns, *variables.field_names]
+    rows = np.column_stack([lattice.nodes, *lattice.direction_columns.values(), design.T]).tolist()
     lines = [",".join(header), *(",".join(map(repr, row)) for row in rows)]
     return "\n".join(lines) + "\n"
 
@@ -95,8 +95,10 @@ def _match_rows(sheet: Sheet, rows: _Rows, places: Floats, variables: DesignVari
     if rows.headings is None:
         distances, nearest = KDTree(places).query(points)
     else:
-        written = lattice.headed(points, rows.headings)
-        distances, nearest = KDTree(lattice.directed(spacing)).query(written.directed(spacing))
+        written = lattice.with_direction_columns(points, rows.headings)
+        distances, nearest = KDTree(lattice.nodes_with_directions(spacing)).query(
+            written.nodes_with_directions(spacing)
+        )
 
     line_of_place: dict[int, int] = {}
     for row, (line, place) in enumerate(zip(rows.lines, nearest, strict=True)):
@@ -123,7 +125,7 @@ def read_design(path: Path, variables: DesignVariables) -> Floats:
     """
     sheet = _open_sheet(path, variables)
     fields = [name for name in variables.field_names if name in sheet.names]
-    headings = list(variables.body.lattice.headings)
+    headings = list(variables.body.lattice.direction_columns)
     if not set(headings) <= set(sheet.names):
         headings = []
     places, place_of_node = _places(variables, by_direction=bool(headings))

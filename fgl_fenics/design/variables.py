@@ -92,7 +92,7 @@ class DesignVariables:
         found = []
         for axis, position in mirrors_of(symmetry, self.body.bounds):
             images = lattice.mirrored(axis, position, lattice.shortest)
-            _, twins = KDTree(lattice.directed(lattice.shortest)).query(images)
+            _, twins = KDTree(lattice.nodes_with_directions(lattice.shortest)).query(images)
             found.append((axis, twins))
         return found
 
@@ -152,7 +152,7 @@ class DesignVariables:
         if has_directions and row != THICKNESS:
             points, tie = lattice.joints, Tie(self._node_joints)
         else:
-            points, tie = lattice.directed(length_scale), Tie(np.arange(len(lattice.nodes)))
+            points, tie = lattice.nodes_with_directions(length_scale), Tie(np.arange(len(lattice.nodes)))
         mirrors = [(tie.gather(tie.point[twins]), sign) for twins, sign in self.signed_mirrors(row)]
         tie = Tie(tie.point, mirrors)
 
@@ -230,7 +230,7 @@ class DesignVariables:
         low = self.space.low[THICKNESS]
         given = thickness = designs[:, THICKNESS]
         if lattice.directions is not None:
-            thickness = np.array([lattice.by_part(row)[self._node_joints] for row in given])
+            thickness = np.array([lattice.means_by_joint_and_strut(row)[self._node_joints] for row in given])
         thickness = np.minimum(thickness, low + _ROOMY * (self._ceiling - low))
         is_free = np.isnan(self.fixed[THICKNESS])
         roomy = designs.copy()

@@ -118,7 +118,7 @@ def springs_and_masses(
         yield f"{springs[node, axis]:.10e}"
 
     points = model.mesh.place(vertices)[:, : len(model.spec.axes)]
-    point_masses = (model.inertia.masses(vertices) - model.inertia.own(vertices))[:, 0]
+    point_masses = (model.inertia.masses(vertices) - model.inertia.part_masses(vertices))[:, 0]
     masses = point_masses * section + more_masses
     for node in np.flatnonzero(np.abs(masses) > _NEGLIGIBLE * masses.max()).tolist():
         number = next(numbers)

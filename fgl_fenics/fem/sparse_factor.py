@@ -51,9 +51,9 @@ class SparseFactor:
 
     def update(self, values: Floats) -> None:
         """Give the matrix other values in the same places. The next solve factors it again."""
-        self._rows.each(_Rows.update, [(share,) for share in np.split(values, self._entry_cuts)])
+        self._rows.call_with_shares(_Rows.update, [(share,) for share in np.split(values, self._entry_cuts)])
 
     def solve(self, load: Floats) -> LinearSolution:
         """Solve for one right-hand side."""
-        parts = self._rows.each(_Rows.solve, [(share,) for share in np.split(load, self._row_cuts)])
+        parts = self._rows.call_with_shares(_Rows.solve, [(share,) for share in np.split(load, self._row_cuts)])
         return LinearSolution(np.concatenate([part.values for part in parts]), parts[0].negative_pivots)

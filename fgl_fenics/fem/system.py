@@ -46,7 +46,7 @@ class Space:
         self.nodal = components * (int(cells.max()) + 1)  # the number of unknowns at nodes
         self._numbers: list[Numbers] = []  # for each rank: the place of each local unknown in a whole vector
         outer = components * cells.shape[1]
-        for owned, dofs in zip(cells_by_rank, partitions.all(Partition.dofs, form), strict=True):
+        for owned, dofs in zip(cells_by_rank, partitions.call(Partition.dofs, form), strict=True):
             dofs = dofs.reshape(len(owned), -1)
             inner = dofs.shape[1] - outer
             numbers = np.empty(dofs.max() + 1, dtype=np.int32)
@@ -74,11 +74,15 @@ class Space:
         """Do `Partition.factor` for values at the nodes, whose free unknowns are scaled by `stiffness_scale`."""
         sizes = np.where(held, 1.0, stiffness_scale)
         shares = self.scatter(*map(self.padded, (springs, held, moved, sizes)))
-        return self.gather(self._partitions.each(Partition.factor, [(self._form, *share) for share in shares]))
+        return self.gather(
+            self._partitions.call_with_shares(Partition.factor, [(self._form, *share) for share in shares])
+        )
 
     def solve(self, load: Floats) -> LinearSolution:
         """Solve with the last factor."""
-        parts = self._partitions.each(Partition.solve, [(self._form, *share) for share in self.scatter(load)])
+        parts = self._partitions.call_with_shares(
+            Partition.solve, [(self._form, *share) for share in self.scatter(load)]
+        )
         return LinearSolution(self.gather([part.values for part in parts]), parts[0].negative_pivots)
 
     def flexibility(self, held: Mask, load: Floats) -> Floats:
@@ -88,8 +92,8 @@ class Space:
 
     def matrix_product(self) -> Callable[[Floats], Floats]:
         """Assemble the form's matrix at the state that is set, and return the function that multiplies by it."""
-        self._partitions.all(Partition.store_matrix, self._form)
-        return lambda vectors: self.gather(self._partitions.each(Partition.multiply, self.scatter(vectors)))
+        self._partitions.call(Partition.store_matrix, self._form)
+        return lambda vectors: self.gather(self._partitions.call_with_shares(Partition.multiply, self.scatter(vectors)))
 
 
 class System(ABC):
@@ -114,8 +118,10 @@ class System(ABC):
         is_large = problem.held.size + sum(inner) * len(cells) >= thresholds.DISTRIBUTED_PLANE_UNKNOWNS
         idle = idle_team() if is_large else None
         self._partitions = self._distribute(idle or Team(SELF), formulation, points)
-        self._cells_by_rank, self._points_by_rank = zip(*self._partitions.all(Partition.original_numbers), strict=True)
-        self._partitions.each(Partition.set_stiffening, [(problem.stiffening[owned],) for owned in self._cells_by_rank])
+        self._cells_by_rank, self._points_by_rank = zip(*self._partitions.call(Partition.original_numbers), strict=True)
+        self._partitions.call_with_shares(
+            Partition.set_stiffening, [(problem.stiffening[owned],) for owned in self._cells_by_rank]
+        )
 
         self.space = self.space_of("tangent", problem.held.shape[1])
         self.state = np.zeros(self.space.size)
@@ -143,7 +149,7 @@ class System(ABC):
 
     def close(self) -> None:
         """Free the factors. Solutions keep working."""
-        self._partitions.all(Partition.close)
+        self._partitions.call(Partition.close)
 
     def space_of(self, form: str, components: int) -> Space:
         """The space of a form's arguments, which have so many components at a node."""
@@ -151,7 +157,7 @@ class System(ABC):
 
     def move(self, points: Floats) -> None:
         """Put the nodes in other places."""
-        self._partitions.each(Partition.move, [(points[owned],) for owned in self._points_by_rank])
+        self._partitions.call_with_shares(Partition.move, [(points[owned],) for owned in self._points_by_rank])
 
     def displacement(self) -> Floats:
         """A copy of the state's displacements, (nodes, 2)."""
@@ -160,11 +166,13 @@ class System(ABC):
     def _set_state(self, state: Floats, constants: Constants) -> None:
         """Give the ranks the values at which to evaluate forms."""
         packed = constants.packed()
-        self._partitions.each(Partition.set_state, [(*share, packed) for share in self.space.scatter(state)])
+        self._partitions.call_with_shares(
+            Partition.set_state, [(*share, packed) for share in self.space.scatter(state)]
+        )
 
     def _residual(self) -> Floats:
         """The elements' residual at the state that is set, without the loads."""
-        return self.space.gather(self._partitions.all(Partition.assemble_vector, "residual"))
+        return self.space.gather(self._partitions.call(Partition.assemble_vector, "residual"))
 
     def _correction(self, forces: Floats, iteration: Iteration) -> tuple[Floats, bool]:
         """Newton's correction of the state, and whether the tangent is stable."""
@@ -206,7 +214,7 @@ class System(ABC):
 
     def _stress_samples(self) -> Floats:
         """All elements' `Formulation.stress_samples`, at the state that is set."""
-        parts = self._partitions.all(Partition.stress_samples)
+        parts = self._partitions.call(Partition.stress_samples)
         samples = np.empty((len(self._cells), *parts[0].shape[1:]))
         for owned, part in zip(self._cells_by_rank, parts, strict=True):
             samples[owned] = part

@@ -48,7 +48,7 @@ def _filter(field: RandomField) -> _Filter:
     """Build the filter of one field. Within a radius of its fixed values, the field fades into them."""
     free = np.isnan(field.fixed)
     half_range = (field.high - field.low) * field.headroom / 2
-    middle = field.admit(field.low + half_range)
+    middle = field.clip(field.low + half_range)
     if not field.length_scale or not free.any():
         one_variable_each = eye_array(len(free), format="csc")[:, free]
         return _Filter(middle, csr_array(diags_array(half_range) @ one_variable_each))
@@ -60,7 +60,7 @@ def _filter(field: RandomField) -> _Filter:
         distance_to_fixed, _ = KDTree(points[~free]).query(points)
         fixed_share = (1 - distance_to_fixed.clip(max=1) ** 2) ** 2
         nearby_fixed_value = _weights(points, points[~free]) @ middle[~free]
-        middle = field.admit(middle + fixed_share * (nearby_fixed_value - middle))
+        middle = field.clip(middle + fixed_share * (nearby_fixed_value - middle))
         half_range = half_range * (1 - fixed_share) * free
     return _Filter(middle, csr_array(diags_array(half_range) @ _weights(points, centres)))
 

@@ -74,17 +74,17 @@ class RandomField:
             fields = self.low + (self.high - self.low) * (draws - draws.min(axis=1, keepdims=True)) / spread
         else:
             fields = (self.low + self.high) / 2 + self.std * draws
-        return self.admit(self._condition(fields))
+        return self.clip(self._condition(fields))
 
     def project(self, fields: Floats) -> Floats:
         """Smooth fields (count, points) to mean + K (K + noise I)^-1 (field - mean), and clip them to the bounds."""
         if not self._is_correlated:
-            return self.admit(fields)
+            return self.clip(fields)
         if self.ceiling is not None:
             fields = np.reshape([self._undo_ceiling(field) for field in fields], fields.shape)
-        return self.admit(self.mean + self._projection.smooth(fields - self.mean))
+        return self.clip(self.mean + self._projection.smooth(fields - self.mean))
 
-    def admit(self, fields: Floats) -> Floats:
+    def clip(self, fields: Floats) -> Floats:
         """Clip fields to the bounds, and set the fixed values exactly. The ceiling cuts fixed values too."""
         admitted = np.where(np.isnan(self.fixed), np.clip(fields, self.low, self.high), self.fixed)
         return admitted if self.ceiling is None else np.minimum(admitted, self.ceiling)
@@ -105,9 +105,9 @@ class RandomField:
     def middle(self) -> Floats:
         """The mean as an admissible field. Under a ceiling, it lies at the same share of that narrower range."""
         if self.ceiling is None:
-            return self.admit(self.mean)
+            return self.clip(self.mean)
         clipped_mean = np.clip(self.mean, self.low, self.high)
-        return self.admit(self.low + self.headroom * (clipped_mean - self.low))
+        return self.clip(self.low + self.headroom * (clipped_mean - self.low))
 
     @cached_property
     def modes(self) -> Floats:

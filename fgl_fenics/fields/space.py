@@ -85,7 +85,7 @@ class DesignSpace:
     def _admitted(self, levels: Sequence[float]) -> Floats:
         """The design that has each field at its level, as far as fixed values and ceilings allow."""
         rows = zip(self.fields, self.ties, levels, strict=True)
-        return np.array([field.admit(np.array(level))[tie.point] for field, tie, level in rows])
+        return np.array([field.clip(np.array(level))[tie.point] for field, tie, level in rows])
 
     def _designs(self, point_values: Sequence[Floats]) -> Floats:
         """Join each field's values (count, points) into designs (count, fields, nodes), and mend their shapes."""

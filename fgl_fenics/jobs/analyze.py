@@ -9,7 +9,7 @@ from fgl_fenics.analysis.model import Model
 from fgl_fenics.jobs.conclude import Effort, conclude
 from fgl_fenics.parts.part import Part
 from fgl_fenics.results.folder import claim, numbered
-from fgl_fenics.results.record import Stored
+from fgl_fenics.results.stored import Stored
 from fgl_fenics.study.study import Study
 from meshing.arrays import Floats
 

@@ -57,7 +57,7 @@ def _runs(
 def compare(
     study: Study, length_scales: Sequence[float], seeds: int, team: Team, options: RunOptions, display: Display
 ) -> SweepResult:
-    """Optimise at each length scale with so many seeds, and write the comparison. Call it inside `Team.lead`.
+    """Optimise at each length scale with so many seeds, and write the comparison. Call it inside `Team.run_job`.
 
     Each run is a result folder of its own, and uses all the ranks. Raises Stopped.
     """

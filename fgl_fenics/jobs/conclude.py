@@ -11,10 +11,10 @@ from fgl_fenics.evidence.built_shape import AsBuilt
 from fgl_fenics.evidence.evidence import Evidence
 from fgl_fenics.optimizers.scores import OBJECTIVE
 from fgl_fenics.results.folder import FAILURE, Folder
-from fgl_fenics.results.record import Stored
+from fgl_fenics.results.result_files import History, write_result, write_unsolved
 from fgl_fenics.results.schema import SolidRival, UniformRival
+from fgl_fenics.results.stored import Stored
 from fgl_fenics.results.summary import Provenance, Rivals, summarise
-from fgl_fenics.results.writing import History, write_result, write_unsolved
 from fgl_fenics.runtime.system import working_compiler
 from fgl_fenics.search.baseline import best_uniform
 from fgl_fenics.search.correction import Correction, corrected

@@ -15,8 +15,8 @@ from fgl_fenics.export.request import ExportRequest
 from fgl_fenics.parts.part import Part
 from fgl_fenics.results.data_files import read_studies
 from fgl_fenics.results.folder import RESULT_FILES, VERIFICATION, replacing
-from fgl_fenics.results.record import Stored
 from fgl_fenics.results.schema import ConvergenceStudy, Summary
+from fgl_fenics.results.stored import Stored
 from fgl_fenics.results.wording import limit_text
 
 

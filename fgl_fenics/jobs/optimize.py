@@ -15,8 +15,8 @@ from fgl_fenics.jobs import resuming
 from fgl_fenics.jobs.analyze import analyze
 from fgl_fenics.jobs.conclude import Effort, check_ready, conclude
 from fgl_fenics.results.folder import CHECKPOINT, PREVIOUS, Folder, claim, numbered, replacing, writing
-from fgl_fenics.results.record import Stored
-from fgl_fenics.results.writing import RESUME_ADVICE, write_inputs
+from fgl_fenics.results.result_files import RESUME_ADVICE, write_inputs
+from fgl_fenics.results.stored import Stored
 from fgl_fenics.runtime.ranks import Team
 from fgl_fenics.search import checkpoint
 from fgl_fenics.search.rounds import Rounds
@@ -127,7 +127,7 @@ def _write_result(
 
 
 def optimize(study: Study, team: Team, options: RunOptions, report: Callable[[Progress], None]) -> Stored:
-    """Run or resume a search, and write its result. Call it inside `Team.lead`.
+    """Run or resume a search, and write its result. Call it inside `Team.run_job`.
 
     A search that is stopped, by a signal or by its deadline, gives a result that is not `finished`.
     """

@@ -7,7 +7,7 @@ from fgl_fenics.case.document import read_document
 from fgl_fenics.case.schema import PLACED, Spec
 from fgl_fenics.errors import InputError
 from fgl_fenics.results.folder import CHECKPOINT, PREVIOUS, RECORD, Folder
-from fgl_fenics.results.record import Stored, stored_study
+from fgl_fenics.results.stored import Stored, stored_study
 from fgl_fenics.search import checkpoint, checkpoint_format_1
 from fgl_fenics.search.state import SearchState
 from fgl_fenics.study.study import Study
@@ -69,4 +69,4 @@ def is_written(folder: Folder, study: Study) -> bool:
     stored_case = read_document(folder.path / "case.toml")
     stored_case["format"] = study.spec.format
     checkpoint_format_1.fill_implied_keys(stored_case)
-    return stored_case == study.document() and bool(Stored.open(folder.path).record["finished"])
+    return stored_case == study.document() and Stored.open(folder.path).summary.finished

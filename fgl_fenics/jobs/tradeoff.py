@@ -14,7 +14,7 @@ from fgl_fenics.errors import InputError, SolveError, Stopped, suggest
 from fgl_fenics.jobs.optimize import RunOptions, optimize, require_a_search
 from fgl_fenics.jobs.sweep import SweepResult, begin_sweep
 from fgl_fenics.results.folder import RECORD, TRADEOFF, claim, numbered
-from fgl_fenics.results.record import Stored
+from fgl_fenics.results.stored import Stored
 from fgl_fenics.results.tradeoff import FILES, Point, write
 from fgl_fenics.runtime.ranks import Team
 from fgl_fenics.study.study import Study
@@ -87,7 +87,7 @@ def tradeoff(
 ) -> SweepResult:
     """Optimise for each of the `values` of the limit on a response, or for so many about the case's own.
 
-    Call it inside `Team.lead`. Each rank takes one point at a time. Raises Stopped.
+    Call it inside `Team.run_job`. Each rank takes one point at a time. Raises Stopped.
     """
     require_a_search(study)
     limit = _varied_limit(study, response)
@@ -104,7 +104,7 @@ def tradeoff(
             tasks = [
                 _Task(study.limited(limit.number, limit.side, point.bound), point.path, seconds_left) for point in batch
             ]
-            ended = team.apart(_run_task, tasks)
+            ended = team.run_separate_jobs(_run_task, tasks)
             done += ended.count(True)
             if not all(ended) or (team.must_stop and done < len(points)):
                 raise Stopped(f"The trade-off was stopped with {done} of its {len(points)} points done.", path)

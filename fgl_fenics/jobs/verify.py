@@ -7,8 +7,8 @@ from fgl_fenics.errors import InputError
 from fgl_fenics.evidence.built_shape import STRESS_APART, Convergence
 from fgl_fenics.results.data_files import read_json, read_studies, write_studies
 from fgl_fenics.results.folder import RECORD, VERIFICATION, claim, replacing
-from fgl_fenics.results.record import Stored
 from fgl_fenics.results.schema import ConvergenceStudy, JudgedLimit, ResponseConvergence
+from fgl_fenics.results.stored import Stored
 from fgl_fenics.study.study import Study
 from fgl_fenics.verification.extrapolation import error_of, extrapolate
 

@@ -14,8 +14,8 @@ import numpy as np
 from fgl_fenics.analysis.responses.labels import amount
 from fgl_fenics.results.data_files import write_json, write_table
 from fgl_fenics.results.folder import COMPARISON
-from fgl_fenics.results.record import Stored
 from fgl_fenics.results.schema import FORMAT
+from fgl_fenics.results.stored import Stored
 from fgl_fenics.results.sweep import Overview, merged_warnings, or_nan, write_report
 from fgl_fenics.results.tables import Table
 from fgl_fenics.study.study import Study

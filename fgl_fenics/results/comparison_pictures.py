@@ -12,7 +12,7 @@ from fgl_fenics.pictures.drawing import HALF_PAGE, SMALL_PANEL, panel_size, pane
 from fgl_fenics.pictures.fields import Fields
 from fgl_fenics.results.design_pictures import draw_design, field_label, varying_rows
 from fgl_fenics.results.field_files import read_fields
-from fgl_fenics.results.record import Stored
+from fgl_fenics.results.stored import Stored
 from fgl_fenics.study.study import Study
 from meshing.arrays import Floats
 

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import NamedTuple
 
-from fgl_fenics.results.record import Stored
+from fgl_fenics.results.stored import Stored
 from fgl_fenics.results.tables import Table
 from fgl_fenics.results.versions import versions
 from fgl_fenics.study.study import Study

@@ -11,8 +11,8 @@ from fgl_fenics.case.text import key
 from fgl_fenics.design.variables import THICKNESS
 from fgl_fenics.results.data_files import write_json, write_table
 from fgl_fenics.results.folder import TRADEOFF
-from fgl_fenics.results.record import Stored
 from fgl_fenics.results.schema import FORMAT, Responses
+from fgl_fenics.results.stored import Stored
 from fgl_fenics.results.sweep import Overview, merged_warnings, or_nan, write_report
 from fgl_fenics.results.tables import Table
 from fgl_fenics.study.study import Study

@@ -10,7 +10,7 @@ from fgl_fenics.errors import InputError, SetupError, suggest
 from fgl_fenics.pictures.drawing import STRESS_COLOURS
 from fgl_fenics.pictures.fields import Fields
 from fgl_fenics.results.field_files import read_fields, read_grid
-from fgl_fenics.results.record import Stored
+from fgl_fenics.results.stored import Stored
 
 
 def require_a_display() -> None:

@@ -1,11 +1,12 @@
 """How work is spread over MPI ranks.
 
 Rank 0 runs a job as plain serial code, and the other ranks serve it: each waits for a task, runs it, and replies.
-Only `Team.lead` and the methods of a `DistributedObject` are collective, so no rank can be left waiting in a call that
-another has skipped. Inside a job, rank 0 can use the other ranks in three ways:
+Only `Team.run_job` and the methods of a `DistributedObject` are collective, so no rank can be left waiting in a call
+that another has skipped. Inside a job, rank 0 can use the other ranks in three ways:
 
-- `Team.hire` makes a worker on each rank, and `Team.map` calls a method of the workers, each on its own share.
-- `Team.apart` runs a whole job on each rank, as if that rank were alone.
+- `Team.start_workers` makes a worker on each rank, and `Team.map_workers` calls a method of the workers,
+  each on its own share.
+- `Team.run_separate_jobs` runs a whole job on each rank, as if that rank were alone.
 - A `DistributedObject` has a piece on each rank, and the pieces may talk to each other through MPI.
 
 Functions and their arguments travel by pickle, so a function must be one that the other ranks can import.
@@ -38,7 +39,7 @@ def idle_team() -> "Team | None":
     return _idle_team.get()
 
 
-def unaided() -> AbstractContextManager[None]:
+def without_idle_team() -> AbstractContextManager[None]:
     """A context in which there is no `idle_team`, for work whose last bits must not depend on the number of ranks."""
     return _with_idle_team(None)
 
@@ -94,7 +95,7 @@ class _Closable(Protocol):
 
 
 class Team:
-    """The ranks that work on one job. Every rank makes a team and calls `lead`; the rest is for rank 0, in the job."""
+    """The ranks that work on one job. Every rank calls `run_job`. The other methods are for rank 0, in the job."""
 
     def __init__(self, comm: Any = None, interrupted: Callable[[], bool] = lambda: False) -> None:
         """Join the ranks of `comm`, or else all ranks. `interrupted` tells whether this process is asked to stop."""
@@ -116,10 +117,10 @@ class Team:
         """Whether any rank has been asked to stop. Rank 0 learns of the others from their replies."""
         return self._others_interrupted or self._interrupted()
 
-    def lead[T](self, job: Callable[[], T], local: object = None) -> T:
+    def run_job[T](self, job: Callable[[], T], local: object = None) -> T:
         """Run a job on rank 0, while the other ranks serve it. It is collective, and all get the job's result or error.
 
-        `local` is this rank's own last argument for `hire`: what cannot be sent, such as a user's functions.
+        `local` is this rank's own last argument for `start_workers`: what cannot be sent, such as a user's functions.
         """
         check_launch()
         self._local = local
@@ -135,21 +136,21 @@ class Team:
             self._pieces = {}
             self._threads_are_limited = False
 
-    def hire(self, factory: Callable[..., object], *arguments: object) -> None:
+    def start_workers(self, factory: Callable[..., object], *arguments: object) -> None:
         """Make `factory(*arguments, local)` the worker of each rank, in the place of any earlier one."""
         self._run_tasks(_Kind.MAKE_WORKER, [_Task(factory, arguments)] * self.size)
 
-    def map[Share, T](self, method: Callable[[Any, Share], T], shares: Sequence[Share]) -> list[T]:
+    def map_workers[Share, T](self, method: Callable[[Any, Share], T], shares: Sequence[Share]) -> list[T]:
         """Call a method of rank k's worker on share k, and return the results. There is at most one share a rank."""
         if not shares:
             return []
         return self._run_tasks(_Kind.CALL_WORKER, [_Task(method, share) for share in shares])
 
-    def here[Share, T](self, method: Callable[[Any, Share], T], share: Share) -> T:
+    def call_root_worker[Share, T](self, method: Callable[[Any, Share], T], share: Share) -> T:
         """Call a method of rank 0's worker. The other ranks stay idle, so that method may use them in its turn."""
         return method(self._worker, share)
 
-    def apart[Share, T](self, job: Callable[["Team", Share], T], shares: Sequence[Share]) -> list[T]:
+    def run_separate_jobs[Share, T](self, job: Callable[["Team", Share], T], shares: Sequence[Share]) -> list[T]:
         """Run a separate job on rank k for share k, in a team of that rank alone, and return the results."""
         return self._run_tasks(_Kind.SEPARATE_JOB, [_Task(job, share) for share in shares])
 
@@ -184,7 +185,7 @@ class Team:
         """On rank 0: have rank k run task k. Once all have replied, return their results or raise the first error."""
         other_ranks = range(1, len(tasks))
         self._messenger.send({rank: Message.of(kind, tasks[rank]) for rank in other_ranks})
-        with unaided():  # the other ranks are busy
+        with without_idle_team():  # the other ranks are busy
             replies = [self._attempt(kind, lambda: tasks[0])]
         replies += [self._messenger.receive(rank).content() for rank in other_ranks]
         if any(reply.interrupted for reply in replies):
@@ -230,7 +231,7 @@ class Team:
             return None
         if kind == _Kind.SEPARATE_JOB:
             alone = Team(started_mpi().COMM_SELF, self._interrupted)
-            return alone.lead(lambda: task.function(alone, task.argument), self._local)
+            return alone.run_job(lambda: task.function(alone, task.argument), self._local)
         if kind == _Kind.COLLECTIVE:
             return task.function(self, task.argument)
         return task.function(self._worker, task.argument)
@@ -291,18 +292,18 @@ class DistributedObject:
         self._team = team
         self._number = next(self._numbers)
         self.size = team.size
-        self.each(factory, shares)
+        self.call_with_shares(factory, shares)
 
     def __del__(self) -> None:
         self._team._discard(self._number)
 
-    def each[T](self, method: Callable[..., T], shares: Sequence[Sequence[Any]]) -> list[T]:
+    def call_with_shares[T](self, method: Callable[..., T], shares: Sequence[Sequence[Any]]) -> list[T]:
         """Call a method of every piece, with share k as the arguments on rank k, and return the results."""
         return self._team._call_pieces(self._number, method, shares)
 
-    def all[T](self, method: Callable[..., T], *arguments: Any) -> list[T]:
+    def call[T](self, method: Callable[..., T], *arguments: Any) -> list[T]:
         """Call a method of every piece, with the same arguments on all ranks, and return the results."""
-        return self.each(method, [arguments] * self.size)
+        return self.call_with_shares(method, [arguments] * self.size)
 
 
 def _sendable(error: BaseException, rank: int) -> BaseException:

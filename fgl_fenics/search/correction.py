@@ -111,7 +111,7 @@ def _margin(study: Study, name: str, done: int) -> float:
     geometric = catalogue.geometric(name)
     if isinstance(geometric, Volume):
         return _VOLUME_MARGIN
-    if geometric or catalogue.is_own(name):  # these keep the search mesh's value as built
+    if geometric or catalogue.is_from_python(name):  # these keep the search mesh's value as built
         return 0.0
     if catalogue.rests_on(name, "max_von_mises"):
         return _STRESS_MARGINS[min(done, len(_STRESS_MARGINS) - 1)]

@@ -51,7 +51,7 @@ class ScoreEvaluator:
         self._state = state
         self._lanes = lanes(model) if model.spec.analysis.engine == "fast" else 1
         self._sent_warm_start: Floats | None = None
-        team.hire(ScoreWorker, model, goal, self._lanes)
+        team.start_workers(ScoreWorker, model, goal, self._lanes)
 
     def evaluate(self, request: ScoreRequest) -> Floats:
         """The score of each design."""
@@ -90,13 +90,13 @@ class ScoreEvaluator:
         """Solve the design on rank 0 and give every rank its equilibrium, unless they have that already."""
         if design is self._sent_warm_start:
             return
-        equilibrium = self._team.here(ScoreWorker.equilibrium, design)
-        self._team.map(ScoreWorker.set_warm_start, [equilibrium] * self._team.size)
+        equilibrium = self._team.call_root_worker(ScoreWorker.equilibrium, design)
+        self._team.map_workers(ScoreWorker.set_warm_start, [equilibrium] * self._team.size)
         self._sent_warm_start = design
 
     def _spread(self, scorer: Callable[[ScoreWorker, Floats], Floats], designs: Floats) -> Floats:
         shares = [designs[share] for share in self._team.split(len(designs), self._lanes)]
-        return np.vstack([no_scores(), *self._team.map(scorer, shares)])
+        return np.vstack([no_scores(), *self._team.map_workers(scorer, shares)])
 
 
 class DescentEvaluator:
@@ -106,7 +106,7 @@ class DescentEvaluator:
         self._team = team
         self._load_cases = len(model.load_cases)
         self._running: set[int] = set()  # the starts that have been sent their earlier iterates
-        team.hire(DescentWorker, model, goal, space)
+        team.start_workers(DescentWorker, model, goal, space)
 
     def evaluate(self, tasks: list[DescentTask]) -> list[DescentResult]:
         """The result of each task, in any order."""
@@ -114,9 +114,9 @@ class DescentEvaluator:
         tasks = [replace(task, replay=[]) if task.start in self._running else task for task in tasks]
         self._running.update(task.start for task in tasks)
         if self._stays_on_rank_0(tasks[0].starts):
-            return team.here(DescentWorker.advance, tasks)
+            return team.call_root_worker(DescentWorker.advance, tasks)
         shares = [[task for task in tasks if task.start % team.size == rank] for rank in range(team.size)]
-        return [result for results in team.map(DescentWorker.advance, shares) for result in results]
+        return [result for results in team.map_workers(DescentWorker.advance, shares) for result in results]
 
     def _stays_on_rank_0(self, starts: int) -> bool:
         """Whether the other ranks are better used within each solve: for one start, or fewer than the load cases."""

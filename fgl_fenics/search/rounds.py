@@ -19,7 +19,7 @@ from fgl_fenics.analysis.solved import Analysis
 from fgl_fenics.analysis.solver import Solver
 from fgl_fenics.evidence.built_shape import AsBuilt
 from fgl_fenics.optimizers.scores import feasible
-from fgl_fenics.runtime.ranks import Team, unaided
+from fgl_fenics.runtime.ranks import Team, without_idle_team
 from fgl_fenics.search.correction import Correction, corrected
 from fgl_fenics.search.search import Search
 from fgl_fenics.search.state import Round, SearchState
@@ -44,7 +44,7 @@ def _utilisation(limit: Limit, responses: Mapping[str, float]) -> float:
 
 
 class Rounds:
-    """All the rounds of a search. It runs on rank 0, inside `Team.lead`, and changes `state` in place."""
+    """All the rounds of a search. It runs on rank 0, inside `Team.run_job`, and changes `state` in place."""
 
     def __init__(self, study: Study, model: Model, state: SearchState, team: Team) -> None:
         self._study = study
@@ -94,7 +94,7 @@ class Rounds:
         """Solve a design on the search mesh with no correction, and as built."""
         solver = Solver(self._model, self._study.functions, "fast")
         analysis = solver.solve_one(design)
-        with unaided():  # it steers the search, so its last bits must not depend on the number of ranks
+        with without_idle_team():  # it steers the search, so its last bits must not depend on the number of ranks
             return analysis, as_built(self._study, analysis, rough, solver)
 
     def _calibrate(self) -> None:

@@ -22,7 +22,7 @@ _NEAR_MISS = 0.01  # a violation below this share of a limit is one that a few s
 
 
 class Search:
-    """One round of a search. It runs on rank 0, inside `Team.lead`, and changes `state` in place.
+    """One round of a search. It runs on rank 0, inside `Team.run_job`, and changes `state` in place.
 
     `record` is the state's record, followed by any provisional generations.
     """

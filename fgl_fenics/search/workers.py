@@ -81,6 +81,6 @@ class DescentWorker:
         ranks = range(min(team.size, len(load_cases)))
         shares = [replace(request, load_cases=load_cases[rank :: team.size]) for rank in ranks]
         adjoints: Adjoints = {}
-        for reply in team.map(DescentWorker._adjoints, shares):
+        for reply in team.map_workers(DescentWorker._adjoints, shares):
             adjoints |= reply
         return adjoints

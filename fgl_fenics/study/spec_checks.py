@@ -108,7 +108,7 @@ def _optimizer_faults(catalogue: Catalogue) -> Iterator[Fault]:
         return
     yield from kind_of(spec).gradient_faults(spec)
     for case_key, name in _requested_responses(spec).items():
-        if catalogue.is_own(catalogue.find(name) or ""):
+        if catalogue.is_from_python(catalogue.find(name) or ""):
             yield Fault(case_key, f'"{name}" comes from Python and has no gradient. Use method = "ga" or "cma-es".')
 
 

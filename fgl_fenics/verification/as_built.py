@@ -26,7 +26,7 @@ def _errors(study: Study, levels: Sequence[Mapping[str, float]]) -> dict[str, fl
         return {}
     catalogue, errors = study.catalogue, {}
     for name, value in levels[-1].items():
-        if STRESS_APART in name or catalogue.is_own(name) or not all(name in level for level in levels):
+        if STRESS_APART in name or catalogue.is_from_python(name) or not all(name in level for level in levels):
             continue
         errors[name] = error_of([level[name] for level in levels])
         if catalogue.rests_on(name, "max_von_mises"):

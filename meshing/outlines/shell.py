@@ -62,7 +62,7 @@ class Shell:
         return float(self._doubled_areas.sum() / 2)
 
     @property
-    def spreads(self) -> Floats:
+    def principal_variances(self) -> Floats:
         """The variances of its material along its principal axes, from the least. A box has side^2 / 12."""
         # A tetrahedron from the origin to a, b and c has the second moment
         # det(a, b, c) / 120 (a a^T + b b^T + c c^T + s s^T), where s = a + b + c.

@@ -146,7 +146,7 @@ class Bare:
     def solids_at(self, vertices: Floats) -> tuple[()]:
         return ()
 
-    def renoded(self, directional: bool) -> "Bare":
+    def with_design_nodes(self, directional: bool) -> "Bare":
         lattice = self.lattice.with_nodes(self.lattice.joints, np.arange(len(self.lattice.joints)))
         if directional:
             no_rim = np.zeros(len(lattice.opposite), dtype=bool)

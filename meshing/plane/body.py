@@ -59,7 +59,7 @@ class Body(Protocol):
     def ceiling(self) -> Floats:
         """The largest thickness that each design node has room for."""
 
-    def renoded(self, directional: bool) -> "Body":
+    def with_design_nodes(self, directional: bool) -> "Body":
         """The same body with a design node at each joint or, if `directional`, for each line of struts through it."""
 
     def vertices(self, design: Floats) -> Floats:

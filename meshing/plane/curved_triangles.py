@@ -146,7 +146,7 @@ class Triangulation:
         nodes = np.hstack([edges[:, :1], self._edge_nodes(edges, degree), edges[:, 1:]])
         return Border(ring.stations, nodes, coordinates[nodes])
 
-    def raised(self, degree: int) -> tuple[CurvedMesh, Floats]:
+    def mesh_of_degree(self, degree: int) -> tuple[CurvedMesh, Floats]:
         """The mesh of this degree, and the coordinates of its nodes.
 
         The nodes are the corners, then those inside the edges, then those inside the triangles.

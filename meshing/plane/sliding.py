@@ -22,7 +22,7 @@ _PARALLEL = 1e-3  # by which the depth may vary along an edge
 _NODE_REACH = 1.15  # within which nodes follow an edge. It exceeds _MOST_DEPTH, to take in those on the outline
 
 
-def open_edges(edges: Floats, outline: Outline, skin: float, taken: Floats, clear: float) -> Mask:
+def stretchable_edges(edges: Floats, outline: Outline, skin: float, taken: Floats, clear: float) -> Mask:
     """Whether each of the rim's edges (edges, 2, 2) may stretch along x and along y; (edges, 2).
 
     An edge may not if it is within the distance `clear` of one of the points `taken`, such as those of a support.

@@ -162,7 +162,7 @@ class Walled:
 
     # Design nodes.
 
-    def renoded(self, directional: bool) -> "Walled":
+    def with_design_nodes(self, directional: bool) -> "Walled":
         """The same body with other design nodes, as in `Body`. Each new node has the ceiling of its joint."""
         old = self.lattice
         if not len(old.struts):

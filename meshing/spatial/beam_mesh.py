@@ -45,7 +45,7 @@ class BeamMesh(Mesh):
         return self.nodes - _INNER_NODES * len(self.cells)
 
     @property
-    def fullness(self) -> Floats:
+    def joint_stiffening_share(self) -> Floats:
         """The share of an inner joint's stiffening that acts at the ends of each element's strut (elements, 2).
 
         It is 1 in the interior. On a surface the struts overlap less, and it falls in step with their overlap.

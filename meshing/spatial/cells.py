@@ -92,7 +92,7 @@ class UnitCell:
         return cls(_CELLS[name] * size, np.array(size))
 
     @classmethod
-    def own(
+    def from_joints(
         cls,
         joints: Mapping[str, Sequence[float]],
         struts: Sequence[tuple[str, str, Sequence[int]]],

@@ -88,7 +88,7 @@ class Frame:
         """The largest thickness that each design node has room for. A frame sets no limit of its own."""
         return np.full(len(self.lattice.nodes), np.inf)
 
-    def renoded(self, directional: bool) -> "Frame":
+    def with_design_nodes(self, directional: bool) -> "Frame":
         """The same frame with a design node at each joint, or for each line of struts through one."""
         return replace(self, directional=directional)
 

@@ -31,7 +31,7 @@ class SpatialLattice(Lattice):
         node_keys, node_of_arm = np.unique(keys, axis=0, return_inverse=True)
         return self._with_directed_nodes(node_keys[:, 0], node_keys[:, 1:], node_of_arm)
 
-    def directed(self, length: float) -> Floats:
+    def nodes_with_directions(self, length: float) -> Floats:
         """The design nodes, with six more coordinates if they have directions n.
 
         Those are the entries xx, yy, zz, yz, zx and xy of n n^T, which is the same for both ways along a line. They are
@@ -45,20 +45,20 @@ class SpatialLattice(Lattice):
         return np.hstack([self.nodes, squares, products])
 
     def mirrored(self, axis: int, at: float, length: float) -> Floats:
-        """The images of `directed`, in a mirror across an axis."""
-        images = self.directed(length).copy()
+        """The images of `nodes_with_directions`, in a mirror across an axis."""
+        images = self.nodes_with_directions(length).copy()
         images[:, axis] = 2 * at - images[:, axis]
         if self.directions is not None:
             images[:, 6:] *= np.where(np.arange(3) == axis, 1, -1)  # the two products with that axis change sign
         return images
 
     @property
-    def headings(self) -> dict[str, Floats]:
+    def direction_columns(self) -> dict[str, Floats]:
         """The directions as a design file's columns."""
         if self.directions is None:
             return {}
         return dict(zip(_DIRECTION_COLUMNS, self.directions.T, strict=True))
 
-    def headed(self, nodes: Floats, headings: Floats) -> Lattice:
-        """The lattice with a design file's nodes and columns of `headings`. Only `directed` may be asked of it."""
+    def with_direction_columns(self, nodes: Floats, headings: Floats) -> Lattice:
+        """The lattice with a design file's nodes and directions. Only `nodes_with_directions` may be asked of it."""
         return replace(self, nodes=nodes, directions=headings)

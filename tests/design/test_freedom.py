@@ -64,7 +64,7 @@ def test_the_kernel_has_the_papers_factor_and_one_for_direction():
     rim = lattice.directions == RIM
     angles = lattice.directions[:, None] - lattice.directions
     factor = np.where(rim[:, None] | rim, rim[:, None] & rim, np.exp(-(np.sin(angles) ** 2) / 0.5))
-    points = lattice.directed(15)
+    points = lattice.nodes_with_directions(15)
     assert rbf_kernel(points, points, 15) == pytest.approx(
         rbf_kernel(lattice.nodes, lattice.nodes, 15) * factor, abs=1e-7
     )

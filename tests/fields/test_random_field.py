@@ -60,7 +60,7 @@ def test_normalised_samples_meet_both_bounds(length_scale, seed):
 def test_both_projections_are_the_papers_formula(monkeypatch, dense_nodes, fixed, noise):
     monkeypatch.setattr("fgl_fenics.thresholds.DENSE_FIELD_NODES", dense_nodes)
     subject, K = field(12.0, fixed, noise=noise), covariance(12.0, fixed)
-    rough = subject.admit(np.random.default_rng(0).standard_normal((3, len(POINTS))))
+    rough = subject.clip(np.random.default_rng(0).standard_normal((3, len(POINTS))))
     wanted = subject.mean + (rough - subject.mean) @ np.linalg.solve(K + noise * np.eye(len(K)), K)
     assert subject.project(rough) == pytest.approx(wanted, abs=1e-4)
 

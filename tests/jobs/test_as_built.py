@@ -75,7 +75,7 @@ def killed_at(generation, out):
 
     team = Team()
     with pytest.raises(Killed):
-        team.lead(lambda: optimize(load_study("case.toml"), team, RunOptions(Path(out)), report), {})
+        team.run_job(lambda: optimize(load_study("case.toml"), team, RunOptions(Path(out)), report), {})
 
 
 def test_limits_that_no_design_meets_are_said_to_be_broken(fgl):

@@ -3,7 +3,7 @@ from pathlib import Path
 
 import pytest
 
-from fgl_fenics.results.record import Stored
+from fgl_fenics.results.stored import Stored
 from fgl_fenics.study.study import load_study
 from harness.searching import search
 from meshing.cells import built_in

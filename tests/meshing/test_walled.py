@@ -88,7 +88,9 @@ def test_cells_follow_a_ring_at_close_to_their_size(cell):
         support=[{"where": {"hole": [0, 0]}, "ux": 0, "uy": 0, "rz": 0}],
     ).part
     lengths = part.lattice.lengths / (0.5**0.5 if cell == "centered-rectangular" else 1)
-    assert 8.5 < np.median(lengths) < 11 and np.percentile(lengths, 5) > 6 and part.solid_area < 0.12 * part.filled_measure
+    assert (
+        8.5 < np.median(lengths) < 11 and np.percentile(lengths, 5) > 6 and part.solid_area < 0.12 * part.filled_measure
+    )
 
 
 def test_splitting_gives_a_convex_quadrilateral_at_each_corner():

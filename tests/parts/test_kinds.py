@@ -55,7 +55,7 @@ def test_a_question_about_the_kind_is_seen():
 
 def test_only_the_parts_and_the_schema_ask_for_the_kind():
     """Import-linter keeps the classes of the kinds within `parts`. This keeps other code from asking the case."""
-    stored_formats = {Path("search/checkpoint_format_1.py"), Path("results/record.py")}  # they read what releases wrote
+    stored_formats = {Path("search/checkpoint_format_1.py"), Path("results/schema.py")}  # they read what releases wrote
     asked = []
     for path in (ROOT / "fgl_fenics").rglob("*.py"):
         name = path.relative_to(ROOT / "fgl_fenics")

@@ -8,7 +8,7 @@ import pytest
 from fgl_fenics import InputError, open_result
 from fgl_fenics.results import tables, wording
 from fgl_fenics.results.data_files import read_studies, write_studies
-from fgl_fenics.results.record import Stored
+from fgl_fenics.results.stored import Stored
 from tests.helpers import ROOT
 
 STORED = ROOT / "tests/stored"

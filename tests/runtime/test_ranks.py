@@ -46,13 +46,13 @@ def namespaces():
 
 
 def test_ranks_in_user_namespaces_of_their_own(namespaces):
-    job = "def size(_, data): return len(data)\ndef job(team): print(team.map(size, [bytes(10**6)] * 2))\n"
+    job = "def size(_, data): return len(data)\ndef job(team): print(team.map_workers(size, [bytes(10**6)] * 2))\n"
     assert finish(start(*mpirun(2), *UNSHARE, *fgl_with(job))) == (0, "[1000000, 1000000]\n")
 
 
 def test_short_and_long_messages_pass_both_ways():
     job = "def twice(_, data): return 2 * data\ndef job(team):\n    for size in (10, 150_000, 10**6):\n"
-    job += "        print(team.map(twice, [b'a', bytes(size)]) == [b'aa', bytes(2 * size)])\n"
+    job += "        print(team.map_workers(twice, [b'a', bytes(size)]) == [b'aa', bytes(2 * size)])\n"
     assert finish(start(*mpirun(2), *fgl_with(job))) == (0, "True\nTrue\nTrue\n")
 
 
@@ -69,7 +69,7 @@ def job(team):
     global kept
     dropped, kept = (DistributedObject(team, Piece, [(name,)] * 2) for name in ("dropped", "kept"))
     del dropped
-    kept.all(Piece.say, "called")
+    kept.call(Piece.say, "called")
 """
     assert finish(start(*mpirun(2), *fgl_with(job))) == (0, "dropped closed 2\nkept called 2\nkept closed 2\n")
 
@@ -96,7 +96,7 @@ def freeze(_, rank):
     if rank == {rank}:
         time.sleep(0.5)
         os.kill(os.getpid(), signal.SIGSTOP)
-def job(team): team.map(freeze, [0, 1])
+def job(team): team.map_workers(freeze, [0, 1])
 """
     hasty = "from fgl_fenics.runtime import heartbeat; heartbeat.TIMEOUT_SECONDS, heartbeat._BEAT_SECONDS = 1, 0.1\n"
     status, output = finish(start(*mpirun(2), *fgl_with(job, hasty)))
@@ -104,7 +104,7 @@ def job(team): team.map(freeze, [0, 1])
 
 
 def test_a_rank_that_cannot_import_a_library_is_named():
-    job = "def job(team):\n    from scipy.spatial import distance\n    team.hire(distance.is_valid_y, [1.0])\n"
+    job = "def job(team):\n    from scipy.spatial import distance\n    team.start_workers(distance.is_valid_y, [1.0])\n"
     status, output = finish(start(*mpirun(2), *fgl_with(job), **broken_on_rank_1("scipy.spatial")))
     assert status == 3 and output.count("Error: On rank 1") == 1 and "scipy.spatial" in output, output
     assert "fgl doctor" in output and "Traceback" not in output
@@ -122,7 +122,7 @@ import pathlib, time
 def linger(_, rank):
     pathlib.Path(f"rank{rank}").touch()
     time.sleep(1000 * rank)
-def job(team): team.map(linger, [0, 1])
+def job(team): team.map_workers(linger, [0, 1])
 """
     process = start(*mpirun(2), *fgl_with(job))
     wait_for(lambda: Path("rank0").exists() and Path("rank1").exists(), process)

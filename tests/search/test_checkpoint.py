@@ -10,7 +10,7 @@ import pytest
 from fgl_fenics import thresholds
 from fgl_fenics.errors import InputError
 from fgl_fenics.optimizers.registry import METHODS
-from fgl_fenics.results.record import stored_study
+from fgl_fenics.results.stored import stored_study
 from fgl_fenics.search import checkpoint
 from fgl_fenics.search.state import SearchState
 from tests.helpers import ROOT, small

@@ -67,7 +67,7 @@ def record_of(study, resume_every_generation):
                     break
         return search.record
 
-    return team.lead(job, study.functions)
+    return team.run_job(job, study.functions)
 
 
 def assert_resuming_changes_nothing(study):

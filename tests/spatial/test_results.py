@@ -9,8 +9,8 @@ from matplotlib.image import imread
 
 from fgl_fenics.pictures.raster import Raster
 from fgl_fenics.results.field_files import fields_of, read_fields
-from fgl_fenics.results.record import Stored
 from fgl_fenics.results.schema import Overhang
+from fgl_fenics.results.stored import Stored
 from fgl_fenics.results.wording import overhang as overhang_text
 from fgl_fenics.study.study import load_study
 from tests.helpers import ROOT, solve

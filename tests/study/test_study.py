@@ -14,7 +14,7 @@ from fgl_fenics.case.document import parse_setting
 from fgl_fenics.case.shipped import shipped_cases
 from fgl_fenics.errors import InputError
 from fgl_fenics.parts.plane import geometry
-from fgl_fenics.results.writing import write_inputs
+from fgl_fenics.results.result_files import write_inputs
 from fgl_fenics.search.checkpoint import identity
 from fgl_fenics.study.cautions import cautions
 from fgl_fenics.study.study import load_study, read_case

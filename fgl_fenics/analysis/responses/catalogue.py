@@ -156,7 +156,7 @@ class Catalogue:
         """Whether a response is one of these quantities, or is derived from one."""
         return any(not self.entries[member].roots.isdisjoint(quantities) for member in self.members.get(name, ()))
 
-    def is_own(self, name: str) -> bool:
+    def is_from_python(self, name: str) -> bool:
         """Whether a response is a user's function in Python, or is derived from one."""
         return self.rests_on(name, *self.functions)
 

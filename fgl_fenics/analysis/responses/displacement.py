@@ -42,7 +42,7 @@ class Compliance(Mechanical):
 
     def value(self, at: Equilibrium) -> float:
         problem = at.case.problem
-        if not (at.case.loads.act or problem.prescribed.any()):  # heat alone
+        if not (at.case.loads.has_forces or problem.prescribed.any()):  # heat alone
             return 0.0
         springs = (problem.grounding(at.vertices) * at.solution.displacement**2).sum() if problem.springs else 0.0
         return (at.solution.work() + float(springs)) * at.depth

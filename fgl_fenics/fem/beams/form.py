@@ -63,7 +63,7 @@ class Symbols(NamedTuple):
     state: Expr  # the displacement and the rotation
     other: Expr  # a second field like it: an adjoint, a mode or weights
     shape: Expr  # the position and the radius
-    data: Expr  # the share of the way along the strut, a factor on Young's modulus, and its two joints' fullness
+    data: Expr  # the share of the way along the strut, a factor on Young's modulus, and each joint's share
     weights: Expr  # on the two stresses, at each of Gauss's points
     constants: Expr  # see `pack_constants`
 
@@ -131,7 +131,7 @@ class _Beam:
         return self._along if end else 1 - self._along
 
     def _stubbiness(self, end: int) -> Expr:
-        """The radius at one end of the strut over its length, levelled off, times the fullness of that joint."""
+        """The radius at one end of the strut over its length, levelled off, times that joint's share of stiffening."""
         ratio = (self._radius * self._along.dx(0) + (end - self._along) * self._radius.dx(0)) / self._length
         return self._fullness[end] * ratio / ufl.sqrt(1 + (ratio / _STUBBY) ** 2)
 

@@ -34,7 +34,7 @@ class Structure:
         self._vertices: Floats = np.empty(0)
         self._factor: SparseFactor | None = None
 
-        uniform = np.column_stack([stiffening, mesh.fullness])  # what does not vary along an element
+        uniform = np.column_stack([stiffening, mesh.joint_stiffening_share])  # what does not vary along an element
         data = np.concatenate([mesh.spans[..., None], np.stack([uniform, uniform], axis=1)], axis=-1)
         self._elements = DistributedObject(self._team, Elements, self._shares(data))
 
@@ -49,13 +49,13 @@ class Structure:
 
     def _on_elements(self, method: Callable[..., Any], *arrays: Floats) -> Floats:
         """Call a method of `Elements` on every rank, and join the results."""
-        return np.concatenate(self._elements.each(method, self._shares(*arrays)))
+        return np.concatenate(self._elements.call_with_shares(method, self._shares(*arrays)))
 
     def shaped(self, vertices: Floats) -> Self:
         """Take on a design's shape, and return itself."""
         if vertices is not self._vertices:
             shape = TO_ENDS @ self.mesh.place(vertices)[self.mesh.cells]
-            self._elements.each(Elements.set_shape, self._shares(shape))
+            self._elements.call_with_shares(Elements.set_shape, self._shares(shape))
             self._vertices = vertices
         return self
 
@@ -65,7 +65,7 @@ class Structure:
         if weights is not None:
             values["weights"] = weights
         shares = [(form, constants, dict(zip(values, share, strict=True))) for share in self._shares(*values.values())]
-        return np.concatenate(self._elements.each(Elements.vectors, shares))
+        return np.concatenate(self._elements.call_with_shares(Elements.vectors, shares))
 
     def assemble(self, form: Form, constants: Floats, weights: Floats | None = None, **fields: Floats) -> Floats:
         """A form's vector at the nodes. A derivative by the shape has four components: the position and the radius."""
@@ -78,7 +78,7 @@ class Structure:
         """Assemble and factor the tangent. False if a strut buckles between its joints, which leaves no factor."""
         self.factored = None
         shares = [(constants, *share) for share in self._shares(state[self.mesh.cells])]
-        condensed = self._elements.each(Elements.condense, shares)
+        condensed = self._elements.call_with_shares(Elements.condense, shares)
         tangents = [part for part in condensed if part is not None]
         if len(tangents) < len(condensed):
             return False

@@ -34,7 +34,7 @@ class BarePart(PlanePart):
             if not spec.lattice.drawing:
                 raise
             raise FitError(f"{error} Or give a wall, which keeps the outline whole.") from None
-        return cls(spec, body.renoded(spec.directional) if needs_nodes_at_joints(spec) else body)
+        return cls(spec, body.with_design_nodes(spec.directional) if needs_nodes_at_joints(spec) else body)
 
     @cached_property
     def sites(self) -> JointSites:

@@ -27,6 +27,7 @@ from fgl_fenics.parts.plane.curved_triangles import CurvedTriangles
 from fgl_fenics.parts.plane.singularities import Singularities
 from fgl_fenics.parts.plane.sites import PlaneSites
 from meshing.arrays import Floats, Mask
+from meshing.outlines.spacing import CORNER
 from meshing.plane.body import Body
 from meshing.plane.curved_triangles import Triangulation, lagrange
 from meshing.plane.shape import Shape
@@ -43,8 +44,7 @@ _HOT = 0.7  # an element is refined if its stress is above this share of the pea
 _STEEP = 0.1  # and varies within it by this share
 _MOST_HOT_SHARE, _MOST_HOT_EXTRA = 0.1, 20  # but no more than this share of the elements, and so many besides
 _HOT_SPLIT = 4  # a hot element's shortest edge, over the new size there
-_INNER_CORNER = -0.3  # radians: a kink in the shape that is refined
-_CORNER_SPLIT_WALLED, _CORNER_SPLIT_BARE = 10, 4  # the wall, or the thinnest strut, over the size at such a kink
+_CORNER_SPLIT_WALLED, _CORNER_SPLIT_BARE = 10, 4  # the wall, or the thinnest strut, over the size at a sharp corner
 
 
 def _warm_starts(lower: Solved, triangles: CurvedTriangles) -> dict[float, Floats]:
@@ -140,7 +140,7 @@ class ExactShape:
         sizing = Sizing(coarse.largest * scale, coarse.turn * scale, coarse.growth * scale)
         sizing = sizing.finer_at(self._hot_spots[:, :2], self._hot_spots[:, 2] * scale)
 
-        corners = [ring.points[ring.kinks < _INNER_CORNER] for ring in self.shape.outline.rings]
+        corners = [ring.points[ring.kinks < -CORNER] for ring in self.shape.outline.rings]
         marks = self.sites.fittings.marks
         ends_of_loads = [self.body.rings[ring].at(np.array(stations)) for ring, stations in marks.items()]
         if wall := self.part.spec.lattice.wall:
@@ -152,7 +152,7 @@ class ExactShape:
     def discretise(self, triangles: Triangulation, degree: int) -> CurvedTriangles:
         if triangles.unknowns(degree) > limits.UNKNOWNS:
             raise TooLarge
-        mesh, points = triangles.raised(degree)
+        mesh, points = triangles.mesh_of_degree(degree)
         return CurvedTriangles(mesh, self.sites, points, degree)
 
     def model(self, triangles: Triangulation, degree: int) -> Model:
@@ -192,7 +192,7 @@ class ExactShape:
                 if (nodes := self._reported_apart(solved)).any():
                     peak = max(float(state.von_mises[nodes].max()) for state in solved.path)
                     apart[qualified(solved.load_case, STRESS_APART)] = peak
-        return analysis.report(Goal.of(self.catalogue).needs, known, with_own=bool(self._known)) | apart
+        return analysis.report(Goal.of(self.catalogue).needs, known, with_python=bool(self._known)) | apart
 
     def levels(
         self, triangles: Triangulation, degrees: Sequence[int], notify: Callable[[int], None] = lambda _: None

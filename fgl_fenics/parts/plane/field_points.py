@@ -24,7 +24,7 @@ def _sampled_design(body: Body, variables: DesignVariables, design: Floats, poin
     values = (placement @ body.at_vertices(design).T)[quads].mean(axis=1)
     if variables.spec.directional:  # a joint has several thicknesses, so each strut shows its own
         owners = np.repeat(patches.part, patches.divisions(*_SAMPLES).prod(axis=1))
-        values[:, 0] = lattice.by_part(design[0])[owners]
+        values[:, 0] = lattice.means_by_joint_and_strut(design[0])[owners]
     centres = (placement @ variables.vertices(design))[quads].mean(axis=1)
     distances, nearest = KDTree(centres).query(points)
     reach = max(design[0].max(), lattice.lengths.max() / 4) / 2

@@ -116,7 +116,7 @@ def _plate_frequencies(exact: ExactShape) -> Iterator[LowestMode]:
     """The lowest in each load case. A point mass has no inertia against turning."""
     plate = _Plate(exact)
     inertia, points = plate.model.inertia, plate.triangles.points
-    rotary = inertia.own(points) * plate.depth**2 / 12
+    rotary = inertia.part_masses(points) * plate.depth**2 / 12
     masses = np.column_stack([rotary, rotary, inertia.masses(points)[:, 0]])
     for case in plate.model.load_cases:
         with plate.pencil(case) as pencil:
@@ -126,7 +126,7 @@ def _plate_frequencies(exact: ExactShape) -> Iterator[LowestMode]:
 
 def lowest_frequency(exact: ExactShape) -> LowestMode | None:
     """The lowest over the load cases. None if the case has no frequency of ours."""
-    if not exact.part.spec.material.density or exact.catalogue.is_own("frequency"):
+    if not exact.part.spec.material.density or exact.catalogue.is_from_python("frequency"):
         return None
     try:
         return min(_plate_frequencies(exact))

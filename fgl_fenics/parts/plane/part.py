@@ -298,7 +298,9 @@ class PlanePart(Part):
         self._draw(axes, design, None)
 
     def draw_field(self, axes: "Axes", design: Floats, row: int, **colours: Any) -> "ColorizingArtist":
-        return self._draw(axes, design, self.lattice.by_part(design[row])[self.body.patches.part], **colours)
+        return self._draw(
+            axes, design, self.lattice.means_by_joint_and_strut(design[row])[self.body.patches.part], **colours
+        )
 
     def support_marker_size(self, count: int) -> float:
         return 7

@@ -42,7 +42,7 @@ def frame_faults(spec: Spec, frame: Frame) -> Iterator[Fault]:
 def slender_solids(frame: Frame) -> Iterator[str]:
     """A warning for each solid that is too thin to be as rigid as the model has it."""
     for solid in frame.graph.solids:
-        sides = np.sqrt(12 * solid.spreads)  # of the box with the same second moments, in rising order
+        sides = np.sqrt(12 * solid.principal_variances)  # of the box with the same second moments, in rising order
         thickness = min(sides[0], 3 * solid.volume / solid.area)  # the second is for a curved sheet
         if thickness < sides[-1] / _SLENDER:
             yield (

@@ -23,7 +23,7 @@ def unit_cell(table: LatticeTable) -> UnitCell:
     """The built-in cell that the table names, or the one that it spells out."""
     if isinstance(table.cell, str):
         return UnitCell.named(table.cell, table.size)
-    return UnitCell.own(table.cell.joints, table.cell.struts, table.size)
+    return UnitCell.from_joints(table.cell.joints, table.cell.struts, table.size)
 
 
 def part_bounds(table: LatticeTable) -> Floats:

@@ -215,7 +215,7 @@ class SolidShape:
                 known[name] = volume * entry.response.per_measure(self._solver.model.part)
             elif entry.response in MODES and name in catalogue.reported(needs):
                 known |= self._search.responses([name])
-        return analysis.report(needs, known, with_own=bool(self._known))
+        return analysis.report(needs, known, with_python=bool(self._known))
 
     def solve_levels(
         self, levels: Sequence[int], whole: bool, joints: int = JOINTS, notify: Callable[[int], None] = lambda _: None

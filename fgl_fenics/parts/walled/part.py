@@ -39,7 +39,7 @@ class WalledPart(PlanePart):
 
     @classmethod
     def _on(cls, spec: Spec, body: Walled) -> Self:
-        return cls(spec, body.renoded(spec.directional) if needs_nodes_at_joints(spec) else body)
+        return cls(spec, body.with_design_nodes(spec.directional) if needs_nodes_at_joints(spec) else body)
 
     @classmethod
     def build(cls, spec: Spec, notes: list[str]) -> Self:

@@ -31,7 +31,7 @@ from meshing.outlines.stretches import Stretch
 from meshing.plane.body import Fittings
 from meshing.plane.border import Border
 from meshing.plane.mesh import PlaneMesh
-from meshing.plane.sliding import open_edges
+from meshing.plane.sliding import stretchable_edges
 from meshing.plane.walled import Walled
 
 _SPREAD = 2  # walls, to each side of a place, over which a force there is spread
@@ -145,7 +145,9 @@ class OutlineSites:
         for _, stretch in self._selections(PLACED):
             selected.append(self._points_along(stretch, int(stretch.length / wall.least) + 2))
         clearance = _SPREAD * wall.least + wall.skin
-        may_stretch = open_edges(body.at_rest[body.rim_edges], self.outline, wall.skin, np.vstack(selected), clearance)
+        may_stretch = stretchable_edges(
+            body.at_rest[body.rim_edges], self.outline, wall.skin, np.vstack(selected), clearance
+        )
         np.logical_and.at(mobile, body.lattice.arms.joint[body.rim_edges], may_stretch[:, None])
         return mobile
 

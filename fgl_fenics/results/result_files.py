@@ -18,8 +18,8 @@ from fgl_fenics.evidence.evidence import Evidence
 from fgl_fenics.parts.factory import lattice_json
 from fgl_fenics.results.data_files import write_json, write_table
 from fgl_fenics.results.folder import CHECKPOINT, FAILURE, LATTICE, PREVIOUS, RECORD, Folder, replacing
-from fgl_fenics.results.record import Stored
 from fgl_fenics.results.schema import Summary
+from fgl_fenics.results.stored import Stored
 from fgl_fenics.study.study import Study
 from meshing.arrays import Floats
 
