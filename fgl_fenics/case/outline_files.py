@@ -64,14 +64,14 @@ def inline_drawing(
     units = SYSTEMS[stated_units or "mm"]
     point_in_part = None
     if "part" in options:
-        point_in_part = [units.millimetres * coordinate for coordinate in options["part"]]
+        point_in_part = [units.mm_per_unit * coordinate for coordinate in options["part"]]
     warnings: list[str] = []
     try:
         outline = read_drawing(data, warnings, options.get("units"), _layers(options), point_in_part, stated_units)
     except GeometryError as error:
         return [Fault("lattice.outline", f"{path}: {_in_units(str(error), units)}")]
 
-    polygons = [Ring(ring.points / units.millimetres, ring.turns).rows() for ring in outline.rings]
+    polygons = [Ring(ring.points / units.mm_per_unit, ring.turns).rows() for ring in outline.rings]
     point_count = sum(map(len, polygons))
     if point_count > limits.OUTLINE_POINTS:
         size = f"has {point_count:,} points in {len(polygons):,} closed curves"
@@ -102,7 +102,7 @@ def inline_solid(
         return [Fault("lattice.outline", f"{path}: {_in_units(str(error), units)}")]
 
     # The points are rounded as an STL rounds them, so that the copy in a result folder is the same solid.
-    points = (shell.points / units.millimetres).astype("float32").astype(float)
+    points = (shell.points / units.mm_per_unit).astype("float32").astype(float)
     lattice["outline"] = replace(shell, points=points)
     notes += [f"{path.name}: {_in_units(warning, units)}" for warning in warnings]
     return []
@@ -134,8 +134,8 @@ def _in_units(message: str, units: Units) -> str:
         return message
 
     def convert_number(number: re.Match[str]) -> str:
-        millimetres = float(number[0].replace(",", ""))
-        return f"{millimetres / units.millimetres:.5g}"
+        mm_per_unit = float(number[0].replace(",", ""))
+        return f"{mm_per_unit / units.mm_per_unit:.5g}"
 
     def convert_lengths(match: re.Match[str]) -> str:
         if match[0].startswith('"'):

@@ -14,14 +14,14 @@ class Units:
     force: str
     stress: str
     mass: str
-    millimetres: float  # in one unit of length
+    mm_per_unit: float  # in one unit of length
     newtons: float  # in one unit of force
     kilograms: float  # in one unit of mass
 
     @property
     def metres(self) -> float:
         """The metres in one unit of length."""
-        return self.millimetres / 1000
+        return self.mm_per_unit / 1000
 
     @property
     def inertia(self) -> float:

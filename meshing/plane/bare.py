@@ -116,7 +116,7 @@ class Bare:
         """The vertices around each joint, and then around each strut."""
         joint = self.lattice.arms.joint
         around_joints = np.split(np.arange(len(joint)), np.flatnonzero(np.diff(joint)) + 1)
-        around_struts = self.patches.corners[self.patches.part >= len(around_joints)]
+        around_struts = self.patches.corners[self.patches.owner >= len(around_joints)]
         return [loop.tolist() for loop in (*around_joints, *around_struts)]
 
     @cached_property
@@ -170,14 +170,14 @@ class Bare:
         Only the nodes' positions depend on the design.
         """
         patches = self.patches
-        points = combine(patches.points, vertices)
+        points = combine(patches.point_weights, vertices)
         return mesh_blocks(points, patches.corners, patches.divisions(along, across), self._split_sides)
 
     def subdivided(self, along: int, across: int) -> QuadMesh:
         """The same mesh as Gmsh's, made without it. Its nodes are numbered differently."""
         patches = self.patches
         from_points, quads = patches.subdivide(along, across)
-        placement = csr_array(from_points @ patches.points)
+        placement = csr_array(from_points @ patches.point_weights)
         if patches.split:  # a strut's end meets two kites, so their nodes are joined by position
             reach = _COINCIDENT * self.lattice.shortest
             coincident = KDTree(placement @ self.hairline).query_pairs(reach, output_type="ndarray")
@@ -187,12 +187,12 @@ class Bare:
         # A node at a vertex is a row with a single weight, and the column of that weight is the vertex.
         vertex_nodes = np.flatnonzero(np.diff(placement.indptr) == 1)
         vertex = placement.indices[placement.indptr[vertex_nodes]]
-        owner = np.repeat(patches.part, patches.element_counts(along, across))
+        owner = np.repeat(patches.owner, patches.element_counts(along, across))
         return QuadMesh(quads, placement, owner, vertex_nodes[np.argsort(vertex)])
 
     @property
     def _uses_gmsh(self) -> bool:
-        return len(self.patches.part) <= _MOST_GMSH_PATCHES
+        return len(self.patches.owner) <= _MOST_GMSH_PATCHES
 
     def remesh(self, mesh: QuadMesh, vertices: Floats, along: int, across: int) -> Floats:
         if not self._uses_gmsh:
@@ -224,14 +224,14 @@ class Bare:
         s, t = (steps.round() / divisions[node_patch]).T
         weights = np.column_stack([(1 - s) * (1 - t), s * (1 - t), s * t, (1 - s) * t])
 
-        point_count = patches.points.shape[0]
+        point_count = patches.point_weights.shape[0]
         rows = np.repeat(np.arange(len(nodes)), 4)
         columns = patches.corners[node_patch].ravel()
         from_points = csr_array((weights.ravel(), (rows, columns)), shape=(len(nodes), point_count))
         from_points.eliminate_zeros()
-        placement = csr_array(from_points @ patches.points)
+        placement = csr_array(from_points @ patches.point_weights)
 
         point_nodes = np.empty(point_count, dtype=np.int64)
         node, corner = np.nonzero(weights == 1)
         point_nodes[patches.corners[node_patch[node], corner]] = node
-        return QuadMesh(quads, placement, patches.part[element_patch], point_nodes[: len(vertices)])
+        return QuadMesh(quads, placement, patches.owner[element_patch], point_nodes[: len(vertices)])

@@ -29,9 +29,9 @@ class Patches:
     """Quadrilaterals whose corners are points that follow the vertices."""
 
     lattice: Lattice
-    points: csr_array  # (points, vertices): the weights of each point. The first points are the vertices themselves
+    point_weights: csr_array  # (points, vertices). The first points are the vertices themselves
     corners: Ints  # (patches, 4) points, anticlockwise; a strut's first side runs along it
-    part: Ints  # what each patch belongs to: its joint, or the number of joints plus its strut
+    owner: Ints  # what each patch belongs to: its joint, or the number of joints plus its strut
     spans: Ints  # (patches, 2): the `Span` of the first and the second side
     boundary: Ints  # (edges, 2) vertices: the free edges, with the material on their left
 
@@ -51,12 +51,12 @@ class Patches:
 
     def shapes(self, vertices: Floats) -> Floats:
         """The coordinates of the patches' corners, (..., patches, 4, 2)."""
-        points = combine(self.points, vertices) if self.split else vertices  # unsplit, all corners are vertices
+        points = combine(self.point_weights, vertices) if self.split else vertices  # unsplit, all corners are vertices
         return points[..., self.corners, :]
 
     def to_vertices(self, gradient: Floats) -> Floats:
         """Turn a gradient with respect to `shapes` into one with respect to the vertices."""
-        return np.asarray(self.points.T @ sum_at(self.corners, gradient, self.points.shape[0]))
+        return np.asarray(self.point_weights.T @ sum_at(self.corners, gradient, self.point_weights.shape[0]))
 
     def area(self, vertices: Floats) -> Floats:
         """The total area of the patches in each design."""
@@ -74,7 +74,7 @@ class Patches:
         nodes only if they share a whole side.
         """
         divisions = self.divisions(along, across)
-        point_count = self.points.shape[0]
+        point_count = self.point_weights.shape[0]
         patch, i, j = _grid_positions(divisions + 1)
         m, n = divisions[patch].T
         corners = self.corners[patch]

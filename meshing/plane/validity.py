@@ -122,7 +122,7 @@ class Validity:
         following, preceding = [1, 2, 3, 0], [3, 0, 1, 2]
         components = []
         for axis in range(2):
-            points = self._patches.points @ np.ascontiguousarray(vertices[..., axis].T)
+            points = self._patches.point_weights @ np.ascontiguousarray(vertices[..., axis].T)
             corners = points[self._patches.corners.T]  # (4, patches, designs)
             components.append(corners[following] - corners)
         side_x, side_y = components

@@ -135,7 +135,7 @@ def walled_mesh(
     solid = _mesh_solids(outline, solids, fittings.plugs, on_outline | rims, size)
 
     from_points, patch_quads = patches.subdivide(along, across)
-    placement = csr_array(from_points @ patches.points)
+    placement = csr_array(from_points @ patches.point_weights)
 
     # The rim's outer nodes belong to both meshes, and are matched by position. The solid's others are appended.
     shared = np.concatenate([np.empty(0, int), *(solid.ring_nodes[ring] for ring in rims)])
@@ -154,7 +154,7 @@ def walled_mesh(
     return QuadMesh(
         cells=np.vstack([patch_quads, renumbered[solid.quads]]),
         placement=csr_array(vstack([placement, _fixed_placement(solid.points[unshared], len(at_rest))])),
-        owner=np.concatenate([np.repeat(patches.part, patches.element_counts(along, across)), solid.owner]),
+        owner=np.concatenate([np.repeat(patches.owner, patches.element_counts(along, across)), solid.owner]),
         vertex_nodes=np.empty(0, dtype=np.int64),
         borders=tuple(borders),
         pins={hole: renumbered[nodes] for hole, nodes in solid.pins.items()},

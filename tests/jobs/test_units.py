@@ -39,11 +39,11 @@ def test_one_part_in_three_units_is_one_design_and_one_solid(fgl):
     first = results["mm"]
     for units in ("m", "in"):
         system, result = SYSTEMS[units], results[units]
-        assert result.design["thickness"] * system.millimetres == pytest.approx(first.design["thickness"], rel=1e-4)
+        assert result.design["thickness"] * system.mm_per_unit == pytest.approx(first.design["thickness"], rel=1e-4)
         assert solids[units].bounds == pytest.approx(solids["mm"].bounds, abs=1e-4)
         assert solids[units].volume == pytest.approx(solids["mm"].volume, rel=1e-4)
         factors = {"frequency": 1, "mass": system.kilograms, "root.fy": system.newtons}
-        factors["max_von_mises"] = system.newtons / system.millimetres**2
+        factors["max_von_mises"] = system.newtons / system.mm_per_unit**2
         for name, factor in factors.items():
             assert result.as_built["responses"][name] * factor == pytest.approx(
                 first.as_built["responses"][name], rel=0.01

@@ -65,7 +65,7 @@ def test_a_moved_mesh_is_a_fresh_one(name, along, across):
 def test_a_joint_of_the_x_lattice_is_a_square_with_side_t():
     patches = patches_of("centered-rectangular")
     shapes = patches.shapes(vertices_of(patches, np.full(len(patches.lattice.nodes), 1.5)))
-    squares = shapes[patches.part < len(patches.lattice.joints)]
+    squares = shapes[patches.owner < len(patches.lattice.joints)]
     assert np.linalg.norm(squares - np.roll(squares, 1, axis=1), axis=2) == pytest.approx(1.5)
     assert quad_areas(squares) == pytest.approx(1.5**2)
 

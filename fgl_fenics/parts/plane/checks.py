@@ -70,8 +70,8 @@ def vibration_out_of_plane(evidence: Evidence) -> Iterator[str]:
 
 def _roughly(point: Floats, solved: Solved) -> str:
     """A place to a tenth of a millimetre or so, whatever the case's unit."""
-    millimetres = solved.model.spec.unit.millimetres
-    return place(point.round(1 + round(math.log10(millimetres))))
+    mm_per_unit = solved.model.spec.unit.mm_per_unit
+    return place(point.round(1 + round(math.log10(mm_per_unit))))
 
 
 def _contact_on_curve(curves: CurveComparison, solved: Solved) -> Iterator[str]:

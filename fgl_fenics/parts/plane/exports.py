@@ -106,15 +106,15 @@ def export(path: Path, request: ExportRequest, exact: ExactShape) -> list[str]:
     notes = fillet_notes(shape, request.fillet, unit.length)
     match request.format:
         case "stl" | "3mf":
-            extrusion.write_triangles(path, request.format, shape, request.depth, unit.millimetres)
+            extrusion.write_triangles(path, request.format, shape, request.depth, unit.mm_per_unit)
             notes.append(_solid_note(spec, shape, request.depth))
         case "step":
-            extrusion.write_step(path, shape, request.depth, unit.millimetres)
+            extrusion.write_step(path, shape, request.depth, unit.mm_per_unit)
             notes.append(_solid_note(spec, shape, request.depth))
         case "dxf":
             outline_files.write_dxf(path, shape, unit)
         case "svg":
-            outline_files.write_svg(path, shape, request.title, unit.millimetres)
+            outline_files.write_svg(path, shape, request.title, unit.mm_per_unit)
         case "inp":
             write_inp(path, _model(exact, request.fillet), request.design, request.title)
             notes += _deck_notes(spec, request.design, request.fillet)

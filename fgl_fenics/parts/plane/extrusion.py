@@ -1,6 +1,6 @@
 """A plane part extruded to one closed solid, as STL, 3MF or STEP.
 
-The files are in mm. `millimetres` is the case's unit of length in mm.
+The files are in mm. `mm_per_unit` is the case's unit of length in mm.
 """
 
 import ctypes
@@ -27,7 +27,7 @@ _STANDARD_OUTPUT = 1  # its file descriptor
 _END_OF_STEP = b"END-ISO-10303-21;"
 
 
-def write_triangles(path: Path, kind: str, shape: Shape, depth: float, millimetres: float) -> None:
+def write_triangles(path: Path, kind: str, shape: Shape, depth: float, mm_per_unit: float) -> None:
     """Write the solid's surface as triangles. The `kind` is "stl" or "3mf".
 
     The shape is triangulated piece by piece, which takes time in proportion to the lattice's size.
@@ -35,11 +35,11 @@ def write_triangles(path: Path, kind: str, shape: Shape, depth: float, millimetr
     import shapely
     import trimesh
 
-    polygons = [piece.polygon(_SAG / millimetres, _TURN) for piece in shape.pieces()]
+    polygons = [piece.polygon(_SAG / mm_per_unit, _TURN) for piece in shape.pieces()]
     triangles = shapely.orient_polygons(shapely.get_parts(shapely.constrained_delaunay_triangles(polygons)))
     corners = shapely.get_coordinates(triangles).reshape(-1, 4, 2)[:, :3]  # a polygon repeats its first corner
     points, faces = np.unique(corners.reshape(-1, 2), axis=0, return_inverse=True)
-    solid = trimesh.creation.extrude_triangulation(points * millimetres, faces.reshape(-1, 3), depth * millimetres)
+    solid = trimesh.creation.extrude_triangulation(points * mm_per_unit, faces.reshape(-1, 3), depth * mm_per_unit)
     if kind == "3mf":
         write_3mf(path, Shell(np.asarray(solid.vertices), np.asarray(solid.faces)))
     else:
@@ -76,7 +76,7 @@ def _add_curves(occ: Any, ring: Ring) -> list[int]:
     return curves
 
 
-def write_step(path: Path, shape: Shape, depth: float, millimetres: float) -> None:
+def write_step(path: Path, shape: Shape, depth: float, mm_per_unit: float) -> None:
     """Write the solid as STEP, with true planes and cylinders."""
     with (
         gmsh_model(Geometry_OCCExportOnlyVisible=1) as gmsh,
@@ -85,11 +85,11 @@ def write_step(path: Path, shape: Shape, depth: float, millimetres: float) -> No
         occ = gmsh.model.occ
         loops = []
         for index, ring in enumerate(shape.outline.rings):
-            curves = _add_curves(occ, Ring(ring.points * millimetres, ring.turns))
+            curves = _add_curves(occ, Ring(ring.points * mm_per_unit, ring.turns))
             is_outer = index == 0
             loops.append(occ.addCurveLoop(curves if is_outer else curves[::-1]))
         face = occ.addPlaneSurface(loops)
-        extruded = occ.extrude([(2, face)], 0, 0, depth * millimetres)
+        extruded = occ.extrude([(2, face)], 0, 0, depth * mm_per_unit)
         occ.synchronize()
 
         # Only the solid is left visible, so that nothing else is written.

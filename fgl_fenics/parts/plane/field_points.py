@@ -20,10 +20,10 @@ def _sampled_design(body: Body, variables: DesignVariables, design: Floats, poin
         return np.zeros((len(design), len(points)))
     patches = body.patches
     weights, quads = patches.subdivide(*_SAMPLES)
-    placement = weights @ patches.points
+    placement = weights @ patches.point_weights
     values = (placement @ body.at_vertices(design).T)[quads].mean(axis=1)
     if variables.spec.directional:  # a joint has several thicknesses, so each strut shows its own
-        owners = np.repeat(patches.part, patches.divisions(*_SAMPLES).prod(axis=1))
+        owners = np.repeat(patches.owner, patches.divisions(*_SAMPLES).prod(axis=1))
         values[:, 0] = lattice.means_by_joint_and_strut(design[0])[owners]
     centres = (placement @ variables.vertices(design))[quads].mean(axis=1)
     distances, nearest = KDTree(centres).query(points)

@@ -49,15 +49,15 @@ def _path_commands(ring: Ring, left: float, top: float) -> Iterator[str]:
     yield "Z"
 
 
-def write_svg(path: Path, shape: Shape, title: str, millimetres: float) -> None:
-    """Write the part as one black path at its true size. `millimetres` is the case's unit of length in mm."""
+def write_svg(path: Path, shape: Shape, title: str, mm_per_unit: float) -> None:
+    """Write the part as one black path at its true size. `mm_per_unit` is the case's unit of length in mm."""
     low, high = shape.outline.bounds
     width, height = high - low
     commands = [command for ring in shape.outline.rings for command in _path_commands(ring, left=low[0], top=high[1])]
     attributes = {
         "xmlns": "http://www.w3.org/2000/svg",
-        "width": f"{width * millimetres:.9g}mm",
-        "height": f"{height * millimetres:.9g}mm",
+        "width": f"{width * mm_per_unit:.9g}mm",
+        "height": f"{height * mm_per_unit:.9g}mm",
         "viewBox": f"0 0 {width:.9g} {height:.9g}",
     }
     svg = ElementTree.Element("svg", attributes)

@@ -299,7 +299,7 @@ class PlanePart(Part):
 
     def draw_field(self, axes: "Axes", design: Floats, row: int, **colours: Any) -> "ColorizingArtist":
         return self._draw(
-            axes, design, self.lattice.means_by_joint_and_strut(design[row])[self.body.patches.part], **colours
+            axes, design, self.lattice.means_by_joint_and_strut(design[row])[self.body.patches.owner], **colours
         )
 
     def support_marker_size(self, count: int) -> float:

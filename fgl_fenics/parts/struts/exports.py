@@ -25,7 +25,7 @@ def _unit_notes(spec: Spec) -> list[str]:
 
 def write_beam_lattice(path: Path, spec: Spec, shape: Union) -> list[str]:
     """A 3MF file with the struts as a beam lattice, and any solids as triangles."""
-    scale = spec.unit.millimetres
+    scale = spec.unit.mm_per_unit
     solids = concatenate_shells(shape.solids)
     write_3mf(path, Shell(solids.points * scale, solids.faces), shape.struts * scale)
     note = f"It has {len(shape.struts):,} beams. For a slicer that reads no beam lattice, export 3mf."
@@ -34,7 +34,7 @@ def write_beam_lattice(path: Path, spec: Spec, shape: Union) -> list[str]:
 
 def write_surface(path: Path, format: str, spec: Spec, shape: Union) -> list[str]:
     """An STL or a 3MF file with the united shape as one closed surface."""
-    scale, unit = spec.unit.millimetres, spec.unit.length
+    scale, unit = spec.unit.mm_per_unit, spec.unit.length
     shell = united_surface(shape, spec.lattice.surface, scale)
     if format == "stl":
         path.write_bytes(shell.stl())

@@ -97,8 +97,8 @@ def _separated(points: Floats, gap: float) -> Floats:
         points[moved] += random.uniform(-gap, gap, (len(moved), 3))
 
 
-def united_surface(shape: Union, part: Shell | None, millimetres: float) -> Shell:
-    """The closed surface of a lattice in mm, cut to any `part`. `millimetres` is the case's unit of length in mm."""
+def united_surface(shape: Union, part: Shell | None, mm_per_unit: float) -> Shell:
+    """The closed surface of a lattice in mm, cut to any `part`. `mm_per_unit` is the case's unit of length in mm."""
     if len(shape.struts) > MOST_STRUTS:
         raise InputError(
             f"This lattice has {len(shape.struts):,} struts, and at most {MOST_STRUTS:,} are united as triangles. "
@@ -106,5 +106,5 @@ def united_surface(shape: Union, part: Shell | None, millimetres: float) -> Shel
         )
     radii = shape.struts[..., 3]
     shell = _without_fragments(_boolean_union(shape, part), least_volume=float(radii.max()) ** 3)
-    gap = min(_WELD, float(radii.min()) * millimetres / _RADIUS_OVER_GAP)
-    return Shell(_separated(shell.points * millimetres, gap), shell.faces)
+    gap = min(_WELD, float(radii.min()) * mm_per_unit / _RADIUS_OVER_GAP)
+    return Shell(_separated(shell.points * mm_per_unit, gap), shell.faces)
