@@ -95,9 +95,9 @@ class Bare:
         spans = [[Span.ACROSS, Span.ACROSS], [Span.HALF, Span.HALF], [Span.ALONG, Span.ACROSS]]
         return Patches(
             lattice,
-            points=csr_array(vstack([identity, middles, centres])),
+            point_weights=csr_array(vstack([identity, middles, centres])),
             corners=np.vstack([quads, kites, struts]),
-            part=np.concatenate([whole_joints, kite_joint, len(degree) + np.arange(len(struts))]),
+            owner=np.concatenate([whole_joints, kite_joint, len(degree) + np.arange(len(struts))]),
             spans=np.repeat(spans, [len(quads), len(kites), len(struts)], axis=0),
             boundary=self._free_edges(),
         )

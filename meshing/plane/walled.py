@@ -239,7 +239,7 @@ class Walled:
             lattice,
             points,
             corners=np.vstack([left_ends, right_ends, strut_halves]),
-            part=np.concatenate([lattice.arms.joint, lattice.arms.joint, len(lattice.joints) + strut]),
+            owner=np.concatenate([lattice.arms.joint, lattice.arms.joint, len(lattice.joints) + strut]),
             spans=np.column_stack([lengthwise, np.full(3 * count, Span.HALF)]),
             boundary=np.column_stack([self._far_corner, arm])[~self.outer],
         )
