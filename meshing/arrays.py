@@ -16,7 +16,7 @@ type Mask = NDArray[np.bool_]
 type Numbers = NDArray[Any]  # real, or complex during a complex step
 
 _STEP = 1e-30j  # so small that its square is lost beside any real part
-_PER_STEP = 1e30
+_PER_STEP = 1e30  # 1 / h
 
 
 def cross(a: Numbers, b: Numbers) -> Numbers:
@@ -50,12 +50,15 @@ def jacobians(function: Callable[[Numbers], Numbers], items: Floats) -> Floats:
 
 
 def complex_step_gradient(function: Callable[[Numbers], Numbers], items: Floats) -> Floats:
-    """The gradient of a function that gives one number for each item, in the shape of `items`. See `jacobians`."""
+    """The gradient of a function that gives one number for each item, in the shape of `items`.
+
+    As for `jacobians`, the function must treat each item on its own, and accept complex numbers and a leading axis.
+    """
     return np.reshape(jacobians(function, items), items.shape)
 
 
 def sum_at(indices: Ints, vectors: Floats, count: int) -> Floats:
-    """Sum vectors (..., components) into `count` bins, each into the bin with its index."""
+    """Scatter-add: sum vectors (..., components) into `count` bins, each into the bin with its index."""
     components = vectors.reshape(-1, vectors.shape[-1]).T
     sums = [np.bincount(indices.ravel(), component, count) for component in components]
     return np.column_stack(sums).astype(float, copy=False)

@@ -16,14 +16,17 @@ TRIANGLE = 2
 _QUADRANGLE = 3
 
 _DEFAULT_OPTIONS = {"General_Terminal": 0, "General_NumThreads": 1, "Geometry_AutoCoherence": 0}
-# Points are rounded to this many steps in an element's size. Rounding errors break Gmsh's ties, and so it gets the same
-# numbers whatever the unit of length.
+# Points are rounded to this many steps in an element's size. Where Gmsh has two equally good choices, the last bits of
+# the coordinates decide. On this grid it gets the same numbers, and makes the same mesh, in any unit of length.
 _GRID = 2**24
 
 
 @contextmanager
 def _keeping_signals() -> Iterator[None]:
-    """Keep the process's signal handlers. Gmsh starts a PETSc of its own, which resets them to deadly defaults."""
+    """Keep the process's signal handlers. Gmsh starts a PETSc of its own, which resets them.
+
+    With the default handlers, these signals would end the process at once.
+    """
     handlers = {number: signal.getsignal(number) for number in (signal.SIGTERM, signal.SIGHUP, signal.SIGPIPE)}
     blocked = signal.pthread_sigmask(signal.SIG_BLOCK, handlers)
     try:
@@ -39,7 +42,8 @@ def _keeping_signals() -> Iterator[None]:
 def gmsh_model(**options: float) -> Iterator[Any]:
     """Yield the Gmsh module with an empty model, and remove that afterwards.
 
-    Options are named with underscores, as `Mesh_Algorithm`, and are put back. Raises a GmshError if Gmsh is missing.
+    Options are named with underscores for dots, as `Mesh_Algorithm`, and get their old values back afterwards.
+    Raises a GmshError if Gmsh is missing.
     """
     try:
         import gmsh
@@ -164,8 +168,8 @@ class PolygonMesh(NamedTuple):
     """A free mesh of some areas."""
 
     nodes: Floats  # starting with the points that were given
-    triangles: list[Ints]  # of each area
-    quads: list[Ints]  # of each area
+    triangles: list[Ints]  # for each area, the nodes (n, 3) of its triangles
+    quads: list[Ints]  # for each area, the nodes (n, 4) of its quadrilaterals
 
 
 def fill(
@@ -178,8 +182,9 @@ def fill(
 ) -> PolygonMesh:
     """Mesh polygons with holes, with elements of up to this size. Each side of a polygon stays one element's side.
 
-    An area is its outer ring of points, and then its holes. `inner` gives each of the first areas some points that
-    must become nodes. `fine` gives each point the size of the elements around it, from which they grow; inf for none.
+    An area is its outer ring and then its holes, each as indices into `points`. `inner[k]` lists the points inside
+    area k that must become nodes, and later areas may be left out. `fine` gives each point the size of the elements
+    around it, from which they grow, or inf for no refinement. Raises a GeometryError if Gmsh fails.
     """
     origin = points.min(axis=0)
     with gmsh_model(Mesh_MeshSizeMax=1, **options) as gmsh:

@@ -34,12 +34,12 @@ def _with_direction_coordinates(points: Floats, directions: Floats, length: floa
 
 @dataclass(frozen=True, eq=False)
 class Arms:
-    """The struts' ends, sorted by joint, and anticlockwise around each.
+    """The struts' ends (the graph's half-edges), sorted by joint, and anticlockwise around each.
 
     A tiling also has the arms of its *absent* struts: those that an endless lattice would have beyond its boundary.
     """
 
-    joint: Ints
+    joint: Ints  # the joint that each arm leaves
     vector: Floats  # to the far joint, at rest
     node: Ints  # the design node that gives this end its thickness
     far_node: Ints  # the design node that moves the far joint
@@ -117,7 +117,9 @@ class Lattice:
         keys = np.column_stack([arms.joint, directions])
         node_keys = np.unique(keys[~absent], axis=0)
 
-        # An absent arm takes the nearest direction. Of two, it takes the one that its mirror image would.
+        # An absent arm takes the design node of its joint with the nearest direction. If two are equally near, the
+        # choice depends on the joint's quadrant, so that a symmetric lattice gets symmetric design nodes.
+        # The columns of both arrays are the joint's spaced-out number, cos 2a and sin 2a.
         of_arms = _with_direction_coordinates(keys[:, :1] * _JOINT_SPACING, directions, 1)
         of_nodes = _with_direction_coordinates(node_keys[:, :1] * _JOINT_SPACING, node_keys[:, 1], 1)
         middle = (self.joints.min(axis=0) + self.joints.max(axis=0)) / 2
@@ -135,7 +137,8 @@ class Lattice:
     def nodes_with_directions(self, length: float) -> Floats:
         """The design nodes, with two more coordinates if they have directions.
 
-        Two that differ by an angle a are then 2 sin(a) times this length apart, and the rim is far from all.
+        The columns are x, y, length cos 2a and length sin 2a, for the direction a. Two nodes at one joint whose
+        directions differ by an angle d are then 2 sin(d) times `length` apart. A rim's node is far from all others.
         """
         if self.directions is None:
             return self.nodes
@@ -167,7 +170,10 @@ class Lattice:
         return np.concatenate([at_joints, at_arms[self.strut_arms].mean(axis=1)])
 
     def shifts(self, joints: Ints, values: Numbers) -> Numbers:
-        """How far some joints move, given their fields (..., fields): the thickness, any motion, and any warp."""
+        """How far some joints move, given the values (..., fields) at their design nodes.
+
+        Field 0 is the thickness, and field 1 is the cell's motion if it has one. A warp is the last two fields.
+        """
         shifts = np.zeros((*values.shape[:-1], 2))
         if self.motion:
             shifts = self.motion.amount(values[..., 1:2]) * self.joint_motion[joints]
@@ -210,7 +216,10 @@ def pieces(edges: Ints, count: int) -> Ints:
 
 
 def cycles(following: Ints) -> list[Ints]:
-    """The closed paths from each item to the one that follows it. An item with -1 is in none."""
+    """The closed paths from each item to the one that follows it. An item followed by -1 is in no path.
+
+    For example, [2, -1, 0] gives the one path [0, 2].
+    """
     unvisited = following.tolist()  # an item's follower, until it is visited
     paths = []
     for first in range(len(unvisited)):

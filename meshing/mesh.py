@@ -43,7 +43,7 @@ class Mesh(ABC):
 
     @property
     def massive(self) -> Ints:
-        """The elements that have a share in the part's mass."""
+        """The indices of the elements that count towards the part's mass."""
         return np.flatnonzero(self.material)
 
     @property
@@ -53,7 +53,7 @@ class Mesh(ABC):
 
     @abstractmethod
     def lumps(self, elements: Ints, shapes: Numbers) -> Numbers:
-        """Each node's share in the area or volume of some elements.
+        """The area or volume of some elements, lumped at their nodes: (..., elements, nodes of one).
 
         `shapes` are the places of those elements' nodes, (..., elements, nodes of one, coordinates).
         """

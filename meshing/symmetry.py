@@ -47,7 +47,8 @@ def mirrors_of(name: str | None, bounds: Floats) -> list[Mirror]:
 
 def is_symmetric(struts: Floats, mirrors: Sequence[Mirror], tolerance: float) -> bool:
     """Whether each of the struts (n, 2, coordinates) has another, or itself, at its image in every mirror."""
-    # Two points stand for a strut. Its ends are shared with others, and its middle would not tell its direction.
+    # Two inner points stand for a strut, at 0.3 of its length from each end; the exact fraction does not matter. Its
+    # ends are shared with other struts, and its middle would not tell its direction.
     points = np.vstack([0.7 * struts[:, 0] + 0.3 * struts[:, 1], 0.3 * struts[:, 0] + 0.7 * struts[:, 1]])
     return all((mirror.twins(points, tolerance) >= 0).all() for mirror in mirrors)
 

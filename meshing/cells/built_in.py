@@ -62,7 +62,7 @@ def _re_entrant(size: Pair) -> Cell:
     """
     rise = size[1] / size[0] / 2  # half its height, in widths
     waist = rise / math.tan(math.radians(_RE_ENTRANT_ANGLE))  # how far each of those joints lies inside
-    if waist >= 0.5:
+    if waist >= 0.5:  # the two joints meet, at a height of tan(60 degrees) = 1.73 widths
         raise GeometryError("the re-entrant cell's waist closes. Keep its height below 1.7 times its width.")
     return Cell(
         _CORNERS | {"w": (waist, 0.5), "e": (1 - waist, 0.5)},

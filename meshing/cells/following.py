@@ -2,6 +2,8 @@
 
 The mesh is made in coordinates in which its elements are regular and of size 1, and is then stretched to the cell's
 proportions. A honeycomb is the dual of a mesh of triangles, and a kagome joins the middles of their sides.
+
+A *room* is a polygon that is to be filled (see `outlines.room`), and the *rim* is the ring of struts along its edge.
 """
 
 import math
@@ -94,7 +96,7 @@ def follow(follower: Follower, rooms: Sequence[Any], element: Floats) -> Floats:
     numbers = count()
     numbered = [[np.fromiter(numbers, np.int64, len(ring)) for ring in area] for area in areas]
     options = _OPTIONS | _QUAD_OPTIONS if follower.quads else _OPTIONS
-    mesh = fill(np.vstack(rings), numbered, 1.0, (), None, **options)
+    mesh = fill(np.vstack(rings), numbered, size=1.0, inner=(), fine=None, **options)
 
     groups = (*mesh.triangles, *mesh.quads)
     struts = np.vstack([follower.pattern(mesh.nodes[elements]).reshape(-1, 2, 2) for elements in groups])
@@ -109,7 +111,10 @@ def follow(follower: Follower, rooms: Sequence[Any], element: Floats) -> Floats:
 
 
 def _straighten_spokes(spokes: Floats) -> Floats:
-    """Make one straight strut of each two spokes that meet between elements. Those that end on the rim stay."""
+    """Make one straight strut of each two spokes that meet between elements. Spokes that end on the rim stay.
+
+    A spoke runs from a side's middle to a centre. Two elements compute the same bits for the middle that they share.
+    """
     _, first, side, counts = np.unique(spokes[:, 0], return_index=True, return_inverse=True, return_counts=True, axis=0)
     second = np.flatnonzero(first[side] != np.arange(len(spokes)))
     centre_to_centre = np.stack([spokes[second, 1], spokes[first[side[second]], 1]], axis=1)

@@ -20,7 +20,7 @@ from meshing.arrays import Floats, Ints, Mask, cross, dot
 from meshing.cells.cell import Cell, Pair, Strut
 from meshing.errors import GeometryError
 
-_SAME = 2e-3  # joints this close, in cell units, are one: users type 0.333 for a third
+_SAME = 2e-3  # joints this close, as a fraction of the cell's size, are the same joint: users type 0.333 for a third
 _MOST_REACH = 8  # cells that a cell's struts may span; more suggests that its joints were given in mm
 
 
@@ -44,7 +44,7 @@ class Periodic:
 
     vectors: Floats  # (2, 2): the lattice vectors, by rows
     positions: Floats  # (kinds, 2): of each kind's first joint
-    motions: Floats  # (kinds, 2)
+    motions: Floats  # (kinds, 2): each kind's vector in the cell's `Motion`
     arms: list[list[Arm]]  # per kind, anticlockwise
     joints: Floats  # the cell's named joints
     # For both ends of each of the cell's struts:
@@ -140,7 +140,8 @@ def _angle(arm: Arm) -> float:
 def _around_joint(arms: list[Arm]) -> list[Arm]:
     """A joint's arms, anticlockwise.
 
-    Two struts alone would meet in a line. An absent third, in the wider gap, gives their joint an area.
+    A joint is a polygon with a side for each arm, so with two arms it would have no area. Such a joint gets a third
+    arm in the middle of the wider gap. That arm is *absent*: it shapes the joint, and has no strut.
     """
     if len(arms) == 2:
         first, second = map(_angle, arms)
@@ -220,7 +221,7 @@ def _check_connected(lattice: Periodic, struts: tuple[Strut, ...]) -> None:
     """Refuse a lattice unless one piece holds every kind, and its closed paths reach every cell."""
     steps = lattice.offsets[:, 1] - lattice.offsets[:, 0]
     reached = {lattice.kinds[0, 0]: np.zeros(2, dtype=np.int64)}  # the offset at which a path first meets each kind
-    for _ in lattice.positions:
+    for _ in lattice.positions:  # no path needs more steps than there are kinds
         for (a, b), step in zip(lattice.kinds, steps, strict=True):
             if a in reached:
                 reached.setdefault(b, reached[a] + step)

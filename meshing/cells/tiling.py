@@ -24,7 +24,7 @@ class Region:
     """An outline, as tiling sees it."""
 
     low: Floats  # the lowest corner of the box around it
-    high: Floats
+    high: Floats  # and the highest
     covers: Callable[[Floats], Mask]  # tells which segments (n, 2, 2) lie wholly inside
     anchor: Floats  # the lowest corner of one cell's box
     whole: bool = True  # whether only whole cells are kept, or else each strut that fits
@@ -34,10 +34,10 @@ class Region:
 class Tiles:
     """The struts of some cells, each once. Arrays have a row for each strut, and a column for each end."""
 
-    unit: Periodic
+    unit: Periodic  # the endless lattice that they are cut from
     origin: Floats  # of the cell with the indices (0, 0)
-    cells: int  # how many there are
-    ends: Floats
+    cells: int  # how many cells there are
+    ends: Floats  # (struts, 2, 2): the coordinates of each end
     joints: Ints  # a number for each joint, with gaps between the numbers
     owners: Ints  # the indices of the cell to which each end belongs
     cell_strut: Ints  # which of the cell's struts each is a copy of
@@ -74,6 +74,7 @@ def lay(cell: Cell, size: Pair, extent: tuple[int, int] | Region, limit: int) ->
     if isinstance(extent, Region):
         fits[fits] = extent.covers(ends[fits])
     fitting = np.flatnonzero(fits)
+    # The product makes one integer of a strut's two joints, so that a strut that two cells share is kept once.
     _, first_copies = np.unique(np.sort(joints[fitting], axis=1) @ [joints.size, 1], return_index=True)
     struts = fitting[np.sort(first_copies)]
     dangling = _dangling(joints[struts]) if isinstance(extent, Region) else np.zeros(len(struts), dtype=bool)
@@ -180,7 +181,7 @@ def _nodes_at_cell_centres(unit: Periodic, origin: Floats, owners: Ints) -> tupl
 def _arms(unit: Periodic, kind: Ints, struts: Ints, slots: Ints, joint_node: Ints, end_node: Ints) -> tuple[Arms, Ints]:
     """All the arms that each joint's kind has, and the arm (struts, 2) at each strut's end.
 
-    An absent strut takes both its thickness and its motion from the joint that it would leave.
+    An arm is *absent* if its strut is not in the tiling. It takes both its thickness and its motion from its own joint.
     """
     arms_per_kind = np.array([len(arms) for arms in unit.arms])
     counts = arms_per_kind[kind]

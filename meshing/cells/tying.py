@@ -7,7 +7,7 @@ A *room* is a Shapely polygon that is to be filled. Its boundary becomes a ring 
 3. The rim gets joints at its corners and at the ties' ends, and each end moves to the nearest of those joints.
 4. Ties that run along the rim, or cross another strut, are dropped.
 
-Distances are measured in the *snap distance*, a share of the struts' median length.
+Distances are measured in the *snap distance*, a fraction of the struts' median length.
 """
 
 from collections.abc import Iterator, Sequence
@@ -51,6 +51,7 @@ def _fill_room(tiled: Lattice, room: Any) -> Floats:
     on_rim = ~at_inner_joint
     snapped = on_rim & snapping[joint_of_end] & (gaps < _SNAP_REACH * snap)
     ties[at_inner_joint] = tiled.joints[joint_of_end[at_inner_joint]]
+    # Each shortest line gives two coordinates, of which the first is on the boundary.
     ties[snapped] = shapely.get_coordinates(shapely.shortest_line(boundary, points[joint_of_end[snapped]]))[::2]
 
     rings = [np.array(list(_rim_joints(ring, ties[on_rim], snap))) for ring in shapely.get_rings(room)]
@@ -109,4 +110,5 @@ def _crosses_earlier(ties: Floats, fixed: Floats) -> Mask:
     """Which ties cross a fixed strut, or a tie that comes before them."""
     tree = shapely.STRtree(shapely.linestrings(np.vstack([fixed, ties])))
     crossing, crossed = tree.query(shapely.linestrings(ties), predicate="crosses")
+    # In the tree, tie k has the index len(fixed) + k.
     return np.isin(np.arange(len(ties)), crossing[crossed < len(fixed) + crossing])

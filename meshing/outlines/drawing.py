@@ -56,7 +56,7 @@ def _outline_of_curves(content: Content, scale: float, part: Sequence[float] | N
 def _outline_of_document(
     document: Any, units: str | None, layers: Sequence[str], part: Sequence[float] | None, notes: list[str], usual: str
 ) -> Outline:
-    """Find the part among the plainly drawn curves or, failing that, with the dashed and unplotted ones too."""
+    """Find the part among the continuous, plotted curves or, failing that, with the dashed and unplotted ones too."""
     content = visible(document, layers)
     is_empty = not content.curves and not content.left_out  # and is refused for that, not for its units
     scale = 1.0 if is_empty else millimetres_per_unit(document, units, usual)

@@ -5,8 +5,9 @@
 3. Small gaps are patched.
 4. The largest surface is turned outward, and the others inward, as its cavities.
 
-What cannot be mended without guessing at the shape is refused, with its place. A *side* belongs to one face, and an
-*edge* is where sides lie: a closed surface has two sides on every edge.
+What cannot be mended without guessing at the shape is refused, with its place. A *side* is a half-edge, which
+belongs to one face. An *edge* is where sides lie: a closed surface has two sides on every edge. A *rim* here is the
+loop of open sides around a gap.
 """
 
 from typing import NamedTuple
@@ -44,6 +45,7 @@ class _Sides(NamedTuple):
 
 def _sides(faces: Ints) -> _Sides:
     ends = faces[:, [0, 1, 1, 2, 2, 0]].reshape(-1, 2)
+    # The shift packs an edge's two point indices into one integer, which is the same for both directions.
     _, edge, counts = np.unique(ends.min(axis=1) << 32 | ends.max(axis=1), return_inverse=True, return_counts=True)
     return _Sides(ends, edge, counts[edge])
 
@@ -102,7 +104,8 @@ def _wind_alike(points: Floats, faces: Ints) -> Ints:
     """The faces, with some reversed so that all neighbours agree.
 
     Each face is a node of a graph, and so is its reverse, numbered after all faces. Nodes that agree across an edge are
-    joined. A surface with two sides then falls into two pieces, of which one is chosen.
+    joined. An orientable surface then gives two connected components, one for each winding, and the first is chosen.
+    Raises a GeometryError for a surface that is not orientable.
     """
     sides, first, second = shared_edges(faces)
     count = len(faces)

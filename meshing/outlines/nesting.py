@@ -11,7 +11,8 @@ from meshing.outlines.outline import Outline, Ring
 def nest(rings: Sequence[Ring], sag: float) -> list[Outline]:
     """Give each hole to the smallest outer ring around it. The outlines hold the very rings that were passed in.
 
-    The rings must have the material on their left, and their chords at this sag must not cross.
+    The rings must have the material on their left, and every hole must lie in an outer ring. Arcs are replaced by
+    chords that stray from them by at most `sag`, and those chords must not cross.
     """
     outers = [ring for ring in rings if ring.area > 0]
     holes = [ring for ring in rings if ring.area < 0]

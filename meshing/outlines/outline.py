@@ -7,9 +7,10 @@ that length is
     start + s sinc(s a / 2) / sinc(a / 2) * rotate(c, (s - 1) a / 2)
 
 Neither needs a centre or a radius, so both hold for lines and for arcs that are nearly straight. (NumPy's sinc
-multiplies its argument by pi, so sinc(a / 2) is written np.sinc(a / tau).)
+is normalised: it multiplies its argument by pi. So sinc(a / 2) is written np.sinc(a / tau).)
 
-A station is a distance along a closed curve. The sag of a chord is how far it strays from its arc.
+A station is a distance along a closed curve, and a lap is once around it. The sag of a chord is how far it strays
+from its arc (the sagitta).
 """
 
 import math

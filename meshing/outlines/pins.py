@@ -12,14 +12,14 @@ import shapely
 from meshing.arrays import Floats, Ints
 from meshing.outlines.outline import Ring
 
-_CROSS = np.array([[0, 0], [1, 0], [-1, 0], [0, 1], [0, -1]])
+_CROSS = np.array([[0, 0], [1, 0], [-1, 0], [0, 1], [0, -1]])  # the centre, right, left, top and bottom
 
 
 def pin_points(hole: Ring) -> Floats:
     """The pin's centre, and then points to its right, left, top and bottom, at half the distance to the nearest edge.
 
-    The centre is the centroid. If that is outside the hole, or has under a third of the clearance of the hole's widest
-    place, it is the middle of that place.
+    The centre is the centroid. The centre of the largest inscribed circle is used instead if the centroid is outside
+    the hole, or nearer to the edge than a third of that circle's radius.
     """
     polygon = shapely.Polygon(hole.polygon(turn=np.pi / 128))
     centre = polygon.centroid

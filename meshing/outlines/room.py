@@ -8,6 +8,9 @@ side from p to q that stays within the free area costs
 
 Around a closed path, the last term sums to minus the enclosed area. Dynamic programming finds the cheapest such path.
 
+The *free area* is what the outline leaves for cells, once its skin and the solid regions are taken away. The *rim* is
+the ring of struts around a room.
+
 All lengths here are in cells: `rooms` scales the area so that a cell is a unit square.
 """
 
@@ -19,7 +22,7 @@ import shapely
 from meshing.arrays import Floats, Ints, Mask, cross, turn_left, unit
 from meshing.outlines.outline import Ring
 
-_NARROWEST = 0.6  # a narrower part of the free area stays solid
+_NARROWEST = 0.6  # where the free area is narrower, it stays solid
 _SLACK = 1e-7  # by which a side may stick out of the free area, so that one along its edge counts as inside
 
 # The candidates for corners.
@@ -90,14 +93,14 @@ def _side_costs(candidates: Floats, usable: Mask, free_area: Any) -> Floats:
     end = candidates[station, depth]
     length = np.linalg.norm(end - start, axis=1).clip(1e-9)
     length_cost = _EVENNESS * np.log(length) ** 2 + _LENGTH_PENALTY * np.maximum(length - _LONGEST, 0) ** 2
-    area_share = cross(start, end) / 2
+    shoelace_term = cross(start, end) / 2
     costs = np.full(allowed.shape, np.inf)
-    costs[allowed] = np.where(_segments_within(free_area, start, end), length_cost - area_share, np.inf)
+    costs[allowed] = np.where(_segments_within(free_area, start, end), length_cost - shoelace_term, np.inf)
     return costs
 
 
 def _cheapest_path(costs: Floats, first_depth: int) -> _Path:
-    """The cheapest closed path that starts at station 0 and this depth."""
+    """The cheapest closed path that starts at station 0 and this depth. Its cost is inf if there is none."""
     count, depth_count = costs.shape[:2]
     # The least cost of reaching each candidate, after `_MOST_STEPS` rows of padding that stand before station 0.
     best = np.full((count + _MOST_STEPS + 1, depth_count), np.inf)

@@ -1,4 +1,7 @@
-"""A solid, as the closed surface of triangles around it."""
+"""A solid, as the closed surface of triangles around it.
+
+That surface is called a *shell*, as in CAD. It is geometry only, and has nothing to do with shell elements.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -8,15 +11,17 @@ import numpy as np
 
 from meshing.arrays import Floats, Ints
 
-# Multiples of these steps, modulo 1, fill a square evenly. They are 1 / x and 1 / x^2, where x^3 = x + 1.
-_STEPS = [0.7548776662, 0.5698402910]
+# The R2 low-discrepancy sequence: multiples of these steps, modulo 1, fill the unit square evenly. They are 1 / x and
+# 1 / x^2, where x is the plastic number, the real root of x^3 = x + 1.
+_R2_STEPS = [0.7548776662, 0.5698402910]
 
 
 @dataclass(frozen=True, eq=False)
 class Shell:
-    """A closed mesh of triangles.
+    """A closed mesh of triangles, which stands for the solid inside it.
 
-    Its integrals are sums over the signed tetrahedra from one point to each face, so it need not be convex.
+    Volume integrals are sums over the signed tetrahedra from one apex to each face, so the solid need not be convex.
+    Nothing here checks that the mesh is closed and wound outward. `mending.mended` makes sure of that for a file.
     """
 
     points: Floats  # (n, 3)
@@ -35,7 +40,10 @@ class Shell:
 
     @cached_property
     def _tetrahedra(self) -> tuple[Floats, Floats]:
-        """The signed volume and the centroid of the tetrahedron from its first point to each face."""
+        """The signed volume and the centroid of the tetrahedron on each face. Their common apex is `points[0]`.
+
+        Any apex gives the same totals. One on the surface loses no digits if the solid is far from the origin.
+        """
         corners = self.points[self.faces] - self.points[0]
         return np.linalg.det(corners) / 6, self.points[0] + corners.sum(axis=1) / 4
 
@@ -72,26 +80,32 @@ class Shell:
         return np.asarray(np.linalg.eigvalsh(second_moment / self.volume), dtype=float)
 
     def scattered(self, count: int) -> Floats:
-        """Points that are spread evenly over its surface, and are the same at every call."""
+        """Sample `count` points (count, 3) evenly over the surface. They are quasi-random, and the same at every call.
+
+        Faces get points in proportion to their areas, and the R2 sequence places each point within its face.
+        """
         ranks = np.arange(count) + 0.5
         cumulative = self._doubled_areas.cumsum()
         face = np.searchsorted(cumulative, ranks / count * cumulative[-1])
-        a, b = (ranks[:, None] * _STEPS % 1).T
-        barycentric = np.column_stack([1 - a**0.5, a**0.5 * (1 - b), a**0.5 * b])
+        area_fraction, sideways = (ranks[:, None] * _R2_STEPS % 1).T
+        # Going from a triangle's first corner towards the opposite side, the area passed grows as the square of the
+        # distance. So the square root gives points that are uniform in area.
+        from_corner = area_fraction**0.5
+        barycentric = np.column_stack([1 - from_corner, from_corner * (1 - sideways), from_corner * sideways])
         return np.asarray(np.einsum("nk,nki->ni", barycentric, self.points[self.faces[face]]))
 
     def manifold(self) -> Any:
-        """The solid as a `manifold3d.Manifold`, for booleans. That is empty if the surface is not closed."""
+        """The solid as a `manifold3d.Manifold`, for Boolean operations. It is empty if the surface is not closed."""
         import manifold3d
 
         return manifold3d.Manifold(manifold3d.Mesh64(np.array(self.points, order="C"), self.faces.astype(np.uint64)))
 
-    def around(self, centre: Floats, reach: float) -> "Shell":
-        """The part of it that lies in a cube, whose faces are `reach` from this centre."""
+    def around(self, centre: Floats, half_width: float) -> "Shell":
+        """Crop the solid to the axis-aligned cube that extends `half_width` each way from `centre`."""
         import manifold3d
 
-        cube = manifold3d.Manifold.cube([2 * reach] * 3, center=True).translate(centre.tolist())
-        return Shell.of(self.manifold() ^ cube)
+        cube = manifold3d.Manifold.cube([2 * half_width] * 3, center=True).translate(centre.tolist())
+        return Shell.of(self.manifold() ^ cube)  # Manifold's ^ is the Boolean intersection
 
     def stl(self) -> bytes:
         """The bytes of a binary STL file."""

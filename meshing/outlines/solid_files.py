@@ -189,7 +189,10 @@ def read_step(data: bytes) -> Triangles:
 
 
 def _step_unit(data: bytes) -> float:
-    """The length in mm of a STEP file's unit. An inch or a foot is defined by an SI unit, and so is sought first."""
+    """The length in mm of a STEP file's unit. An inch or a foot is defined by an SI unit, and so is sought first.
+
+    A file that states no known unit is taken to be in mm.
+    """
     imperial = rb"(?i)CONVERSION_BASED_UNIT\s*\(\s*'(INCH|FOOT)"
     metric = rb"SI_UNIT\s*\(\s*\.?(MICRO|MILLI|CENTI|\$)\.?\s*,\s*\.METRE"
     for pattern in (imperial, metric):
@@ -214,14 +217,15 @@ def _silent_stdout() -> Iterator[None]:
 def _mesh_surface(gmsh: Any) -> Floats:
     """The triangles of the model's surface, made finer and finer until they enclose the body's exact volume.
 
-    Loose faces have no volume to compare with, and are meshed once.
+    If even the finest mesh misses the volume by over `_VOLUME_ERROR`, it is returned all the same. Loose faces have no
+    volume to compare with, and are meshed once.
     """
     model = gmsh.model
     bodies = model.getEntities(3)
     if len(bodies) > 1:
         raise GeometryError(f"it has {len(bodies):,} bodies. Unite them in your CAD program, or export one alone.")
     exact_volume = model.occ.getMass(*bodies[0]) if bodies else 0.0
-    bounds = np.reshape(model.getBoundingBox(-1, -1), (2, 3))
+    bounds = np.reshape(model.getBoundingBox(-1, -1), (2, 3))  # -1, -1 stands for the whole model
     diagonal = float(np.linalg.norm(np.ptp(bounds, axis=0)))
     for per_circle in _ELEMENTS_PER_CIRCLE:
         model.mesh.clear()

@@ -8,7 +8,8 @@ The solid is meshed coarsely and then split, so the outline is first divided int
 3. Edges are halved for as long as they are too coarse for their surroundings, or cross one another.
 4. Each coarse edge gets one more node, across from the rim's if it can be.
 
-All places are stations, which are distances along a ring. A point's foot is the station that is nearest to it.
+All places are stations, which are distances along a ring. A point's foot is the station that is nearest to it. A rim is
+a ring of struts that bounds the lattice, and the skin is the thin solid between a rim and the outline.
 """
 
 from collections.abc import Mapping, Sequence
@@ -27,7 +28,7 @@ _LONGEST_EDGE = 1.3
 _LEAST_RING_FOR_FEET = 4  # the nodes of a shorter ring do not follow the rim's
 
 _LEAST_EDGES = 4  # around a ring
-_SHORT_INTERVAL = 1.5  # edges. Only an interval with fewer is divided by its turn from the start
+_SHORT_INTERVAL = 1.5  # an interval shorter than this many edges is divided by its turn in step 2, and others in step 3
 _SAMPLE_SHARES = np.array([0.25, 0.5, 0.75])  # of an edge, at which its surroundings are measured
 _MOST_SAG = 0.25  # of the width of the material or the gap beside it, by which a chord may stray from the outline
 _WEB_SLENDERNESS = 2.5  # an edge on a web may be this long, in widths of the web, per radian of the allowed turn
@@ -207,6 +208,8 @@ def node_stations(
 
     Every second node ends a coarse edge, of about this size and at most this turn. `marks` gives stations that need a
     node, by ring. `rims` are the nodes around each rim, of which every second one likewise ends a coarse edge.
+
+    Edges that still cross after `_MOST_UNCROSSINGS` rounds of halving are left so, with no error here.
     """
     no_points = np.empty((0, 2))
     coarse_rims = [rim[::2] for rim in rims]

@@ -14,13 +14,16 @@ type Clip = Callable[[Floats, Floats], tuple[Floats, Floats]]
 
 _CONTIGUOUS = 1e-9  # of a ring's length: intervals with a smaller gap are one stretch
 _PARALLEL = 1e-100  # stands in for a chord's component of zero, so that dividing by it gives no NaN
-_LEAST_FLAT = 10  # tolerances. A shorter flat stretch counts as a single place
+_LEAST_FLAT = 10  # a flat stretch shorter than this many tolerances counts as a single place
 
 
 class Stretch(NamedTuple):
-    """A part of one ring, between two stations. The end may be up to a lap beyond the start, or equal to it."""
+    """An interval of one ring, between two stations (distances along the ring).
 
-    ring: int
+    The end may be up to a lap beyond the start. If the two are equal, the stretch is a single place.
+    """
+
+    ring: int  # its index in the outline
     start: float
     end: float
 
@@ -72,7 +75,7 @@ def within(outline: Outline, clip: Clip, tolerance: float) -> list[Stretch]:
 
 
 def in_box(low: Floats, high: Floats) -> Clip:
-    """The box between two corners. A line is inside where it is between the bounds of both axes."""
+    """The box between two corners. A line is inside where it is between the bounds of both axes (the slab test)."""
 
     def clip(starts: Floats, chords: Floats) -> tuple[Floats, Floats]:
         divisors = np.where(np.abs(chords) > _PARALLEL, chords, _PARALLEL)

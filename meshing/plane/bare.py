@@ -26,8 +26,8 @@ from meshing.plane.validity import Validity
 _MOST_GMSH_PATCHES = 15_000
 _HAIRLINE_SLENDERNESS = 100  # the shortest strut's length over its thickness, in a design too thin to fold
 _NEWTON_STEPS = 6  # that invert a bilinear map, from the middle of the patch
-_OFF_GRID = 1e-2  # elements by which a node of Gmsh's may miss the regular grid of its patch
-_COINCIDENT = 1e-7  # shortest struts, within which the nodes of two patches are one
+_OFF_GRID = 1e-2  # the fraction of an element by which a node of Gmsh's may miss the regular grid of its patch
+_COINCIDENT = 1e-7  # of the shortest strut's length: nodes of two patches that are closer are merged
 
 
 def _local_coordinates(shapes: Floats, points: Floats) -> Floats:
@@ -70,6 +70,7 @@ class Bare:
     def patches(self) -> Patches:
         """A strut is one patch, and so is a joint of four arms. Any other joint has a kite at each vertex.
 
+        A kite is the quadrilateral of the joint's centre, the vertex, and the middles of the two sides that meet there.
         The points are the vertices, then the middles of the split sides, then the centres of the split joints.
         """
         lattice = self.lattice
@@ -216,7 +217,7 @@ class Bare:
         divisions = patches.divisions(along, across)
         element_patch = np.repeat(np.arange(len(divisions)), divisions.prod(axis=1))
 
-        first_element = np.unique(quads, return_index=True)[1] // 4
+        first_element = np.unique(quads, return_index=True)[1] // 4  # for each node, the first element that has it
         node_patch = element_patch[first_element]
         steps = _local_coordinates(patches.shapes(vertices)[node_patch], nodes) * divisions[node_patch]
         if not np.abs(steps - steps.round()).max() < _OFF_GRID:  # NaN fails too

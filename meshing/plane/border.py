@@ -60,8 +60,8 @@ class Border:
         weighted_values = legendre.legvander(xi, degree) @ basis * weights[..., None]
         tangents = legendre.legvander(xi, degree - 1) @ legendre.legder(basis) @ self.points[edge]
         with_normal = np.einsum("eqn,eqk->enk", weighted_values, turn_left(tangents))
-        plain = weighted_values.sum(axis=1) * np.diff(self.stations)[edge, None] / 2
-        return self.nodes[edge].ravel(), plain.ravel(), with_normal.reshape(-1, 2)
+        without_normal = weighted_values.sum(axis=1) * np.diff(self.stations)[edge, None] / 2
+        return self.nodes[edge].ravel(), without_normal.ravel(), with_normal.reshape(-1, 2)
 
     def _covered(self, start: float, end: float) -> tuple[Ints, Floats, Floats]:
         """The edges that a stretch overlaps, and the first and last xi that it covers in each, as columns."""

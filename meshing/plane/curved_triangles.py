@@ -5,8 +5,8 @@ corner b adds to the straight triangle's map
 
     L_a L_b / (s (1 - s)) bulge(s),    s = (1 + L_b - L_a) / 2
 
-where bulge(s) leads from the chord to the arc, at a share s of their lengths. That is the whole bulge on the edge
-itself and zero on the other two edges, so that neighbouring triangles stay as they are.
+where bulge(s) leads from the chord to the arc, at a fraction s of their lengths. That is the whole bulge on the
+edge itself and zero on the other two edges, so that neighbouring triangles stay as they are.
 """
 
 from dataclasses import dataclass
@@ -50,7 +50,7 @@ def flat_triangles(cells: Ints) -> Ints:
 
 def _jacobian_determinants(nodes: Floats, degree: int, reference_points: Floats) -> Floats:
     """The determinants (triangles, points) of the maps of triangles with these nodes (triangles, nodes, 2)."""
-    shape_gradients = lagrange(degree).tabulate(1, reference_points)[1:, :, :, 0]
+    shape_gradients = lagrange(degree).tabulate(1, reference_points)[1:, :, :, 0]  # (d/dx and d/dy, points, nodes)
     return cross(shape_gradients[0] @ nodes, shape_gradients[1] @ nodes)
 
 
@@ -82,13 +82,13 @@ class RingNodes(NamedTuple):
 class Triangulation:
     """Triangles by their corners, with the turn of each edge on a boundary. It has no degree yet."""
 
-    points: Floats
+    points: Floats  # (points, 2): the triangles' corners
     triangles: Ints  # (triangles, 3) points, anticlockwise
     owner: Ints  # for each triangle, as in `Mesh`
     arcs: Ints  # (arcs, 2) points: the edges on a boundary
     turns: Floats  # of each arc, in radians anticlockwise; zero for a straight one
     vertex_nodes: Ints  # the point at each of the body's vertices, or in the middle of its fillet
-    rings: list[RingNodes]
+    rings: list[RingNodes]  # for each ring of the outline; none for a bare lattice
     pins: dict[int, Ints]  # for each plugged ring, the points at its `pin_points`
 
     def _keys(self, edges: Ints) -> Ints:

@@ -17,16 +17,20 @@ _MIRROR_TOLERANCE = 1e-3  # of the smallest face's size: how far a face's centro
 
 @dataclass(frozen=True)
 class Faces:
-    """Polygons bounded by struts, as a list of sides that run anticlockwise around them."""
+    """Polygons bounded by struts, as a list of sides (half-edges) that run anticlockwise around them."""
 
-    points: Floats
+    points: Floats  # (points, 2): the struts' ends
     sides: Ints  # (sides, 2) points
     face: Ints  # the face of each side
     twins: Sequence[Ints]  # for each mirror, the face that is each face's image; -1 if there is none
 
     @classmethod
     def between(cls, struts: Floats, free_area: Any, mirrors: Sequence[Mirror]) -> "Faces":
-        """The faces between struts (n, 2, 2) that lie in a Shapely area and have no island, as do their images."""
+        """The faces between struts (n, 2, 2) that lie in a Shapely area and have no island.
+
+        A face is kept only if its image in each mirror is kept too. Struts meet only where their ends are
+        bit-identical: a gap of rounding size leaves a face open.
+        """
         points, ends = np.unique(struts.reshape(-1, 2), axis=0, return_inverse=True)
         ends = np.unique(np.sort(ends.reshape(-1, 2), axis=1), axis=0)
         polygons = shapely.orient_polygons(shapely.get_parts(shapely.polygonize(shapely.linestrings(points[ends]))))

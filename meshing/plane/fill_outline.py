@@ -1,11 +1,13 @@
 """Filling an outline with cells, to make a walled lattice.
 
 1. A thin skin along the outline is set aside, with the areas that are to stay solid. What remains is the free area.
-2. Struts are laid in that: on a mesh that follows its boundary if the cell has a `Follower`, and otherwise by tiling
+2. Struts are laid there: on a mesh that follows its boundary if the cell has a `Follower`, and otherwise by tiling
    the cell and tying the tiling to the boundary.
 3. Each face between the struts is to hold a void. Faces with no room for a sound one are made solid, which moves the
    rim, so this repeats until all that remain are sound.
 4. Each design node gets a ceiling: the largest thickness that leaves its voids wide enough and its patches unfolded.
+
+The *rim* is the ring of struts that bounds the lattice. The *wall* is the rim and the skin together.
 """
 
 from collections.abc import Sequence
@@ -52,14 +54,14 @@ class Filling:
     cell: Cell
     size: Pair  # of a cell
     follower: Follower | None  # how the cell is laid on a mesh that follows the outline; None if it is tiled
-    wall: float  # its least thickness
+    wall: float  # the least thickness of the wall
     solid: Sequence[Any]  # Shapely's polygons, which stay solid
     min_void: float  # the least width of a void
     thinnest: float  # the bounds of the struts' thickness
     thickest: float
     moving: float | None  # the usual value of the field that moves the cell's joints, if it has one
-    most_cells: int
-    mirrors: Sequence[Mirror]
+    most_cells: int  # an outline that holds clearly more cells is refused
+    mirrors: Sequence[Mirror]  # about which the lattice must be symmetric
 
 
 def fill_outline(outline: Outline, filling: Filling, block: Lattice | None = None) -> Walled:
@@ -100,7 +102,7 @@ def _check_cell_count(outline: Outline, filling: Filling, is_tiled: bool) -> Non
     """Refuse an outline that holds far too many cells, before any is laid."""
     cell_area = np.prod(filling.size) * abs(cross(*np.array(filling.cell.vectors)))
     cells = outline.area / cell_area
-    if is_tiled:  # a tiling covers the whole bounding box before it is trimmed, so a share of that counts too
+    if is_tiled:  # a tiling covers the whole bounding box before it is trimmed, so a quarter of the box counts too
         cells += np.prod(outline.size) / 4 / cell_area
     if cells > _COUNT_ALLOWANCE * filling.most_cells:
         raise GeometryError(
@@ -138,7 +140,7 @@ def _lay_struts(filling: Filling, free_area: Any, block: Lattice | None) -> tupl
     element_size = np.multiply(filling.size, follower.element if follower else 1)
     low, high = np.reshape(free_area.bounds, (2, 2))
 
-    # A follower fills only the part below each mirror, and the rest is the image of that.
+    # A follower fills only the area below each mirror, and the rest is the image of that.
     upper_limits = high + min(filling.size)
     if follower:
         for mirror in mirrors:
@@ -202,8 +204,8 @@ def _with_nodes_and_motion(
     motion = tiling.joint_motion[tiled_joint]
     motion[np.unique(lattice.arms.joint[outer])] *= 0
     for mirror in filling.mirrors:
-        twin_motion = motion[mirror.twins(lattice.joints, np.inf)]
-        motion = (motion + Mirror(mirror.axis, 0).image(twin_motion)) / 2
+        twin_motion = motion[mirror.twins(lattice.joints, tolerance=np.inf)]  # the joint nearest to each image
+        motion = (motion + Mirror(mirror.axis, at=0).image(twin_motion)) / 2
     lattice = replace(lattice, motion=cell.motion, joint_motion=motion)
     if cell.design_nodes == "joints" or filling.mirrors:
         return lattice

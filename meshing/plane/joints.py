@@ -58,6 +58,7 @@ def _centres_and_offsets(lattice: Lattice, moving_fields: Numbers) -> tuple[Numb
     centre = lattice.joints[arms.joint]
     first, second = arms.vector, arms.vector[arms.following]
     if lattice.motion:
+        # Along the last axis but one: the joint, the far end of the first arm, and that of the second.
         amount = lattice.motion.amount(moving_fields[..., :1])
         shift = amount[..., 0, :] * lattice.joint_motion[arms.joint]
         centre = centre + shift
@@ -85,7 +86,10 @@ def _place_vertices(lattice: Lattice, thickness: Floats, moving_fields: Numbers)
 
 
 def vertices(lattice: Lattice, design: Floats) -> Floats:
-    """The vertices (..., vertices, 2) of designs (..., fields, nodes)."""
+    """The vertices (..., vertices, 2) of designs (..., fields, design nodes).
+
+    Field 0 is the thickness, and field 1 is the cell's motion if it has one. A warp is the last two fields.
+    """
     with np.errstate(all="ignore"):  # arms that fall on each other give NaN, and count as folded
         return _place_vertices(lattice, design[..., 0, :], _moving_fields(lattice, design))
 

@@ -1,7 +1,14 @@
 """The quadrilateral patches that cover a lattice, and their division into elements.
 
-Patches connect in the same way in every design. Each corner is a fixed weighted sum of the vertices, and each node of
-a patch is a bilinear interpolation of its corners. So the nodes of a mesh are linear in the vertices.
+Four words for places are kept apart here:
+
+- *Vertices* are what a design moves directly, such as the places where the edges of neighbouring struts meet.
+- *Points* are the vertices, followed by any fixed weighted sums of them that patches need, such as a side's middle.
+- The *corners* of a patch are its four points.
+- *Nodes* belong to the finite element mesh. Each is a bilinear interpolation of the corners of its patch.
+
+So the nodes are linear in the vertices, and patches connect in the same way in every design. The mesh settings `along`
+and `across` are the numbers of elements along a strut and through its thickness.
 """
 
 from dataclasses import dataclass
@@ -19,7 +26,9 @@ class Span(IntEnum):
     """Which mesh setting gives the number of elements on a patch's side."""
 
     ALONG = 0
-    EVEN = 1  # `along`, rounded up to an even number
+    # `along`, rounded up to an even number. It is for the rim of a walled part: the solid beside the rim is meshed
+    # on every second node and then split (see `walled_mesh`), so the rim must have an even number of element edges.
+    EVEN = 1
     ACROSS = 2
     HALF = 3  # half of `across`
 
@@ -51,7 +60,9 @@ class Patches:
 
     def shapes(self, vertices: Floats) -> Floats:
         """The coordinates of the patches' corners, (..., patches, 4, 2)."""
-        points = combine(self.point_weights, vertices) if self.split else vertices  # unsplit, all corners are vertices
+        # Only a bare lattice whose joints all have four arms is not split. Each of its joints and struts is a single
+        # patch between four vertices, so it has no other points and the product can be skipped.
+        points = combine(self.point_weights, vertices) if self.split else vertices
         return points[..., self.corners, :]
 
     def to_vertices(self, gradient: Floats) -> Floats:
@@ -60,7 +71,8 @@ class Patches:
 
     def area(self, vertices: Floats) -> Floats:
         """The total area of the patches in each design."""
-        # Contiguous rows are summed in one order, however many designs there are.
+        # NumPy's order of summation, and so its rounding, depends on the layout in memory. With contiguous rows, a
+        # design's area has the same bits alone as in a batch of any size, which keeps a search reproducible.
         return np.asarray(np.ascontiguousarray(quad_areas(self.shapes(vertices))).sum(axis=-1))
 
     def area_gradient(self, vertices: Floats) -> Floats:
@@ -79,22 +91,26 @@ class Patches:
         m, n = divisions[patch].T
         corners = self.corners[patch]
         # The bilinear weights of the corners, times m n so that they are whole numbers and can be compared exactly.
-        shares = np.column_stack([(m - i) * (n - j), i * (n - j), i * j, (m - i) * j])
+        scaled_weights = np.column_stack([(m - i) * (n - j), i * (n - j), i * j, (m - i) * j])
 
-        # A node on a side has the same key from whichever patch it is seen: the side's two points, and the number of
-        # elements between it and the higher one. A node inside a patch has a negative key of its own.
-        low = np.where(shares > 0, corners, point_count).min(axis=1)
-        high = np.where(shares > 0, corners, -1).max(axis=1)
-        low_share = shares.sum(axis=1, where=corners == low[:, None])
-        elements_off_side = np.where(j % n == 0, n, m)
-        step = np.where(low < high, low_share // elements_off_side, 0)
-        side_keys = (low * point_count + high) * (divisions.max(initial=0) + 1) + step
+        # A node on a side has the same key from whichever patch it is seen: the indices `low` and `high` of the
+        # side's two points, and the number of elements between the node and `high`. At a corner, low = high.
+        # A node inside a patch has a negative key of its own.
+        low = np.where(scaled_weights > 0, corners, point_count).min(axis=1)
+        high = np.where(scaled_weights > 0, corners, -1).max(axis=1)
+        # The scaled weight of `low` is that number of elements, times the patch's divisions in the other direction.
+        # Neighbours may differ in the second factor, so it is divided out. For example, on the side j = 0 with `low`
+        # at i = 0, the scaled weight is (m - i) n, and the node is m - i elements from `high`.
+        weight_of_low = scaled_weights.sum(axis=1, where=corners == low[:, None])
+        other_divisions = np.where(j % n == 0, n, m)
+        elements_to_high = np.where(low < high, weight_of_low // other_divisions, 0)
+        side_keys = (low * point_count + high) * (divisions.max(initial=0) + 1) + elements_to_high
         is_inner = (i % m > 0) & (j % n > 0)
         keys = np.where(is_inner, -1 - np.arange(len(i)), side_keys)
         _, first, node = np.unique(keys, return_index=True, return_inverse=True)
 
         rows = np.repeat(np.arange(len(first)), 4)
-        weights = (shares / (m * n)[:, None])[first]
+        weights = (scaled_weights / (m * n)[:, None])[first]
         nodes = csr_array((weights.ravel(), (rows, corners[first].ravel())), shape=(len(first), point_count))
         nodes.eliminate_zeros()
         lower_left = np.flatnonzero((i < m) & (j < n))
@@ -103,7 +119,7 @@ class Patches:
 
 
 def _grid_positions(sizes: Ints) -> tuple[Ints, Ints, Ints]:
-    """Enumerate the points of grids of these sizes (grids, 2), row by row. Returns their grids, columns and rows."""
+    """Enumerate the nodes of grids of these sizes (grids, 2), row by row. Returns each one's grid, column and row."""
     counts = sizes.prod(axis=1)
     grid = np.repeat(np.arange(len(sizes)), counts)
     index_in_grid = np.arange(len(grid)) - (np.cumsum(counts) - counts)[grid]

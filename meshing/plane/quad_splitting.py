@@ -1,7 +1,11 @@
 """A mesh of quadrilaterals alone, from one of triangles and quadrilaterals.
 
 Each cell is split by lines from its centre to the middles of its edges, which gives one quadrilateral at each corner.
-Those of a convex cell are convex.
+The quadrilaterals of a convex cell are convex.
+
+A *cell* here is a triangle or quadrilateral of the coarse mesh, not a unit cell. A *side* is a half-edge: it belongs
+to one cell, and runs anticlockwise around it. An *edge* has no direction, and is shared by the sides of the cells that
+meet there. A *middle* is the new node on an edge. It starts halfway along, and may be moved onto a curved boundary.
 """
 
 from collections.abc import Sequence
@@ -10,8 +14,8 @@ import numpy as np
 
 from meshing.arrays import Floats, Ints, Mask, cross
 
-_LEAST_SINE = 0.02  # of an element's angles. With less, it counts as folded
-_MOST_RETREATS = 12  # times that a node on a curve may move halfway back to its chord
+_LEAST_SINE = 0.02  # an element with an angle whose sine is less (about 1 degree from flat) counts as folded
+_MOST_RETREATS = 12  # rounds in which a middle on an arc may move halfway back to its chord; 1 / 4096 of its move stays
 
 
 def _is_convex(corners: Floats) -> Mask:
@@ -36,47 +40,56 @@ class SplitMesh:
     """
 
     def __init__(self, points: Floats, groups: Sequence[Ints]) -> None:
-        """Each of the `groups` is an array of cells with the same number of corners, which may run either way."""
+        """Split the cells of a coarse mesh, whose corners have the coordinates `points` (n, 2).
+
+        Each of the `groups` is an array of cells with the same number of corners, which may run either way.
+        """
         self._corners = points
         groups = [_anticlockwise(points, cells) for cells in groups]
+        # Sides are numbered cell by cell. Side k starts at the corner that gets quadrilateral k.
         starts = np.concatenate([cells.ravel() for cells in groups])
         ends = np.concatenate([np.roll(cells, -1, axis=1).ravel() for cells in groups])
-        self._edge_keys, self._side_edge = np.unique(self._keys(starts, ends), return_inverse=True)
-        self._side_counts = np.concatenate([np.full(len(cells), cells.shape[1]) for cells in groups])
-        self._side_cell = np.repeat(np.arange(len(self._side_counts)), self._side_counts)
+        # The sorted key of each edge, and the edge on which each side lies.
+        self._edge_keys, self._edge_of_side = np.unique(self._keys(starts, ends), return_inverse=True)
+        self._sides_per_cell = np.concatenate([np.full(len(cells), cells.shape[1]) for cells in groups])
+        self._cell_of_side = np.repeat(np.arange(len(self._sides_per_cell)), self._sides_per_cell)
 
         previous_side = np.arange(len(starts)) - 1
-        first_sides = np.cumsum(self._side_counts) - self._side_counts
-        previous_side[first_sides] += self._side_counts
-        middle = len(points) + self._side_edge
-        centre = len(points) + len(self._edge_keys) + self._side_cell
+        first_sides = np.cumsum(self._sides_per_cell) - self._sides_per_cell
+        previous_side[first_sides] += self._sides_per_cell  # a cell's first side follows its last
+        middle = len(points) + self._edge_of_side
+        centre = len(points) + len(self._edge_keys) + self._cell_of_side
         self.quads = np.column_stack([starts, middle, centre, middle[previous_side]])
 
     def _keys(self, starts: Ints, ends: Ints) -> Ints:
-        """One number for each edge, whichever way it runs."""
+        """One number for each edge, whichever way it runs. `divmod` by the number of corners gives its ends back."""
         return np.asarray(np.minimum(starts, ends) * len(self._corners) + np.maximum(starts, ends))
 
     def middles(self, loop: Ints) -> Ints:
-        """The node in the middle of each edge of a closed loop of corners."""
+        """The index of the middle node on each edge of a closed loop of corners, all of whose edges must exist."""
         return len(self._corners) + np.searchsorted(self._edge_keys, self._keys(loop, np.roll(loop, -1)))
 
     def points(self, middles: Ints, positions: Floats, may_retreat: Mask) -> Floats:
-        """The coordinates of all nodes, with some `middles` moved to these positions, such as onto an arc.
+        """The coordinates (nodes, 2) of all nodes, after some middle nodes are moved, such as onto an arc.
 
-        One that `may_retreat` moves back towards the middle of its chord for as long as it folds an element.
+        `middles` are the indices of those nodes, and `positions` are where they go. If `may_retreat` is set for a node,
+        it moves halfway back to its chord in each round in which a cell beside it has a folded element.
+
+        The result may still be folded: after `_MOST_RETREATS` rounds, or if no node of a folded cell may retreat, it is
+        returned with no error. No caller checks for that. `Validity` tests only the patches, not these elements.
         """
         edge_ends = np.array(np.divmod(self._edge_keys, len(self._corners)))
         straight = np.vstack([self._corners, self._corners[edge_ends].mean(axis=0)])
-        points = straight.copy()
-        points[middles] = positions
+        moved = straight.copy()  # the corners and the middles; the centres follow from the middles
+        moved[middles] = positions
         for _ in range(_MOST_RETREATS):
-            side_middles = points[len(self._corners) + self._side_edge]
-            sums = [np.bincount(self._side_cell, coordinate) for coordinate in side_middles.T]
-            with_centres = np.vstack([points, np.column_stack(sums) / self._side_counts[:, None]])
-            folded_cells = self._side_cell[~_is_convex(with_centres[self.quads])]
-            in_folded_cell = np.isin(self._side_cell, folded_cells)
+            side_middles = moved[len(self._corners) + self._edge_of_side]
+            sums = [np.bincount(self._cell_of_side, coordinate) for coordinate in side_middles.T]
+            with_centres = np.vstack([moved, np.column_stack(sums) / self._sides_per_cell[:, None]])
+            folded_cells = self._cell_of_side[~_is_convex(with_centres[self.quads])]
+            in_folded_cell = np.isin(self._cell_of_side, folded_cells)
             retreating = np.intersect1d(self.quads[in_folded_cell], middles[may_retreat])
             if not len(retreating):
                 break
-            points[retreating] = (points[retreating] + straight[retreating]) / 2
+            moved[retreating] = (moved[retreating] + straight[retreating]) / 2
         return with_centres

@@ -2,6 +2,9 @@
 
 A fillet of radius r, in a corner where the boundary turns by an angle a, is tangent to both edges at a distance
 r tan(a / 2) from the corner: its tangent length. That length is what is limited, and the radius follows from it.
+
+The shape can also be cut into *pieces*, one for each of the body's `loops`. A side of a loop is either a *free edge*,
+with no material beyond it, or a *cut*, which it shares with a neighbouring piece.
 """
 
 import math
@@ -16,7 +19,7 @@ from meshing.outlines.outline import Outline, Ring
 from meshing.plane.body import Body
 
 _LEAST_TURN = math.radians(0.5)  # a smaller turn is no corner
-_LEAST_TANGENT_LENGTH = 0.2  # radii. A slight corner gets a larger radius, so that its arc is no sliver
+_LEAST_TANGENT_LENGTH = 0.2  # of the radius. A slight corner gets a larger radius, so that its arc is no sliver
 _MOST_OF_EDGE = 0.45  # the share of an edge that a fillet may take, so that those at its two ends do not meet
 _GRAZING = 0.25  # the sine of the least angle between an arc and a cut that ends on it
 

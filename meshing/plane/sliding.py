@@ -1,6 +1,6 @@
 """Joints that a warp slides along the rim of a walled part.
 
-That leaves the outline as it is only where the rim runs level or upright, beside a straight stretch of the outline.
+Sliding keeps the outline's shape only where the rim runs level or upright, beside a straight stretch of the outline.
 The nodes of the thin skin between the two must slide too, or its elements would shear and fold.
 """
 
@@ -40,8 +40,8 @@ def stretchable_edges(edges: Floats, outline: Outline, skin: float, taken: Float
 def with_sliding_skin(mesh: QuadMesh, at_rest: Floats, edges: Ints, skin: float) -> QuadMesh:
     """The same mesh, in which the skin's nodes move with the `edges` of the rim that they lie beside.
 
-    Such a node becomes a point of its edge plus a fixed offset. `at_rest` are the vertices, of which the last two are
-    the unit vectors that carry that offset.
+    Such a node becomes a point of its edge plus a fixed offset. `at_rest` are the vertices. The last two of them are
+    (1, 0) and (0, 1) in every design, so a node's weights on those two are the x and y of its offset.
     """
     points = mesh.place(at_rest)
     unit_x, unit_y = len(at_rest) - 2, len(at_rest) - 1

@@ -3,6 +3,8 @@
 The boundary is divided here, and Gmsh only fills it. Along each line or arc, the wanted size h of an edge is sampled,
 the number of edges is the integral of ds / h, and the nodes lie at equal steps of that integral. Each edge keeps the
 turn of its arc, from which `curved_triangles` bends it.
+
+A *curve* here is one line or arc of the boundary. A *spot* is a place at which a smaller size is asked for.
 """
 
 import math
@@ -49,9 +51,9 @@ class Sizing:
     spot, it is at most the spot's size plus half of `growth` times the distance.
     """
 
-    largest: float
+    largest: float  # the longest edge anywhere
     turn: float  # the most radians by which an edge on an arc may turn
-    growth: float
+    growth: float  # the increase in size per unit of distance
     spots: Floats = field(default_factory=lambda: np.empty((0, 3)))  # rows of x, y and size
 
     def finer_at(self, points: Floats, sizes: Floats | float) -> "Sizing":
@@ -192,7 +194,7 @@ def _areas(shape: Shape, fittings: Fittings) -> tuple[list[Outline], list[int]]:
 
 
 def _crossed_edges(boundary: _Boundary, one_area: bool) -> Mask:
-    """Which edges cross another of their area. Gmsh would never end on those."""
+    """Which edges cross another of their area. Given such edges, Gmsh would run for ever."""
     polygons = [boundary.points[loop] for loop in boundary.loops]
     if one_area:
         return np.concatenate(crossing_sides(polygons))
@@ -245,7 +247,10 @@ def _fill(
 
 
 def triangulate(shape: Shape, fittings: Fittings, sizing: Sizing) -> Triangulation:
-    """Mesh a shape. Where chords cross or an arc folds its triangle, it tries again with shorter edges."""
+    """Mesh a shape. Where chords cross or an arc folds its triangle, it tries again with shorter edges.
+
+    Raises a GeometryError after `_MOST_ATTEMPTS`, or if Gmsh leaves an area empty.
+    """
     areas, owners = _areas(shape, fittings)
     curves = _Curves([ring for area in areas for ring in area.rings])
     for _ in range(_MOST_ATTEMPTS):

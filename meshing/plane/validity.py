@@ -1,5 +1,8 @@
 """Whether a design is a valid shape, by how much it fails, and the gradient of that.
 
+A *free edge* is a side of a patch that has no material beyond it. Only the patches are tested here, and not the mesh of
+a walled part's solid.
+
 Each way to fail has margins, which are lengths in mm and pass through zero as the shape turns invalid:
 
 - Folds. At each corner of a patch, with sides a and b, the margin is (a x b) / sqrt(|a|^2 + |b|^2).
@@ -21,8 +24,10 @@ from meshing.lattice import pieces
 from meshing.plane.patches import Patches
 from meshing.plane.voids import Voids
 
-_FLOOR = 1e-6  # shortest struts: the least margin that counts as positive
-_REACH = 2.01  # longest struts: edges whose middles are farther apart at rest are never tested. Just over 2, for ties
+_FLOOR = 1e-6  # times the shortest strut's length: the least margin that counts as positive
+# Edges whose middles are farther apart at rest than this times the longest strut's length are never tested for
+# crossing. It is just over 2, so that rounding does not decide about edges that are exactly two struts apart.
+_REACH = 2.01
 # Designs are tested in batches of about so many vertices, which bounds the size of the temporary arrays.
 _BATCH_VERTICES = 30_000
 _LEAST_BATCH = 16  # designs
@@ -58,7 +63,8 @@ def _gaps(pairs: Numbers) -> Numbers:
 def _pairs_that_may_cross(edges: Ints, edges_at_rest: Floats, void: Ints, reach: float) -> Ints:
     """The vertices (pairs, 2, 2) of free edges that are within reach, in one void, and not neighbours.
 
-    Only edges of one void can be the first to meet. So each void is set apart along a third axis.
+    As a valid shape deforms, an edge must pass through its own void before it reaches any other, so the first crossing
+    is between edges of one void. A third coordinate sets the voids out of each other's reach in the search.
     """
     middles = np.column_stack([edges_at_rest.mean(axis=1), 2 * reach * void])
     near = KDTree(middles).query_pairs(reach, output_type="ndarray")
@@ -133,7 +139,7 @@ class Validity:
     def _may_cross(self, vertices: Floats) -> Mask:
         """Which pairs of edges may meet in some design.
 
-        The others are farther apart in the mean design than their ends stray from it in any.
+        A pair cannot meet if its gap in the batch's mean design exceeds how far its ends move from that mean.
         """
         mean = vertices.mean(axis=0)
         deviation = vertices - mean

@@ -18,7 +18,7 @@ from meshing.arrays import Floats, Ints, Mask, Numbers, complex_step_gradient, c
 from meshing.lattice import cycles
 from meshing.mesh import combine
 
-_REENTRANT = 0.3  # the sine of the clockwise turn from which a corner can make a waist
+_REENTRANT = 0.3  # a corner can make a waist if the sine of its clockwise turn exceeds this, at about 17 degrees
 
 
 def _distances(triples: Numbers, signed: Mask) -> Numbers:
@@ -125,7 +125,7 @@ class Voids:
         return np.asarray(np.append(values, in_solid)[self.of_corner])
 
     def widths(self, vertices: Floats) -> Floats:
-        """The width of each void in one design."""
+        """The width of each void in one design. A void with a corner of NaN gets a negative width."""
         corners, joint_centres = np.split(vertices[self._used_vertices], 2)
         return self.widths_of(corners, joint_centres)
 
@@ -135,7 +135,7 @@ class Voids:
         return self.minimum(self._width_per_distance * _distances(triples, self._signed), self._triples[:, 1])
 
     def margins(self, vertices: Floats) -> Floats:
-        """By how much each measured width exceeds `min_void`, (..., margins). None is negative in a valid design."""
+        """By how much each measured width exceeds `min_void`, (..., margins). A valid design has no negative one."""
         triples = self._triple_coordinates(vertices)
         return np.asarray(self._width_per_distance * _distances(triples, self._signed) - self.min_void)
 

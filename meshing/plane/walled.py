@@ -9,7 +9,8 @@ The vertices are, in order:
 
 1. the corners, one between each arm and the next, and numbered as the arms are;
 2. the centres of the joints;
-3. the two unit vectors, of which any fixed point is a weighted sum.
+3. the two unit vectors (1, 0) and (0, 1). A fixed point (x, y) has the weights x and y on them, so the nodes of the
+   solid are weighted sums of vertices like all others.
 """
 
 from dataclasses import dataclass, replace
@@ -82,7 +83,7 @@ class Walled:
     wall: Wall
     min_void: float  # the least width of a void
     cell: float  # the size of a cell
-    ceiling: Floats
+    ceiling: Floats  # the largest thickness that each design node has room for
 
     # From a design to its vertices.
 
@@ -123,6 +124,7 @@ class Walled:
         joint = self.lattice.arms.joint
         centre, first_end, second_end = np.moveaxis(self._centres(self._corner_joints, fields[..., :3, :]), -2, 0)
         first, second = offsets(first_end - centre, second_end - centre)
+        # Of the five design nodes, the first three place the joints, and the last two give the arms' thicknesses.
         first_thickness, second_thickness = fields[..., 3, :1], fields[..., 4, :1]
         in_void = centre + first_thickness * first + second_thickness * second
         in_solid = self.lattice.joints[joint] + self.lattice.shifts(joint, fields[..., 0, :])
@@ -138,7 +140,10 @@ class Walled:
 
     @lru_cache(maxsize=1)  # noqa: B019  (a search applies the chain rule to several gradients at one design)
     def _jacobian(self, design: bytes) -> csr_array:
-        """The Jacobian of the corners and centres with respect to the design, both flattened, by the complex step."""
+        """The Jacobian of the corners and centres with respect to the design, both flattened, by the complex step.
+
+        The design comes as the bytes of its float64 array, since the cache cannot hash an array.
+        """
         fields = np.frombuffer(design).reshape(-1, len(self.lattice.nodes)).T
         variable = np.arange(fields.size).reshape(fields.T.shape).T  # each value's index in the flattened design
         all_centres = partial(self._centres, np.arange(len(self.lattice.joints)))
@@ -193,9 +198,9 @@ class Walled:
         return len(self.outer) + self.lattice.arms.joint
 
     def _patch_points(self) -> csr_array:
-        """The weights of the patches' corners: the vertices, and then three blocks with a point for each arm.
+        """The weights (points, vertices) of the patches' points: the vertices, then three blocks with one for each arm.
 
-        Those lie on the section where the arm's joint ends: on its left edge, its centre line and its right edge.
+        An arm's three points lie across it where its joint ends: on its left edge, its centre line and its right edge.
         """
         opposite = self.lattice.opposite
         arm = np.arange(len(self.outer))
@@ -225,8 +230,8 @@ class Walled:
         opposite = lattice.opposite
         count = len(self.outer)
         arm = np.arange(count)
-        points = self._patch_points()
-        vertex_count = points.shape[1]
+        point_weights = self._patch_points()
+        vertex_count = point_weights.shape[1]
         left, middle, right = (vertex_count + block * count + arm for block in range(3))
         left_ends = np.column_stack([self._centre_vertex, middle, left, arm])
         right_ends = np.column_stack([self._centre_vertex, self._far_corner[opposite], right, middle])
@@ -237,7 +242,7 @@ class Walled:
         lengthwise = np.concatenate([np.full(2 * count, Span.HALF), np.where(self._on_rim, Span.EVEN, Span.ALONG)])
         return Patches(
             lattice,
-            points,
+            point_weights,
             corners=np.vstack([left_ends, right_ends, strut_halves]),
             owner=np.concatenate([lattice.arms.joint, lattice.arms.joint, len(lattice.joints) + strut]),
             spans=np.column_stack([lengthwise, np.full(3 * count, Span.HALF)]),

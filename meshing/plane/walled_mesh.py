@@ -42,7 +42,7 @@ class _SolidMesh(NamedTuple):
     quads: Ints
     owner: Ints  # SOLID or PLUG, for each element
     ring_nodes: dict[Ring, Ints]  # in order along each boundary
-    pins: dict[int, Ints]
+    pins: dict[int, Ints]  # for each plugged ring, the nodes at its `pin_points`
 
 
 def _coarse_size(strut_length: float, along: int) -> float:
@@ -80,7 +80,8 @@ def _mesh_solids(
 
     plug_areas = [[ring_corners[outline.rings[hole]]] for hole in pins]
     solid_areas = [[ring_corners[ring] for ring in solid.rings] for solid in solids]
-    points, triangles, quads = fill(corners, plug_areas + solid_areas, size, list(pins.values()), None, **_GMSH_OPTIONS)
+    areas = plug_areas + solid_areas
+    points, triangles, quads = fill(corners, areas, size, inner=list(pins.values()), fine=None, **_GMSH_OPTIONS)
     groups: list[Ints] = []
     owner: list[int] = []
     for area, (area_triangles, area_quads) in enumerate(zip(triangles, quads, strict=True)):
@@ -99,7 +100,7 @@ def _mesh_solids(
 
 
 def _outer_nodes(patches: Patches, placement: csr_array) -> Ints:
-    """The patches' nodes on the rim's outer edge. They alone rest only on corners that belong to no void."""
+    """The patches' nodes on the rim's outer edge. They are the nodes with weights only on corners of no void."""
     outer_corners = np.setdiff1d(np.arange(len(patches.lattice.arms.joint)), patches.boundary)
     other_vertices = np.ones(placement.shape[1])
     other_vertices[outer_corners] = 0
@@ -125,6 +126,7 @@ def walled_mesh(
     """Mesh a walled part. The patches' nodes and elements come first, and then those of the plugs and solids.
 
     `at_rest` gives the vertices of a lattice with no thickness, and `strut_length` is typical of the rim.
+    The elements of the solids and plugs are not checked for folds, which `SplitMesh.points` may leave.
     """
     size = _coarse_size(strut_length, along)
     rim_rings = [ring for solid in solids for ring in solid.rings if ring not in outline.rings]

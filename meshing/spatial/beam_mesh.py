@@ -2,6 +2,7 @@
 
 An element is quartic, with its five nodes at the Gauss-Lobatto points. A node has four coordinates: its place, and the
 strut's radius there. Both are linear along a strut, so each node is a weighted sum of the strut's two ends.
+Arrays of nodes or ends hold x, y, z and the radius along their last axis, so `[..., 3]` is the radius.
 """
 
 from dataclasses import dataclass
@@ -20,7 +21,8 @@ _WEIGHTS = np.array([9, 9, 49, 64, 49]) / 180
 _INNER_NODES = 3
 LINES = [[0, 2], [2, 3], [3, 4], [4, 1]]  # from node to node along an element
 
-# Maps an element's five nodes to its two ends. A joint has no one radius, so they are extrapolated from inner nodes.
+# Maps an element's five nodes to its two ends. The struts at a joint share its node but may differ in radius, so the
+# ends are extrapolated linearly from the first and the last inner node, which belong to this element alone.
 TO_ENDS = np.array([[0, 0, 1, 0, 1], [0, 0, 1, 0, 1]]) / 2 + np.outer([1, -1], [0, 0, 1, 0, -1]) / 2 / _LOBATTO
 
 # The share of its stiffening that a joint loses if its struts do not overlap at all; from solid blocks of three cells.
@@ -76,6 +78,7 @@ class BeamMesh(Mesh):
         to_strut_ends = np.stack([-start, 1 - start], axis=1) / (end - start)[:, None]
         strut_ends = first + to_strut_ends[..., None] * change
         a, b = strut_ends[..., 0, 3], strut_ends[..., 1, 3]
+        # The mean square radius of a strut that tapers from a to b is (a^2 + a b + b^2) / 3.
         per_square_radius = volumes(strut_ends, self.overlaps[elements]) * 3 / (a * a + a * b + b * b) * (end - start)
         per_square_radius = np.where(self.material[elements], per_square_radius, 0.0)
         radii = first[..., 3] + STATIONS * change[..., 3]
@@ -94,40 +97,40 @@ def beam_mesh(
 ) -> BeamMesh:
     """Mesh each strut with `along` elements, and each link with one.
 
-    Struts and links are *members*: pairs of a frame's points, of which the first `joints` are its joints. The frame's
-    vertices 2 k and 2 k + 1 are the ends of member k. A link carries its volume on its first point.
+    Struts and links are both *bars*: pairs of a frame's points, of which the first `joints` are its joints. The frame's
+    vertices 2 k and 2 k + 1 are the ends of bar k. A link carries its volume on its first point.
     """
-    members = np.vstack([struts, links])
-    counts = np.where(np.arange(len(members)) < len(struts), along, 1)
-    member = np.repeat(np.arange(len(members)), counts)  # of each element
-    step = np.arange(len(member)) - (np.cumsum(counts) - counts)[member]  # each element's place in its member
-    spans = np.column_stack([step, step + 1]) / counts[member, None]
+    bars = np.vstack([struts, links])
+    counts = np.where(np.arange(len(bars)) < len(struts), along, 1)
+    bar = np.repeat(np.arange(len(bars)), counts)  # of each element
+    step = np.arange(len(bar)) - (np.cumsum(counts) - counts)[bar]  # each element's place in its bar
+    spans = np.column_stack([step, step + 1]) / counts[bar, None]
 
-    # Each element but a member's first starts at a new node, which is numbered after the frame's points.
-    new_node = int(members.max()) + np.cumsum(step > 0)
-    starts = np.where(step > 0, new_node, members[member, 0])
-    ends = np.where(step + 1 < counts[member], new_node + 1, members[member, 1])
-    inner = new_node[-1] + 1 + np.arange(_INNER_NODES * len(member)).reshape(-1, _INNER_NODES)
+    # Each element but a bar's first starts at a new node, which is numbered after the frame's points.
+    new_node = int(bars.max()) + np.cumsum(step > 0)
+    starts = np.where(step > 0, new_node, bars[bar, 0])
+    ends = np.where(step + 1 < counts[bar], new_node + 1, bars[bar, 1])
+    inner = new_node[-1] + 1 + np.arange(_INNER_NODES * len(bar)).reshape(-1, _INNER_NODES)
     cells = np.column_stack([starts, ends, inner])
 
     return BeamMesh(
         cells=cells,
-        placement=_placement(cells, member, spans, len(members)),
-        owner=np.where(member < len(struts), joints + member, PLUG),
-        vertex_nodes=members.ravel(),
+        placement=_placement(cells, bar, spans, len(bars)),
+        owner=np.where(bar < len(struts), joints + bar, PLUG),
+        vertex_nodes=bars.ravel(),
         spans=spans,
-        overlaps=np.pad(overlaps, [(0, len(links)), (0, 0)])[member],
+        overlaps=np.pad(overlaps, [(0, len(links)), (0, 0)])[bar],
         interior_overlap=interior_overlap,
-        carried=np.outer(np.pad(link_volumes, (len(struts), 0))[member], [1, 0, 0, 0, 0]),
+        carried=np.outer(np.pad(link_volumes, (len(struts), 0))[bar], [1, 0, 0, 0, 0]),
     )
 
 
-def _placement(cells: Ints, member: Ints, spans: Floats, members: int) -> csr_array:
-    """The weights (nodes, vertices) that put each node between the ends of the first member that has it."""
+def _placement(cells: Ints, bar: Ints, spans: Floats, bars: int) -> csr_array:
+    """The weights (nodes, vertices) that put each node between the ends of the first bar that has it."""
     _, first_use = np.unique(cells, return_index=True)
     nodes = len(first_use)
     shares = (spans[:, :1] + STATIONS * (spans[:, 1:] - spans[:, :1])).ravel()[first_use]
     rows = np.repeat(np.arange(nodes), 2)
-    columns = 2 * member[first_use // len(STATIONS), None] + [0, 1]
+    columns = 2 * bar[first_use // len(STATIONS), None] + [0, 1]
     weights = np.column_stack([1 - shares, shares])
-    return csr_array((weights.ravel(), (rows, columns.ravel())), shape=(nodes, 2 * members))
+    return csr_array((weights.ravel(), (rows, columns.ravel())), shape=(nodes, 2 * bars))

@@ -1,5 +1,8 @@
 """Proposes struts between a draft's joints, and adds those that fit. Lengths are in cells.
 
+The *inset surface* bounds where centre lines may go (see `signed_distance`). The *net* is the layer of struts along
+that surface, and the *pitch* is their usual length.
+
 The candidates are the edges of the Delaunay tetrahedra of the joints, which join near neighbours and do not cross each
 other. A candidate *fits* if it stays inside the inset surface and is no stub. Two struts *clash* if they meet at a
 narrow angle, or pass close by each other with no common joint: their material would merge where the beam model has no
@@ -25,7 +28,7 @@ from meshing.spatial.signed_distance import SignedDistance
 _SHORTEST = 0.27  # of the cell's struts: a strut that is shorter is a stub, which is more joint than beam
 _LONGEST = 1.83  # in pitches: a longer candidate would pass its neighbours instead of joining them
 _CLEARANCE = 0.123  # in pitches: the least distance between two centre lines that have no common joint
-_NARROWEST = np.cos(np.radians(21))  # of the angle between two struts at a joint
+_NARROWEST = np.cos(np.radians(21))  # the cosine of the least angle between two struts at a joint
 _FIRM_DEGREE = 3  # a joint with fewer struts is held in some direction by bending alone
 
 _FEWEST_FOR_GMSH = 8  # between fewer joints, every pair is a candidate
@@ -63,7 +66,7 @@ def delaunay_edges(draft: DraftGraph, longest: float) -> Ints:
     else:
         corners = _tetrahedra(draft.joints)
         repeated = np.sort(corners[:, list(combinations(range(4), 2))].reshape(-1, 2), axis=1)
-        keys = np.unique(repeated[:, 0] << 32 | repeated[:, 1])
+        keys = np.unique(repeated[:, 0] << 32 | repeated[:, 1])  # both joints of an edge, packed into one integer
         edges = np.column_stack(np.divmod(keys, 1 << 32))
     edges = edges[draft.lengths_of(edges) < longest]
     return edges[coarse_order(draft.lengths_of(edges))]
@@ -128,6 +131,7 @@ def _clashing_pairs(draft: DraftGraph, struts: Ints, existing: int, clearance: f
         chunk = involved[start : start + _CHUNK]
         chunk_reach = strut_lengths[chunk].max() + clearance
         near = KDTree(middles[chunk]).sparse_distance_matrix(tree, chunk_reach, output_type="ndarray")
+        # A row has an index "i" into the chunk, an index "j" into `involved`, and their distance "v".
         near = near[near["j"] < start + near["i"]]
         longer, shorter = chunk[near["i"]], involved[near["j"]]
         may_touch = near["v"] < (strut_lengths[longer] + strut_lengths[shorter]) / 2 + clearance

@@ -61,7 +61,7 @@ NAMES = tuple(_CELLS)
 
 
 def welded(ends: Floats, tolerance: float) -> tuple[Floats, Ints]:
-    """The joints and struts of loose segments (n, 2, 3). Ends within the tolerance become one, and so do struts."""
+    """The joints and struts of loose segments (n, 2, 3). Ends within the tolerance are merged, as are repeats."""
     points = ends.reshape(-1, 3)
     # Most ends coincide exactly. A grid that is finer than the tolerance merges those first, which shortens the search.
     on_grid = np.round(points / (tolerance / 4))
@@ -84,7 +84,7 @@ class UnitCell:
     """The struts in a box from the origin, which repeats along x, y and z."""
 
     ends: Floats  # (struts, 2, 3), with those that it shares with its neighbours
-    size: Floats
+    size: Floats  # the box's extent along x, y and z
 
     @classmethod
     def named(cls, name: str, size: Sequence[float]) -> "UnitCell":

@@ -33,7 +33,9 @@ def clip_struts(joints: Floats, struts: Ints, distance: Callable[[Floats], Float
     # With an outside sample added beyond both ends, the changes along a strut are a stretch's start and then its end.
     inside = np.pad(distance(points_along(ends, _SAMPLES)) > -NEGLIGIBLE, [(0, 0), (1, 1)])
     strut, step = np.nonzero(inside[:, 1:] != inside[:, :-1])
-    stretch_ends = struts[doubtful][strut, np.minimum(step, 1)]  # right for a change at one of the strut's joints
+    # A change at step 0 is at the strut's first joint, and one at the last step is at its second. Any other is a cut,
+    # whose entry is replaced below.
+    stretch_ends = struts[doubtful][strut, np.minimum(step, 1)]
     is_cut = (step > 0) & (step < len(_SAMPLES))
     stretch_ends[is_cut] = len(joints) + np.arange(is_cut.sum())
 

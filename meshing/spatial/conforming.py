@@ -9,6 +9,9 @@ A tiling that is simply cut at a surface has stubs and dangling struts, which ca
 5. keeps the inner struts, and adds the net and the cut struts where they do not clash (`candidate_struts`).
 
 `tetrahedral_lattice` has no tiling. It takes the Delaunay edges between a grid inside and the joints on the surface.
+
+The *inset surface* bounds where centre lines may go (see `signed_distance`). The *pitch* is the usual length of a strut
+in the net, and a *stub* is a strut too short to act as a beam. `fill_solid` tells why the thresholds are not round.
 """
 
 from dataclasses import replace

@@ -54,5 +54,5 @@ class DraftGraph:
 def distinct_struts(struts: Ints) -> Ints:
     """Each strut once, with its lower joint first, in the order of first appearance. Those with no length go."""
     struts = np.sort(struts[struts[:, 0] != struts[:, 1]], axis=1)
-    _, first = np.unique(struts[:, 0] << 32 | struts[:, 1], return_index=True)
+    _, first = np.unique(struts[:, 0] << 32 | struts[:, 1], return_index=True)  # both joints packed into one integer
     return np.asarray(struts[np.sort(first)])

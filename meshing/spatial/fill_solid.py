@@ -8,7 +8,9 @@ The steps, for a part:
 4. Keep the largest piece. Refuse the part if another is sizeable, or if no strut reaches a solid.
 5. Find how far a warp may move each joint, and note the surface that has no struts near it.
 
-A block of whole cells needs no trimming or bracing, and keeps the struts in its faces.
+A block of whole cells needs no trimming or bracing, and keeps the struts in its faces. The *inset* is the depth below
+the part's surface at which centre lines stop. The *net* is the layer of struts at that depth, and the *pitch* is their
+usual length. A *piece* is a connected component of the graph.
 
 The same part must give the same graph in any unit and with its triangles in any order. So the work is done in *cells*:
 the origin is the part's middle, and the unit is the cube root of a cell's volume. A regular lattice has many lengths
@@ -55,7 +57,7 @@ _ROOM_SAMPLES = np.arange(1, 8) / 8  # shares of a strut at which it must stay i
 _LEAST_ROOM = 0.02  # in cells: a joint with less room does not move at all
 
 # A point of the surface is uncovered if it is further from every strut than some insets plus some pitches.
-_SURFACE_SAMPLES = 4000  # so the least share that gets a note is 80 points
+_SURFACE_SAMPLES = 4000  # points on the surface, of which `_NOTABLE` is 80
 _STRUT_SAMPLES = np.linspace(0, 1, 4)  # the shares of a strut to which that distance is measured
 _COVERED_INSETS = 1.5  # the net lies one inset below a face, and 1.41 from a square edge
 _COVERED_PITCHES = 0.6  # for the openings of the net
@@ -72,17 +74,18 @@ def block(cell: UnitCell, counts: Sequence[int], regions: Sequence[Region], limi
     """
     _check_estimate(prod(counts) * _struts_per_cell(cell, follows), limit)
     box = Shell.of(Cuboid(np.zeros(3), cell.size * counts).manifold())
-    filling = _Filling(box, cell, 0.0, regions, follows)
+    filling = _Filling(box, cell, inset=0.0, regions=regions, follows=follows)
     if follows:
         draft = filling.brace(filling.attach_to_solids(tetrahedral_lattice(filling.depth)))
     else:
         joints, struts = welded(cell.tiled(np.indices(counts).reshape(3, -1).T), cell.tolerance)
         if not regions and not pieces(struts, len(joints)).any():
             _check_count(len(struts), limit)
-            return Graph(joints, struts, np.full(len(joints), -1), (), np.full(len(joints), np.inf))
+            no_solid = np.full(len(joints), -1)
+            return Graph(joints, struts, solid_of=no_solid, solids=(), room=np.full(len(joints), np.inf))
         draft = filling.attach_to_solids(DraftGraph.of(filling.to_cells(joints), struts))
     draft = filling.keep_main_piece(draft)
-    return filling.finish(draft, np.full(len(draft.joints), np.inf), limit)
+    return filling.finish(draft, room=np.full(len(draft.joints), np.inf), limit=limit)
 
 
 def fill(
@@ -259,7 +262,10 @@ class _Filling:
         )
 
     def _check_solids_reached(self, reached: Mask) -> None:
-        """Refuse a solid that no strut reaches, unless it is a chip that its region clips off another wall."""
+        """Refuse a solid that no strut reaches, unless it is small beside what struts do reach of its region.
+
+        Such a *chip* arises where a region also cuts a little off a neighbouring wall of the part.
+        """
         volumes = np.array([solid.shell.volume for solid in self._solids])
         regions = np.array([solid.region for solid in self._solids])
         reached_of_region = (regions[:, None] == regions) @ np.where(reached, volumes, 0.0)

@@ -22,17 +22,20 @@ _LINK_RADIUS = 0.25  # of the struts' median length: links are stout, as they st
 class Frame:
     """The geometry of a spatial lattice as a function of its design. It provides the design's `Body` protocol.
 
-    Its *vertices* are the two ends of each strut, and then of each link. Each has four coordinates: a place and a
-    radius. A design has a row for each field and a column for each design node. Its first field is the diameter, and
-    any others are the warp in x, y and z.
+    Its *vertices* are the two ends of each strut, and then of each link. Each has four coordinates: x, y, z and
+    the radius. A design has a row for each field and a column for each design node. Its first field is the diameter,
+    and any others are the warp in x, y and z.
 
     A solid is rigid. It is modelled as a *hub* at its centroid, with a stiff *link* to each of its joints and handles.
+    A *handle* is a place on a solid that is held, loaded or read.
     """
 
     graph: Graph
     directional: bool = False  # whether each line of struts through a joint has a design node of its own
-    cell: UnitCell | None = None  # whose inner joints the others are measured against; with none, all count as inner
-    handles: tuple[tuple[int, tuple[float, ...]], ...] = ()  # a solid, and a place where it is held, loaded or read
+    # The cell sets the overlap of an interior joint. A joint with less stiffens its struts less (see `BeamMesh`). With
+    # no cell, all joints count as interior.
+    cell: UnitCell | None = None
+    handles: tuple[tuple[int, tuple[float, ...]], ...] = ()  # for each handle, its solid's index and its place
 
     @cached_property
     def lattice(self) -> Lattice:
@@ -138,6 +141,7 @@ class Frame:
 
     def measure(self, vertices: Floats) -> Floats:
         """The volume of the united struts and the solids."""
+        # With contiguous rows, NumPy sums a design's struts in the same order alone as in a batch, to the same bits.
         of_struts = np.ascontiguousarray(volumes(self.struts(vertices), self._overlaps)).sum(axis=-1)
         return np.asarray(of_struts + sum(solid.volume for solid in self.graph.solids))
 

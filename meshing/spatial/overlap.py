@@ -6,7 +6,7 @@ A strut of length L with the end radii a and b is a truncated cone,
 
 At a joint the struts overlap, so an end of radius r loses c r^3. Its *overlap* c depends only on the directions of the
 joint's arms, and is found once, at rest. Each arm keeps what is nearer to its axis than to any other arm's. At the
-azimuth phi around it, that share is bounded by a cone of half angle alpha(phi) about the axis, which cuts off
+azimuth phi around it, what it keeps is bounded by a cone of half angle alpha(phi) about the axis, which cuts off
 cot(alpha) / 3 for each radian. Past a right angle, the arm instead gains a sector of the joint's ball:
 
     c = 1 / 3 * integral over phi of (cot(alpha) if alpha < 90 degrees, else cos(alpha)).
@@ -28,7 +28,7 @@ from meshing.spatial.cells import SAMPLE_CELLS, UnitCell
 _AZIMUTHS = 48  # points of the integral around an arm
 _BLOCK = 100_000  # pairs of arms that are worked on at once, which bounds the memory
 _SATURATION = 6  # the power in the formula for V: a higher one keeps it exact for longer, and then bends more sharply
-_INTERIOR_MARGIN = 0.99  # on the least overlap in the interior, so that rounding takes no inner end for a weaker one
+_INTERIOR_MARGIN = 0.99  # on the least overlap in the interior, so that rounding puts no interior end below it
 _HALF_CELL = 0.501  # a little over a half, to include the joints on a cell's faces
 
 
@@ -73,7 +73,7 @@ def least_overlap(cell: UnitCell) -> float:
 
 
 def volumes(ends: Numbers, end_overlaps: Floats) -> Numbers:
-    """The volumes V of struts, from their ends' places and radii (..., 2, 4) and overlaps (..., 2)."""
+    """The volumes V of struts, from their ends (..., 2, 4) as x, y, z and radius, and their overlaps (..., 2)."""
     chord = ends[..., 1, :3] - ends[..., 0, :3]
     a, b = ends[..., 0, 3], ends[..., 1, 3]
     cone = np.pi / 3 * np.sqrt((chord * chord).sum(axis=-1)) * (a * a + a * b + b * b)

@@ -41,7 +41,7 @@ class Cuboid(NamedTuple):
         return manifold3d.Manifold.cube((self.high - self.low).tolist()).translate(self.low.tolist())
 
     def clipped(self, bounds: Floats) -> "Cuboid":
-        """What it has between two other corners."""
+        """The box cropped to another, whose lowest and highest corners are `bounds`."""
         return Cuboid(np.clip(self.low, *bounds), np.clip(self.high, *bounds))
 
 
@@ -51,7 +51,7 @@ type Region = Ball | Cuboid
 class Solid(NamedTuple):
     """A connected piece of the part that stays solid."""
 
-    region: int  # the first of the user's regions that has a share in it
+    region: int  # the first of the user's regions that overlaps it
     shell: Shell
 
 
@@ -71,8 +71,8 @@ def solids_of(shell: Shell, regions: Sequence[Region]) -> list[Solid]:
         return []
     part = shell.manifold()
     no_volume = _NO_VOLUME * shell.volume
-    shares = [part ^ region.manifold() for region in regions]  # ^ is Manifold's intersection
-    _check_shares(shell, shares, no_volume)
+    intersections = [part ^ region.manifold() for region in regions]  # Manifold's ^ is the Boolean intersection
+    _check_intersections(shell, intersections, no_volume)
 
     kept_solid = part ^ united(regions)
     surfaces = kept_solid.decompose()
@@ -82,8 +82,8 @@ def solids_of(shell: Shell, regions: Sequence[Region]) -> list[Solid]:
     for surface in surfaces:
         if surface.volume() > no_volume:
             piece = surface ^ kept_solid if has_cavities else surface
-            sharing = (index for index, share in enumerate(shares) if (share ^ piece).volume() > no_volume)
-            solids.append(Solid(next(sharing, 0), Shell.of(piece)))
+            sources = (index for index, taken in enumerate(intersections) if (taken ^ piece).volume() > no_volume)
+            solids.append(Solid(next(sources, 0), Shell.of(piece)))
 
     def sorting_key(solid: Solid) -> tuple[float, ...]:
         place = np.round(solid.shell.centroid / shell.volume ** (1 / 3), _SORTING_DECIMALS)
@@ -92,11 +92,11 @@ def solids_of(shell: Shell, regions: Sequence[Region]) -> list[Solid]:
     return sorted(solids, key=sorting_key)
 
 
-def _check_shares(shell: Shell, shares: Sequence[Any], no_volume: float) -> None:
-    """Refuse a region whose share of the part is empty, or a mere film."""
+def _check_intersections(shell: Shell, intersections: Sequence[Any], no_volume: float) -> None:
+    """Refuse a region whose intersection with the part is empty, or a mere film."""
     film = _FILM * float(np.abs(shell.bounds).max())
-    for index, share in enumerate(shares):
-        if share.volume() <= max(no_volume, film * share.surface_area()):
+    for index, intersection in enumerate(intersections):
+        if intersection.volume() <= max(no_volume, film * intersection.surface_area()):
             low, high = (", ".join(f"{x:.5g}" for x in corner) for corner in shell.bounds)
             raise GeometryError(
                 f"solid[{index}] holds none of the part, which lies from ({low}) to ({high}). "

@@ -26,7 +26,7 @@ NUDGE = 1e-4 * np.array([0.83, 0.47, 0.29])
 NEGLIGIBLE = 3e-5  # a length that counts as none
 
 _TOLERANCE = 0.03  # of the inset: how far a centre line may stray beyond the inset surface
-_ARRIVAL_MARGIN = 3  # a projected point must be this many times closer than that, which leaves its struts some play
+_ARRIVAL_MARGIN = 3  # a projected point may stray by the tolerance over this, which leaves its struts some play
 _OFF_FACE = 1e-9  # a distance that exceeds the one from a triangle's plane by this much is to its edge or corner
 
 _MOST_PROJECTION_STEPS = 12  # a point that is still outside after these has no room nearby, and is reported
@@ -48,7 +48,8 @@ _OCTANTS = np.indices((2, 2, 2)).reshape(3, -1).T
 def newton_step(depths: Floats, inward: Floats, held_normals: Floats, cosines: Floats) -> Floats:
     """What to subtract from points to bring their depth to zero, while they slide along another face.
 
-    `cosines` (n, 1) are those between `inward` and that face's `held_normals`. A zero gives the plain step.
+    `cosines` (n, 1) are those between `inward` and that face's `held_normals`. With a cosine of zero, the step
+    runs straight along `inward`.
     """
     return np.asarray(depths[:, None] * (inward - cosines * held_normals) / (1 - cosines**2))
 
@@ -126,7 +127,8 @@ class SignedDistance:
     def minimum_along(self, ends: Floats) -> tuple[Floats, Floats]:
         """The least depth along each segment (n, 2, 3), and the point that has it.
 
-        It is exact only where it is negative: a segment that is surely inside gives its shallower end.
+        The depth is sampled, so a dip between two samples is missed. A segment that is surely inside is not sampled,
+        and gives its shallower end.
         """
         end_depths = self(ends)
         least = end_depths.min(axis=1)
@@ -158,7 +160,7 @@ class SignedDistance:
         """
         reach = (np.abs(self.shell.bounds - origin) / size).max() + _GRID_MARGIN
         levels = int(np.ceil(np.log2(reach)))
-        boxes = _OCTANTS - 1
+        boxes = _OCTANTS - 1  # the eight largest boxes, which meet at the origin
         for level in range(levels, -1, -1):
             box_size = size * 2**level
             middles = origin + (boxes + 0.5) * box_size

@@ -6,8 +6,8 @@
 4. Once the graph is complete, each end is sunk into its solid. An end on a solid's edge would otherwise hold on by a
    quarter of its section.
 
-Struts are clipped at the whole regions, and not at the solids that those take of the part. So a solid's share of the
-part's own surface is not taken for a cut.
+Struts are clipped at the whole regions, and not at the solids that those take of the part. So a strut is not cut
+where a solid's boundary is just the part's own surface. A tie's *foot* is its end on the solid.
 """
 
 from collections.abc import Sequence
@@ -40,7 +40,7 @@ _TIE_ALTERNATIONS = 8  # more than for snapping, as a tie's foot starts further 
 _BLOCK_ROOT_DEPTH = 0.12  # of the cell's struts: how deep one ends in a block's solid. In a part, it is the inset
 _ROOT_DEPTH_SHARES = np.array([1, 0.5, 0.25])  # tried in turn, as a thin solid has no room for the whole depth
 _ROOT_SHORTFALL = 0.1  # of the depth that is tried: by how much an end may miss it
-_MOST_ROOT_MOVE = 2.1  # in depths: enough for a box's corner, which takes the root of 3
+_MOST_ROOT_MOVE = 2.1  # in depths: enough for a box's corner, which takes sqrt(3) = 1.73
 
 
 class SolidAttachment:
@@ -50,8 +50,8 @@ class SolidAttachment:
     """
 
     def __init__(self, regions: Shell, solids: Sequence[Shell], part: SignedDistance, scales: Scales) -> None:
-        self._regions = SignedDistance(regions, 0.0)
-        self._solids = [SignedDistance(solid, 0.0) for solid in solids]
+        self._regions = SignedDistance(regions, inset=0.0)
+        self._solids = [SignedDistance(solid, inset=0.0) for solid in solids]
         self._part = part
         self._scales = scales
 
@@ -96,6 +96,7 @@ class SolidAttachment:
         return -self._regions(points) - _SKIN
 
     def _nearest_solid(self, points: Floats) -> Ints:
+        """The index of the solid in which each point is deepest, or from which it is least far."""
         return np.asarray(np.argmax([solid(points) for solid in self._solids], axis=0))
 
     def _snapped_joints(self, joints: Floats) -> Floats:

@@ -61,11 +61,11 @@ _CONCAVE_REACH = 0.21  # in pitches, beyond the inset: how far from such a place
 class _Edges(NamedTuple):
     """Edges of the part's triangles."""
 
-    vertices: Ints  # (edges, 2)
+    vertices: Ints  # (edges, 2): indices into the shell's points
     chords: Floats  # from the first vertex to the second
     outward: Floats  # the sum of the two faces' normals
     cosines: Floats  # between those normals
-    concave: Mask
+    concave: Mask  # whether the faces form a valley, seen from outside
 
     def select(self, mask: Mask) -> "_Edges":
         return _Edges._make(column[mask] for column in self)
@@ -80,11 +80,11 @@ def _edges_of(depth: SignedDistance) -> _Edges:
     points = depth.shell.points
     sides, first, second = shared_edges(depth.shell.faces)
     vertices = sides[first]
-    a, b = depth.normals[first // 3], depth.normals[second // 3]
+    a, b = depth.normals[first // 3], depth.normals[second // 3]  # side k belongs to face k // 3
     chords = points[vertices[:, 1]] - points[vertices[:, 0]]
     cosines = (a * b).sum(axis=1)
     concave = (np.cross(a, b) * chords).sum(axis=1) < 0
-    have_normals = lengths(a) * lengths(b) > 0.5
+    have_normals = lengths(a) * lengths(b) > 0.5  # a normal's length is 1, or 0 for a face with no area
     sound = have_normals & (cosines > _KNIFE) & (lengths(chords) > 0)
     return _Edges(vertices, chords, a + b, cosines, concave).select(sound)
 
@@ -170,7 +170,7 @@ class SurfaceSampler:
     def place_joints(self, ends: Floats, spacing: float) -> tuple[Floats, Ints]:
         """Joints for the whole surface, and the joint that takes each of some struts' cut ends.
 
-        Ends within `spacing` of each other, or of an edge, are merged. The first ends move least.
+        Ends within `spacing` of each other, or of an edge, are merged. Of ends that merge, the earliest stays.
         """
         ends, on_edge = self._snap_to_edges(ends, spacing)
         joints = thin_out(np.vstack([self._corners, ends[on_edge]]), spacing)

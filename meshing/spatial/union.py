@@ -1,13 +1,16 @@
 """One design's exact shape in space: tapered struts with a ball at each end, united with any solids.
 
-Its volume is found by sampling, which needs no mesh of the union. Points are spread evenly through all the pieces, and
-one that k pieces cover counts 1 / k:
+Its volume is found by randomised quasi-Monte Carlo sampling, which needs no mesh of the union. A *piece* is one cone or
+one ball. Points are spread evenly through all the pieces, and a point that k pieces cover counts 1 / k:
 
     V = (the sum of the pieces' volumes) * mean(1 / k).
 
 The cones are measured first, and then what the balls add to them. A point in a solid counts for nothing, as a solid's
 volume is known exactly. The points are stratified over the pieces and along them, and follow a low-discrepancy sequence
-across them. Independent rounds with random shifts give the error. The seed is fixed, so a shape has one volume.
+across them. Independent rounds with random shifts give the error. The seed is fixed, so the
+result is reproducible.
+
+A ball, or the end of a cone, is a row of x, y, z and the radius.
 """
 
 from dataclasses import dataclass
@@ -26,9 +29,10 @@ _BALL_POINTS = _CONE_POINTS // 4  # the balls add little to the cones, so fewer 
 _STANDARD_ERRORS = 2  # in the error that is stated
 # The cones' points are sought a block at a time, which bounds the memory.
 _CONES_PER_BLOCK = 5_000
-_FEWEST_BLOCKS = 8  # as the points are as many for a few cones
-# Multiples of these steps, modulo 1, fill a square evenly. The number is the real root of x^3 = x + 1.
-_STEPS = 1.324717957244746 ** -np.arange(1, 3)
+_FEWEST_BLOCKS = 8  # since the number of points does not fall with the number of cones
+# The R2 low-discrepancy sequence: multiples of these steps, modulo 1, fill the unit square evenly. The base is the
+# plastic number, the real root of x^3 = x + 1.
+_R2_STEPS = 1.324717957244746 ** -np.arange(1, 3)
 
 
 def across(axes: Floats) -> Floats:
@@ -43,9 +47,9 @@ class _Draws(NamedTuple):
     """For each point, round after round: its piece, and three numbers from 0 to 1 that place it there."""
 
     piece: Ints
-    volume_share: Floats  # of the piece, that lies before it
-    second: Floats
-    turn: Floats  # around the piece's axis
+    volume_share: Floats  # the fraction of the piece's volume before it: along a cone, or outward in a ball
+    second: Floats  # in a cone, the fraction of the section's area nearer to the axis; in a ball, the height
+    turn: Floats  # the fraction of a full turn around the piece's axis
 
 
 def _draw(volumes: Floats, count: int) -> _Draws:
@@ -54,7 +58,7 @@ def _draw(volumes: Floats, count: int) -> _Draws:
     starts = np.append(0, np.cumsum(volumes))
     positions = ((np.arange(count) + random.random((_ROUNDS, count))) / count * starts[-1]).ravel()
     piece = (np.searchsorted(starts, positions, side="right") - 1).clip(0, len(volumes) - 1)
-    in_square = (np.arange(count)[:, None] * _STEPS + random.random((_ROUNDS, 1, 2))).reshape(-1, 2) % 1
+    in_square = (np.arange(count)[:, None] * _R2_STEPS + random.random((_ROUNDS, 1, 2))).reshape(-1, 2) % 1
     return _Draws(piece, (positions - starts[piece]) / volumes[piece], in_square[:, 0], in_square[:, 1])
 
 
@@ -133,6 +137,7 @@ class Union:
         """Each round's estimate of the united balls, outside the cones and the solids."""
         ends = self.struts.reshape(-1, 4)
         ends = ends[np.lexsort(ends.T[::-1])]
+        # The ends are sorted by place and then by radius, so the last of each run at one place is the largest.
         largest_at_its_place = np.append(np.diff(ends[:, :3], axis=0).any(axis=1), True)
         balls = ends[largest_at_its_place]
         points, summed = _points_in_balls(balls, _BALL_POINTS)

@@ -45,7 +45,10 @@ class FrameValidity:
         return np.maximum([self.floor - self.margins(of_design)[0].min() for of_design in vertices], 0)
 
     def gradient(self, vertices: Floats, folds: Floats, widths: Floats) -> Floats:
-        """The gradient by the vertices of the margins' sum, weighted by `folds`. `widths` is for voids, so empty."""
+        """The gradient of a weighted sum of the margins m, with respect to the vertices.
+
+        `folds` has the weight of each margin. `widths` would weight the margins of voids, and is not used.
+        """
         struts = len(self._at_rest)
         by_changes = -self._changes(vertices) * (folds / self._reach)[:, None]
         by_ends = by_changes[:struts, None] * np.array([[-1.0], [1.0]])

@@ -3,6 +3,9 @@
 As in `meshing.outlines.outline`, an arc is given by its ends and its turn, so that no formula needs a centre or a
 radius. Distances are taken in a frame at the arc's middle, with its length as the unit. There an arc that turns by a
 is on the circle a |z|^2 - 2 Im z = 0, which becomes the real axis as a goes to zero.
+
+A *share* is a fraction of an arc's length, from 0 at its start to 1 at its end. NumPy's sinc is normalised, so
+np.sinc(a / tau) is sin(a / 2) / (a / 2): the length of the chord over that of the arc.
 """
 
 import math
@@ -24,7 +27,7 @@ from meshing.outlines.outline import Ring
 type Points = NDArray[np.complex128]
 
 TOLERANCE = 0.005  # mm, by which the outline may stray from a spline or an ellipse
-SAME_POINT = 5e-4  # mm, within which two points are one
+SAME_POINT = 5e-4  # mm, within which two points count as the same
 MOST_PAIRS = 2_000_000  # of curves whose boxes overlap
 _QUERY_BATCH = 100  # geometries at a time, so that too many pairs are refused before they fill the memory
 _LEAST_CHORDS_PER_RADIAN = 3
@@ -113,7 +116,7 @@ class Arcs:
         if not len(self):
             return np.empty(0, dtype=object)
         turns = np.abs(self.turns)
-        needed = np.sqrt(turns * self.lengths / (8 * sag))
+        needed = np.sqrt(turns * self.lengths / (8 * sag))  # as sag = turn * length / 8 for one chord
         needed = needed.clip(_LEAST_CHORDS_PER_RADIAN * turns, _MOST_CHORDS_PER_RADIAN * turns)
         chord_counts = np.ceil(needed).clip(1).astype(int)
         point_counts = chord_counts + 1

@@ -32,7 +32,12 @@ _FIRST_STRIDE = 8  # samples, with which the search for a biarc's end starts
 # These are in radians.
 _CORNER = 1e-3  # a larger jump in the heading is a corner
 _ALIGNED = 1e-5  # headings that differ by less are the same
-_STEEPEST = 2  # between a biarc's chord and its tangents
+_STEEPEST = 2  # the largest angle between a biarc's chord and its tangents
+_EQUAL_TURNS = 1e-6  # a span whose turns before and after its chord differ by less may be a true arc
+
+# A span is probed at this fraction of its parameters, and may miss its arc there by this fraction of the arc's length.
+_PROBE_AT = 0.4
+_PROBE_TOLERANCE = 1e-8
 
 
 def _headings(curve: Curve, parameters: Floats, intervals: Floats) -> Floats:
@@ -63,8 +68,8 @@ def _breaks(curve: Curve, knots: Floats) -> Mask:
     turn_before = _wrapped(chord_headings - start_headings)
     turn_after = _wrapped(end_headings - chord_headings)
     arcs = Arcs.along(points, turn_before + turn_after)
-    probe_distances = arcs.distances(curve(knots[:-1] + 0.4 * spans))
-    is_arc = (abs(turn_before - turn_after) < 1e-6) & (probe_distances < 1e-8 * arcs.lengths)
+    probe_distances = arcs.distances(curve(knots[:-1] + _PROBE_AT * spans))
+    is_arc = (abs(turn_before - turn_after) < _EQUAL_TURNS) & (probe_distances < _PROBE_TOLERANCE * arcs.lengths)
     curvature_jumps = abs(np.diff(arcs.turns / arcs.lengths)) * arcs.lengths[1:] > _CORNER
     return np.asarray(is_corner | (is_arc[1:] != is_arc[:-1]) | (is_arc[1:] & curvature_jumps))
 
@@ -162,7 +167,7 @@ def _fit_smooth(curve: Curve, knots: Floats) -> Arcs:
     stops = [0]
     while stops[-1] < last:
         stops.append(samples.farthest_end(stops[-1]))
-    if len(stops) > 2:  # the last biarc may be a stub, so it shares evenly with the one before if both still fit
+    if len(stops) > 2:  # the last biarc may be very short, so the last two are made equally long if both still fit
         middle = int(np.searchsorted(samples.stations, samples.stations[[stops[-3], last]].mean()))
         if samples.biarc(stops[-3], middle) and samples.biarc(middle, last):
             stops[-2] = middle

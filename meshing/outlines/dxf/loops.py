@@ -21,7 +21,7 @@ from meshing.outlines.dxf.network import Network, connect
 from meshing.outlines.dxf.rings import silhouettes
 from meshing.outlines.outline import Ring
 
-SAME_CURVE = 2 * TOLERANCE  # mm, within which two curves are one
+SAME_CURVE = 2 * TOLERANCE  # mm, within which two curves count as the same
 _SAG = TOLERANCE / 5  # mm, of the polygons that stand for curves
 _RELATIVE_SAG = 2e-7  # of a ring's length, where that is more, so that a huge ring gets no huge polygon
 POLYGON_TURN = np.pi / 8  # the most that one side of those polygons may stand for
@@ -104,7 +104,7 @@ def _without_specks(chains: Sequence[Arcs], notes: list[str]) -> list[Arcs]:
 
 
 def _as_loop(chain: Arcs) -> Loop | None:
-    """The loop of a curve that closes by itself, and so owes nothing to those that touch it. None for any other."""
+    """The loop of a curve that closes by itself, whatever other curves touch it. None if it is open or not simple."""
     if len(chain) < 2 or abs(chain.starts[0] - chain.ends[-1]) > SAME_POINT:
         return None
     loop = Loop(chain.ring())

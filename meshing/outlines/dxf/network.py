@@ -55,7 +55,10 @@ def _cluster_leaders(points: Points, reach: float) -> Ints:
 
 
 def _weld_ends(arcs: Arcs) -> Arcs:
-    """Make ends equal that nearly are. Those of lines stay, since files give them to more digits than those of arcs."""
+    """Make ends equal that nearly are. Later steps compare ends bit for bit.
+
+    Where a line meets an arc, the line's end stays, since files give it to more digits.
+    """
     lines_first = np.argsort(np.tile(arcs.turns != 0, 2), kind="stable")
     ends = _ends(arcs)
     sorted_ends = ends[lines_first]

@@ -18,7 +18,7 @@ from meshing.errors import GeometryError
 from meshing.outlines.dxf.arcs import connected_groups
 from meshing.outlines.dxf.messages import NAME_LAYERS, counted, listed, number, place, place_of
 
-_NEARLY_CLOSED = 0.1  # the share of its length that a broken loop lacks, at most
+_NEARLY_CLOSED = 0.1  # a loop counts as broken, not as stray lines, only if it lacks less than this fraction of itself
 
 
 def _free_ends(lines: Any) -> Floats:
@@ -57,7 +57,7 @@ def _is_broken_edge(face: Any, bridged_length: float, part: Any, picked: bool) -
         return False
     if face.contains(part):
         return not picked
-    width = 2 * face.area / face.length
+    width = 2 * face.area / face.length  # exact for a long strip
     is_nearly_closed = bridged_length < min(_NEARLY_CLOSED * face.length, width)
     would_be_chosen = not picked and face.area > part.area
     return bool(is_nearly_closed and (face.intersects(part) or would_be_chosen))

@@ -23,11 +23,12 @@ type _Nesting = dict[Loop, list[Loop]]  # loops that are in no other, each with 
 _MOST_DESCRIBED = 4  # parts, in one message
 _ROUND = 1.001  # the perimeter squared over 4 pi times the area, which is 1 for a circle
 
-# The signs that the outer loop is a sheet border, and that what seems a hole is the part. Areas are shares of its own.
-_RECTANGULAR = 0.999  # of its bounding box, that a border fills
-_LEAST_AREA_WITH_HOLES = 0.002  # of a part that has holes of its own
-_LEAST_AREA_ALONE = 0.02  # of a part that has none,
-_MOST_LOOPS_ALONE = 3  # and is one of at most so many loops
+# The signs that the outer loop is a sheet border, and that what seems a hole is the part. They only decide whether a
+# note is added. The least areas are fractions of the outer loop's area.
+_RECTANGULAR = 0.999  # a border fills at least this fraction of its bounding box
+_LEAST_AREA_WITH_HOLES = 0.002  # for a part that has holes of its own
+_LEAST_AREA_ALONE = 0.02  # for a part that has no holes
+_MOST_LOOPS_ALONE = 3  # a part with no holes must also be one of at most this many loops within the border
 
 
 class _OtherLoops(NamedTuple):
