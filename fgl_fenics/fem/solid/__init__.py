@@ -1,1 +1,8 @@
-"""United struts as a linear elastic solid, by the finite cell method. `coupling.py` solves one."""
+"""The union of a lattice's struts and solids as a linear elastic body, by the finite cell method.
+
+`coupling.py` is the solver for a part, and `periodic.py` the one for a unit cell. Both work on a regular grid of
+boxes, which need not follow the surface. Each box holds a cube of points, its samples. The fill of a sample is the
+share of the space around it that is material, from 0 to 1. A crotch is the sharp notch where two struts meet.
+
+Struts are arrays (struts, 2 ends, 4), with x, y, z and the radius at each end.
+"""

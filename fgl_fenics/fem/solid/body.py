@@ -1,6 +1,7 @@
-"""The finite cell method: elements on the boxes of a grid, each of which is summed over its material.
+"""The finite cell method: elements on the boxes of a grid, each integrated only over the material in its box.
 
-Young's modulus is 1. A field is (nodes, 3).
+Young's modulus is 1, so the caller scales forces and stresses. A field is the nodes' displacements, (nodes, 3). An
+element has 20 nodes, and so 60 unknowns.
 """
 
 from functools import cached_property
@@ -14,16 +15,16 @@ from fgl_fenics.fem.solid.grid import Grid
 from fgl_fenics.materials.linear_elastic import LinearElastic
 from meshing.arrays import Floats, Ints, sum_at
 
-_VOID = 1e-6  # the stiffness of what is not material
+_VOID = 1e-6  # the relative stiffness of the empty space in a box, which keeps a nearly empty element regular
 _ELEMENT_BATCH = 2_000  # elements whose matrices are held at once
-_POINT_BATCH = 20_000  # and points whose stresses are
+_POINT_BATCH = 20_000  # points whose displacement gradients are evaluated at once
 
 
 class Body:
     """The material on a grid, with its stiffness and its loads."""
 
     def __init__(self, grid: Grid, nu: float, periods: tuple[int, ...] = (0, 0, 0)) -> None:
-        """Along an axis with a period, in boxes, its two sides share their nodes."""
+        """`periods` has each axis's period in boxes, or 0 for none. Opposite sides of a period share their nodes."""
         self.grid = grid
         self.material = LinearElastic(1, nu)
         self._cells = grid.nodes(periods)
@@ -43,20 +44,22 @@ class Body:
         return float(self._weights.sum())
 
     def scaled_stiffness(self) -> tuple[csr_array, Floats]:
-        """The stiffness matrix with ones on its diagonal, and the factors on its rows and columns that give them."""
+        """The stiffness matrix with ones on its diagonal, diag(scale) K diag(scale), and that `scale`."""
         count = self.nodes
         gradients = np.einsum("qja,ik->qaikj", self._shape_gradients, np.eye(3))
         stresses = self.material.stress_in_space(gradients)
         table = np.einsum("qja,qbkij->qabik", self._shape_gradients, stresses).reshape(-1, 3600)  # K at each point
+        # K has a 3 x 3 block, stored flat, for each pair of nodes in an element. `slots` gives each element's blocks.
         pairs, slots = np.unique(self._cells[:, :, None] * count + self._cells[:, None], return_inverse=True)
         blocks: Floats = np.zeros((len(pairs), 9))
         for start in range(0, len(self._cells), _ELEMENT_BATCH):
             batch = slice(start, start + _ELEMENT_BATCH)
             targets = slots[batch].ravel()
+            # A product with this matrix is a scatter-add of the elements' blocks into their targets.
             summing = csc_array((np.ones(len(targets)), targets - targets.min(), np.arange(len(targets) + 1)))
             blocks[targets.min() : targets.max() + 1] += summing @ (self._weights[batch] @ table).reshape(-1, 9)
         rows, columns = np.divmod(pairs, count)
-        scale = blocks[rows == columns, ::4] ** -0.5
+        scale = blocks[rows == columns, ::4] ** -0.5  # entries 0, 4 and 8 are a flat block's diagonal
         blocks = blocks.reshape(-1, 3, 3)
         blocks *= scale[rows, :, None]
         blocks *= scale[columns, None]
@@ -64,7 +67,7 @@ class Body:
         return csr_array(bsr_array((blocks, columns.astype(np.int32), starts)).tocsr()), scale.ravel()
 
     def on_plane(self, axis: int, place: int) -> Ints:
-        """The nodes of the material that reaches a plane of the grid."""
+        """The nodes of the material that reaches the plane normal to `axis`, `place` boxes from the origin."""
         grid = self.grid
         nodes = []
         for side in range(2):
@@ -73,7 +76,7 @@ class Body:
         return np.unique(np.vstack(nodes))
 
     def forces(self, stress: Floats) -> Floats:
-        """The nodal forces that keep up a uniform stress (3, 3)."""
+        """The nodal forces that are in equilibrium with a uniform stress (3, 3)."""
         local = self._weights @ np.einsum("qja,ij->qai", self._shape_gradients, stress).reshape(-1, 60)
         return sum_at(self._cells, local.reshape(-1, 20, 3), self.nodes)
 
@@ -83,7 +86,10 @@ class Body:
         return np.bincount(self._cells.ravel(), by_element.ravel()).astype(float)
 
     def rigid_fit(self, elements: Ints, fill: Fill, centre: Floats) -> csr_array:
-        """The matrix (6, unknowns) that gives the translation at `centre` and the rotation that fit a region best."""
+        """The matrix (6, unknowns) that gives the translation at `centre` and the rotation that fit a region best.
+
+        The fit is by least squares over the region's volume. `fill` (elements, samples) says where the region is.
+        """
         grid = self.grid
         local = hexahedron.samples(grid.count)
         shapes = hexahedron.values(local)
@@ -103,7 +109,7 @@ class Body:
         return csr_array((entries.ravel(), tuple(where)), shape=(6, 3 * self.nodes))
 
     def gradients(self, field: Floats, points: Floats) -> tuple[Floats, Floats]:
-        """A field's gradient (points, 3, 3) at some points, and the fill at each."""
+        """A field's gradient (points, 3, 3) at some points, and the fill at each. Both are zero in a void."""
         elements, local, fill = self.grid.find(points)
         gradients = np.zeros((len(points), 3, 3))
         in_material = np.flatnonzero(fill)

@@ -1,4 +1,8 @@
-"""The distances from a strut or a solid, at a cube of samples in each box of a regular grid that it reaches."""
+"""The distances from a strut or a solid, at a cube of samples in each box of a regular grid that it reaches.
+
+Distances are signed, and negative inside. A strut is an array (2 ends, 4), with x, y, z and the radius at each end.
+A box's place is its three whole coordinates on the grid, and `edges` (3,) are its edge lengths.
+"""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,10 +12,10 @@ from meshing.arrays import Floats, Ints
 from meshing.outlines.shell import Shell
 from meshing.spatial.union import across
 
-type Fill = NDArray[np.floating]  # (boxes, samples): the share of material around each sample, or its distance
+type Fill = NDArray[np.floating]  # (boxes, samples): either each sample's fill, from 0 to 1, or its distance
 type Sampled = tuple[Ints, Fill]  # some boxes' keys, or some elements, and their samples
 
-_WIDE = 1 << 20  # boxes along an axis
+_WIDE = 1 << 20  # the most boxes along an axis, so that three coordinates fit in one 64-bit key
 _BATCH = 30_000  # samples that are worked on at once
 
 
@@ -26,12 +30,12 @@ def places_of(keys: Ints) -> Ints:
 
 
 def ramp(distances: Fill, spacing: float) -> Fill:
-    """The fill of samples that lie so far outside a surface."""
+    """The fill of samples at these distances. It falls linearly from 1 to 0 over one `spacing` across the surface."""
     return np.asarray((0.5 - distances / spacing).clip(0, 1), dtype=np.float32)
 
 
 def _outside(strut: Floats, corners: Floats, offsets: Floats) -> Fill:
-    """The distance from a strut, (corners, offsets). Single precision halves the time."""
+    """The distances (corners, offsets) from a strut to each corner + offset. Single precision halves the time."""
     thick, thin = strut[np.argsort(-strut[:, 3])]
     length = float(np.linalg.norm(thin[:3] - thick[:3]))
     radius = float(thick[3])
@@ -48,7 +52,10 @@ def _outside(strut: Floats, corners: Floats, offsets: Floats) -> Fill:
 def near_strut(strut: Floats, edges: Floats, count: int, extent: Ints | None) -> Sampled:
     """The boxes that a strut reaches, and the distances from it at their samples.
 
-    Its radii make up for the area that the ramp adds, and are never so small that it slips between samples.
+    A box has `count` samples along an edge. With an `extent`, boxes more than one outside that range are left out.
+
+    The ramp adds pi spacing^2 / 12 to the area of a section, so the radii are reduced to make up for that. They are
+    kept at least half the diagonal between samples, so that the strut cannot slip between them.
     """
     spacing = float(edges.mean()) / count
     strut = strut.copy()
@@ -59,6 +66,7 @@ def near_strut(strut: Floats, edges: Floats, count: int, extent: Ints | None) ->
     places = places_of(np.unique(keys_of(line[:, None] + cube(np.arange(-reach, reach + 1.0)).astype(np.int64))))
     if extent is not None:
         places = places[((places >= -1) & (places <= extent)).all(axis=1)]
+    # Keep the boxes whose centres are within half a diagonal of the strut, and a tenth more to spare.
     places = places[_outside(strut, places * edges, edges[None] / 2)[:, 0] < 0.55 * np.linalg.norm(edges)]
     batches = np.array_split(places * edges, len(places) * count**3 // _BATCH + 1)
     offsets = samples(count) * edges

@@ -1,4 +1,8 @@
-"""An endless lattice of equal struts as a solid, under uniform strains. Mirrors in its cell cut the work."""
+"""Periodic homogenisation: one cell of an endless lattice of equal struts, solved as a solid under uniform strains.
+
+The displacement is that of the uniform strain plus a periodic field. Where the lattice has a mirror plane, only half of
+the cell is solved. A strain's parity under a mirror is 1 if the mirror leaves it as it is, and -1 if it reverses it.
+"""
 
 from functools import partial
 from itertools import product
@@ -17,9 +21,11 @@ from meshing.spatial.union import Union
 # Three stretches, and then the shears about each axis, in which the angle changes by 1.
 STRAINS = np.array([np.outer(*np.eye(3)[[i, j]]) for i, j in ((0, 0), (1, 1), (2, 2), (1, 2), (2, 0), (0, 1))])
 STRAINS = (STRAINS + STRAINS.transpose(0, 2, 1)) / 2
-_SLIT = 0.1  # shallow, since like crotches lie alike in this grid, and so their errors do not average out
-_GROUNDING = 1e-12  # against rigid motion
-_FINENESS = 3.5, 0.4  # a radius over an edge: the most and the least
+# The slits' depth in box edges, as `grid.py` describes them. It is shallower than a part's, since equal crotches all
+# lie in the same way in this grid, and so their errors do not average out.
+_SLIT_DEPTH = 0.1
+_GROUNDING = 1e-12  # added to the unit diagonal, as a weak spring against rigid motion
+_FINENESS = 3.5, 0.4  # the struts' radius over a box's edge: the most and the least
 _BOXES = 800  # the struts' volume in boxes, past which the grid grows coarser
 
 
@@ -27,6 +33,7 @@ def _same(cell: UnitCell, images: Floats) -> bool:
     """Whether these struts make the same lattice as the cell's."""
 
     def marks(ends: Floats) -> Floats:
+        """A signature of each strut that is the same for its periodic copies, and for either order of its ends."""
         chords = (ends[:, 1] - ends[:, 0]) / cell.size
         phases = 2 * np.pi * ends.mean(axis=1) / cell.size
         return np.hstack([np.cos(phases), np.sin(phases), (chords[:, None] * chords[..., None]).reshape(-1, 9)])
@@ -40,7 +47,7 @@ def _mirrors(cell: UnitCell) -> Mask:
 
 
 def _is_cubic(cell: UnitCell) -> bool:
-    """Whether a third of a turn about its diagonal leaves it as it is."""
+    """Whether a third of a turn about the cell's diagonal leaves the lattice as it is."""
     return bool(np.ptp(cell.size) < cell.tolerance) and _same(cell, np.roll(cell.ends, 1, axis=-1))
 
 
@@ -58,16 +65,16 @@ class SolidCell:
         ends = cell.tiled(np.array(list(product(range(-2, 3), repeat=3))))
         ends = ends[((ends.max(axis=1) > -2 * radius) & (ends.min(axis=1) < self._size + 2 * radius)).all(axis=1)]
         shape = Union(np.pad(np.unique(ends, axis=0), [(0, 0), (0, 0), (0, 1)], constant_values=radius))
-        grid = Grid(shape, np.zeros(3), self._size / self._extent, _SLIT, self._extent)
+        grid = Grid(shape, np.zeros(3), self._size / self._extent, slit=_SLIT_DEPTH, extent=self._extent)
         self._body = Body(grid, nu, tuple(self._extent * ~self._mirrored))
         self.density = self._body.volume / self._size.prod()
         self._fields = np.zeros((6, self._body.nodes, 3))  # the periodic displacements under each strain
         self.stiffness = np.zeros((6, 6))
-        self.cases = [0, 3] if _is_cubic(cell) else list(range(6))  # the pulls and shears that differ
+        self.cases = [0, 3] if _is_cubic(cell) else list(range(6))  # the `STRAINS` that no symmetry makes equal
         self._solve()
 
     def _parities(self, strain: int) -> Floats:
-        """-1 for each mirror that reverses this strain."""
+        """For each axis, -1 if it has a mirror that reverses strain number `strain`, and otherwise 1."""
         return np.where(self._mirrored & (strain > 2) & (np.arange(3) != strain - 3), -1.0, 1.0)
 
     def _solve(self) -> None:
@@ -83,6 +90,7 @@ class SolidCell:
         matrix.setdiag(1 + _GROUNDING)
         for parity in np.unique(parities[self.cases], axis=0):
             alike = (parities == parity).all(axis=1)
+            # On a mirror, a symmetric field has no normal displacement, and an antisymmetric one no tangential one.
             free = np.flatnonzero(~(on_mirrors @ (np.eye(3, dtype=bool) ^ (parity < 0)[:, None])))
             factor = SparseFactor(matrix[free][:, free])
             for k in np.flatnonzero(alike):
@@ -90,7 +98,7 @@ class SolidCell:
                 field[free] = -scale[free] * factor.solve((scale * loads[k])[free]).values
                 energy = body.volume * np.einsum("sij,ij->s", STRAINS, stresses[k]) + loads @ field
                 self.stiffness[k] = alike * energy / self._size.prod()
-        for k in np.flatnonzero(~self.stiffness.any(axis=1)):
+        for k in np.flatnonzero(~self.stiffness.any(axis=1)):  # a cubic cell's other shears equal the one solved
             self.stiffness[k, k] = self.stiffness[3, 3]
 
     def _gradients(self, strain: Floats, points: Floats) -> tuple[Floats, Floats]:
@@ -108,5 +116,5 @@ class SolidCell:
         return total + np.tensordot(strain, STRAINS, 1) * (fill > 0)[:, None, None], fill
 
     def peak(self, strain: Floats) -> float:
-        """The highest von Mises stress, under a sum of the `STRAINS` that it has solved."""
+        """The highest von Mises stress, for the weights (6,) on the `STRAINS`. Only solved ones may have weight."""
         return float(peaks(self._struts, partial(self._gradients, strain), self._body.material).max())
