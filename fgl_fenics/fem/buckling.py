@@ -36,7 +36,10 @@ def _normalised(modes: Floats) -> Floats:
 def buckle(
     pencil: Pencil, shape: tuple[int, ...], count: int = 1, tolerance: float = 1e-9, start: Floats | None = None
 ) -> Buckling | Failure:
-    """The `count` lowest modes of a pencil. `shape` is that of a mode, and `start` a guess at the first."""
+    """The `count` lowest modes of a pencil. `shape` is that of a mode, and `start` a guess at the first.
+
+    A mode that no positive load buckles gets the factor `NEVER`. If ARPACK fails, the result is a `Failure`.
+    """
     from scipy.sparse.linalg import ArpackError, LinearOperator, eigs
 
     def apply(vector: Floats) -> Floats:

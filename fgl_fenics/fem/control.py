@@ -27,7 +27,7 @@ class Control(Protocol):
         """Steer one design's iterations. `guesses` are states near the answers at some of the `loads`."""
 
     def c_parameters(self, rough: bool) -> Mapping[str, int | float] | None:
-        """The parameters of its twin in hybrid/fast/newton.c, or None if it has none and steers from Python.
+        """The parameters of the same controller in hybrid/fast/newton.c, or None if it exists only in Python.
 
         A `rough` solve only has to put designs in order.
         """

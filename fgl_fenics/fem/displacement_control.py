@@ -27,14 +27,14 @@ from meshing.arrays import Floats
 _LARGEST_STEP = 1 / 16
 _SMALLEST_STEP = 2.0**-12
 _SNAP_RESOLUTION = 1 / 64  # of the travel so far: how closely a snap is placed
-_STRETCH = 1.001  # a step may be so much longer, to end on a point of the curve
-_EASY_ITERATIONS = 4  # a step that takes no more is doubled
+_STRETCH = 1.001  # a step may be lengthened by this factor, to end on a point of the curve
+_EASY_ITERATIONS = 4  # after a step that takes no more iterations than this, the next is twice as long
 
 # A step's first correction moves the support. It is given up if a later one is more than half as large.
 _RULE = Rule(TOLERANCE, min_iterations=2, max_iterations=10, drift=0.5)
 _PATH_RULE = _RULE._replace(tolerance=PATH_TOLERANCE)
 
-# Viscous stabilisation. The damping acts on each unknown, and these are over Young's modulus.
+# Viscous stabilisation. The damping acts on each unknown, and is given here as a multiple of Young's modulus.
 _FIRST_DAMPING = 1e-7
 _LARGEST_DAMPING = 1e3  # if even this gives no stable, short move, the curve fails
 _DAMPING_GROWTH = 4  # after a move that is unstable or too long
@@ -47,10 +47,10 @@ class Travel:
     """The `Control` of a curve: a moved support whose whole way is wanted. Other loads rise in step with it."""
 
     steps: int  # the number of evenly spaced points of the curve
-    distance: float
+    distance: float  # the length of the support's whole movement
     heading: Floats  # (nodes, 2): the unit vector of its movement, on the unknowns that it holds
     reach: float  # the most that a node moves at once in a snap
-    imperfection: Imperfection
+    imperfection: Imperfection  # decides which way a symmetric part buckles
 
     @property
     def loads(self) -> Floats:
@@ -68,7 +68,7 @@ class Travel:
         return None
 
     def solve[S: Solution](self, equations: Equations[S], guesses: Mapping[float, Floats]) -> Iterations[S | Failure]:
-        """The solution at the end has the earlier points, and one more if the highest force lies between two."""
+        """Follow the curve. The last solution's `before` holds the earlier points, and the highest force's too."""
         return _PathFollower(self, equations).follow(guesses)
 
 
@@ -117,7 +117,7 @@ class _PathFollower[S: Solution]:
         return self._reached + min(self._step, left / 2)
 
     def _advance(self, end: float) -> Iterations[bool]:
-        """Take one step towards the load `end`, as long as it can be. A failure leaves the state as it was."""
+        """Take one step towards the load `end`, halved until it works. A failure leaves the state as it was."""
         state = self._equations.state
         equilibrium = state.copy()
         while True:
@@ -152,7 +152,7 @@ class _PathFollower[S: Solution]:
             before = equations.state.copy()
             correction = yield from iterate(equations, Iteration(load, previous_load, damping))
             self._iterations += 1
-            if correction.largest > reach:  # as it is if the tangent was unstable
+            if correction.largest > reach:  # an unstable tangent gives an infinite `largest`
                 equations.state[:] = before
                 damping = self._last_damping = _DAMPING_GROWTH * damping if damping else self._last_damping
                 if damping > _LARGEST_DAMPING * equations.youngs_modulus:

@@ -18,7 +18,8 @@ SELF = started_mpi().COMM_SELF  # DOLFINx needs MPI to be loaded first
 def _start_petsc() -> None:
     """Start PETSc on this rank alone, with none of the user's options.
 
-    On all ranks, it would wait for those that never load it. With its handler, it would abort on a signal to stop.
+    Started on all ranks, PETSc would wait for those that never load it. Its signal handler is left out, as that would
+    abort the run on a signal that only asks it to stop.
     """
     import petsc4py
 
@@ -43,13 +44,13 @@ create_interval: Any = dolfinx.mesh.create_interval
 _petsc: Any = PETSc
 
 _SINGULAR = -10  # MUMPS's error code for a singular matrix
-AMF = 2  # its ordering that is quick to find
-METIS = 5  # and one that halves the work in three dimensions
+AMF = 2  # MUMPS's number for the approximate minimum fill ordering, which is quick to find
+METIS = 5  # and for METIS's nested dissection, which halves the work in three dimensions
 
 
 def _jit[T](build: Callable[[dict[str, Any]], T]) -> T:
     """Run FFCx with the machine's compile lock held, so that any unfinished source in its cache must be stale."""
-    with suppress(SetupError):  # a warm cache needs none
+    with suppress(SetupError):  # no compiler is needed if the form is in the cache
         compiler()
     folder = cache_folder() / "ffcx"
     with compile_lock(), default_options(ffcx.options, dolfinx.jit):

@@ -11,7 +11,7 @@ import numpy as np
 from meshing.arrays import Floats
 
 _WAVES = 12
-_LONGEST = 4  # wavelength, over the part's length
+_LONGEST = 4  # the longest wavelength, as a multiple of the part's length
 _GOLDEN = (5**0.5 - 1) / 2
 
 
@@ -34,7 +34,7 @@ class Imperfection:
 
     @classmethod
     def of(cls, size: float, shortest: float, bounds: Floats) -> "Imperfection":
-        """The waves for a part within `bounds`, from the `shortest` wavelength up. `size` is their root mean square."""
+        """The waves for a part within `bounds`, from the `shortest` wavelength up. `size` is the RMS displacement."""
         longest = max(_LONGEST * np.ptp(bounds, axis=0).max(), shortest)
         wavelengths = np.geomspace(shortest, longest, _WAVES)
         wavenumbers = _unit_vectors(_scattered_angles(1)) * (2 * np.pi / wavelengths)[:, None]

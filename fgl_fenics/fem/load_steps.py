@@ -31,7 +31,7 @@ class LoadSteps:
     cautious_step: float = 1 / 16  # the largest after a cut: longer ones pass over local snap-throughs
     smallest_step: float = 2.0**-12
     contraction: float = 0.25  # the largest ratio of a correction to the one before
-    opening: float = 0.5  # the same for the second of all, which mends a linear solution's rotations
+    opening: float = 0.5  # that limit for a solve's second correction, which mends the linear solution's rotations
     easy: float = 0.125  # a step whose ratios all stay below this is doubled
     tolerance: float = TOLERANCE
     path_tolerance: float = PATH_TOLERANCE  # short of the full load
@@ -65,7 +65,7 @@ class LoadSteps:
         return asdict(self)
 
     def solve[S: Solution](self, equations: Equations[S], guesses: Mapping[float, Floats]) -> Iterations[S | Failure]:
-        """A failure has no last state of its own, but leaves `equations.state` at the last equilibrium."""
+        """Solve at the full load. A failure has no `last`, but leaves `equations.state` at the last equilibrium."""
         if 1.0 in guesses:
             iterations = yield from warm_start(equations, guesses[1.0], 1.0)
             if iterations is not None:

@@ -36,7 +36,7 @@ class Iteration(NamedTuple):
     """What an engine is asked to do: correct the state once, in place."""
 
     load: float  # the share of the full load to be in equilibrium with
-    previous_load: float  # the share that the supports have moved by so far. It differs only in a first iteration
+    previous_load: float  # the load that the supports have moved to so far: `load`, but for a step's first iteration
     damping: float = 0.0  # to add to the tangent's diagonal
     new_tangent: bool = True  # or else the last factor may serve
     is_retry: bool = False  # whether the last correction was undone, so that the residual is the same again
@@ -73,22 +73,22 @@ class Equations[S: Solution]:
     """What a controller knows of one design's equations."""
 
     state: Floats  # all unknowns. The engine corrects it in place, and a controller may reset it
-    displacements: slice | tuple[slice, slice]  # where those lie in the state
+    displacements: slice | tuple[slice, slice]  # where the displacements lie in the state
     snapshot: Callable[[float, int], S]  # copies the state into a solution, given its load and its iterations
-    linear: bool
+    linear: bool  # whether one iteration solves them
     extent: float  # the 2-norm of the coordinates, which is the scale of rounding in the displacements
     youngs_modulus: float  # the scale of any damping
-    dilatations: Numbers = field(default_factory=lambda: np.empty(0, dtype=np.int64))  # where a rubber's lie
-    slight: float = 0.0  # what these elements need in load steps; see `Rule`
-    tangent_reuse: TangentReuse | None = None  # likewise
+    dilatations: Numbers = field(default_factory=lambda: np.empty(0, dtype=np.int64))  # their indices in `state`
+    slight: float = 0.0  # in load steps, a correction below this share of the displacement need not shrink at once
+    tangent_reuse: TangentReuse | None = None  # in load steps, when an old factor may serve; None for never
 
 
 class Correction(NamedTuple):
     """The measures of one iteration. Its norm and its largest entry are infinite if it is unstable or not finite."""
 
-    stable: bool
-    norm: float
-    largest: float
+    stable: bool  # whether the tangent was
+    norm: float  # the 2-norm of the change in the displacements
+    largest: float  # the largest magnitude in that change
     displacement_norm: float  # of the state after it
     dilatation_error: float  # the relative error that it leaves in the dilatations, as Newton's method squares it
 

@@ -75,7 +75,7 @@ class Partition:
     def __init__(self, comm: Any, formulation: Formulation, cells: Ints, points: Floats, constants: int) -> None:
         """Each rank gives a slice of the cells and of the points, and DOLFINx distributes them.
 
-        `constants` is the length of their vector.
+        `constants` is the length of the vector of constants that the forms read.
         """
         self._formulation = formulation
         self._mesh = create_mesh(comm, cells, ufl.Mesh(formulation.geometry()), points, max_facet_to_cell_links=None)
@@ -150,8 +150,8 @@ class Partition:
     def factor(self, name: str, diagonal: Floats, held: Mask, moved: Floats, sizes: Floats) -> Floats:
         """Assemble a bilinear form plus a diagonal, with the `held` unknowns decoupled, for `solve`.
 
-        Each unknown is scaled by its size or, where that is zero, by its own entry on the diagonal.
-        Returns the forces that would keep the other unknowns still while the held ones are `moved`.
+        Each row and column is divided by the root of its entry in `sizes` or, where that is zero, of its diagonal.
+        Returns the forces that would keep the other unknowns still while the held ones move by `moved`.
         """
         form = self._bound(name, 2)
         factor = self._factors[name].factor if name in self._factors else Factor(fem.petsc.create_matrix(form))

@@ -31,12 +31,12 @@ class Problem:
     mesh: Mesh
     material: Material
     plane_strain: bool
-    held: Mask  # (nodes, components)
+    held: Mask  # (nodes, components): the unknowns that supports prescribe
     prescribed: Floats  # (nodes, components): the supports' movement at the full load; zero where not held
     loaded: Ints  # the nodes that carry forces or springs
     thermal_strain: float = 0.0  # at the full load
     nonlinear: bool = True
-    hourglass_control: bool = False
+    hourglass_control: bool = False  # whether hybrid elements drop the term that lets their hourglass modes buckle
     control: Control = field(default_factory=LoadSteps)
     springs: Callable[[Floats], Floats] | None = None  # from designs' vertices to (designs, loaded, components)
 
@@ -81,7 +81,10 @@ class Pencil:
 
 @dataclass(frozen=True)
 class Partial:
-    """The partial derivatives of a value by the nodes' places, their displacements and the elements' own unknowns."""
+    """The partial derivatives of a value by the nodes' places, their displacements and the elements' own unknowns.
+
+    Each is an array, or the number 0 if the value does not depend on those variables.
+    """
 
     by_nodes: Floats | float = 0.0
     by_u: Floats | float = 0.0

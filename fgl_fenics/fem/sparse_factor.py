@@ -12,7 +12,7 @@ from meshing.arrays import Floats
 
 
 class _Rows:
-    """One rank's rows of the matrix, and its part in the factor. Every method is collective."""
+    """One rank's rows of the matrix, and its share of the factor. Every method is collective."""
 
     def __init__(self, comm: Any, rows: csr_array) -> None:
         self._closes_itself = False  # set first, as `__del__` runs even if the rest of this fails
@@ -54,6 +54,6 @@ class SparseFactor:
         self._rows.call_with_shares(_Rows.update, [(share,) for share in np.split(values, self._entry_cuts)])
 
     def solve(self, load: Floats) -> LinearSolution:
-        """Solve for one right-hand side."""
-        parts = self._rows.call_with_shares(_Rows.solve, [(share,) for share in np.split(load, self._row_cuts)])
-        return LinearSolution(np.concatenate([part.values for part in parts]), parts[0].negative_pivots)
+        """Solve for one right-hand side. The values are NaN if the matrix is singular."""
+        by_rank = self._rows.call_with_shares(_Rows.solve, [(share,) for share in np.split(load, self._row_cuts)])
+        return LinearSolution(np.concatenate([share.values for share in by_rank]), by_rank[0].negative_pivots)

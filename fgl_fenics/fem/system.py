@@ -1,7 +1,7 @@
-"""A plane problem in DOLFINx, steered from one rank. A large one is assembled and factored by all that are idle.
+"""A plane problem in DOLFINx, steered from one rank. A large one is assembled and factored by all idle ranks.
 
 A vector here is whole, on the steering rank. It has the unknowns of each node in turn, and then the inner unknowns of
-each element. Each rank's part of the mesh is a `Partition`.
+each element. Each rank's share of the mesh is a `Partition`.
 """
 
 from abc import ABC, abstractmethod
@@ -40,7 +40,7 @@ class Space:
     def __init__(
         self, partitions: DistributedObject, form: str, cells: Ints, cells_by_rank: Sequence[Ints], components: int
     ) -> None:
-        """Each node has so many `components`."""
+        """`components` is the number of unknowns at each node."""
         self._partitions = partitions
         self._form = form
         self.nodal = components * (int(cells.max()) + 1)  # the number of unknowns at nodes
@@ -60,14 +60,14 @@ class Space:
         return np.pad(nodal.ravel(), (0, self.size - self.nodal))
 
     def scatter(self, *vectors: Numbers) -> list[list[Numbers]]:
-        """Each rank's local parts of some whole vectors."""
+        """Each rank's local entries of some whole vectors."""
         return [[vector[numbers] for vector in vectors] for numbers in self._numbers]
 
-    def gather(self, parts: Sequence[Floats]) -> Floats:
+    def gather(self, by_rank: Sequence[Floats]) -> Floats:
         """The whole vector that is the sum of the ranks' local ones. A local one may end before its ghosts."""
-        whole = np.zeros((self.size, *parts[0].shape[1:]))
-        for numbers, part in zip(self._numbers, parts, strict=True):
-            whole[numbers[: len(part)]] += part
+        whole = np.zeros((self.size, *by_rank[0].shape[1:]))
+        for numbers, local in zip(self._numbers, by_rank, strict=True):
+            whole[numbers[: len(local)]] += local
         return whole
 
     def factor(self, springs: Floats, held: Mask, moved: Floats, stiffness_scale: float) -> Floats:
@@ -80,10 +80,10 @@ class Space:
 
     def solve(self, load: Floats) -> LinearSolution:
         """Solve with the last factor."""
-        parts = self._partitions.call_with_shares(
+        by_rank = self._partitions.call_with_shares(
             Partition.solve, [(self._form, *share) for share in self.scatter(load)]
         )
-        return LinearSolution(self.gather([part.values for part in parts]), parts[0].negative_pivots)
+        return LinearSolution(self.gather([local.values for local in by_rank]), by_rank[0].negative_pivots)
 
     def flexibility(self, held: Mask, load: Floats) -> Floats:
         """The nodes' displacements under nodal forces, with the last factor. The held unknowns stay still."""
@@ -175,7 +175,7 @@ class System(ABC):
         return self.space.gather(self._partitions.call(Partition.assemble_vector, "residual"))
 
     def _correction(self, forces: Floats, iteration: Iteration) -> tuple[Floats, bool]:
-        """Newton's correction of the state, and whether the tangent is stable."""
+        """Newton's correction of the state, and whether the tangent is stable. A NaN residual counts as unstable."""
         problem = self.problem
         load = iteration.load
         u = self.displacement()
@@ -192,7 +192,7 @@ class System(ABC):
             # rounding, and miscounts the negative ones.
             diagonal = self._springs + iteration.damping
             rhs -= self.space.factor(diagonal, problem.held, support_movement, problem.material.youngs_modulus)
-            if self._partitions.size > 1:  # the ranks' shares would add to this one's peak
+            if self._partitions.size > 1:  # the scattered copies would add to this rank's peak memory
                 return_memory()
         nodal_rhs[problem.held] = support_movement[problem.held]
         correction, negative_pivots = self.space.solve(rhs)
@@ -214,10 +214,10 @@ class System(ABC):
 
     def _stress_samples(self) -> Floats:
         """All elements' `Formulation.stress_samples`, at the state that is set."""
-        parts = self._partitions.call(Partition.stress_samples)
-        samples = np.empty((len(self._cells), *parts[0].shape[1:]))
-        for owned, part in zip(self._cells_by_rank, parts, strict=True):
-            samples[owned] = part
+        by_rank = self._partitions.call(Partition.stress_samples)
+        samples = np.empty((len(self._cells), *by_rank[0].shape[1:]))
+        for owned, local in zip(self._cells_by_rank, by_rank, strict=True):
+            samples[owned] = local
         return samples
 
     def _snapshot(self, load: float, iterations: int) -> Solution:

@@ -1,7 +1,7 @@
 """Natural frequencies of the unloaded part, with its mass lumped at the nodes.
 
 A mode makes K_0 - omega^2 M singular. That is the problem of linear buckling with -M in the place of K_G, so the same
-solver finds it. Each mode is sought apart from those before, so that a repeated frequency is not missed.
+solver finds it. The modes are found one at a time, by deflation, so that a repeated frequency is not missed.
 """
 
 import math
@@ -15,7 +15,7 @@ from fgl_fenics.fem.problem import Pencil
 from fgl_fenics.fem.solution import Failure
 from meshing.arrays import Floats
 
-_UNIT = 1e6  # of omega, in rad/s. It keeps every squared frequency below `buckling.NEVER`
+_UNIT = 1e6  # omega is solved for in multiples of this many rad/s, which keeps its square below `buckling.NEVER`
 
 
 @dataclass(frozen=True)

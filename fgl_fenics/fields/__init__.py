@@ -8,5 +8,5 @@ The method is that of Agrawal and Agrawal (arXiv 2604.03713), and each of its pi
     projection.py         how a rough field is made smooth again
 
 `sparse_kernel.py` and `sparse_projection.py` do the same on many scattered points. `space.py` joins the fields of a
-design. It and `filtered.py` also give the variables on which the gradient search and CMA-ES work.
+design. It and `filtered_space.py` also give the variables on which the gradient search and CMA-ES work.
 """

@@ -38,9 +38,10 @@ class _Filter(NamedTuple):
 
 def _weights(points: Floats, centres: Floats) -> csr_array:
     """The weights (points, centres), for coordinates in filter radii. A row sums to one if it reaches any centre."""
+    # Each pair within a radius has the point's index "i", the centre's index "j", and their distance "v".
     pairs = KDTree(points).sparse_distance_matrix(KDTree(centres), 1.0, output_type="ndarray")
     weights = csr_array(((1 - pairs["v"] ** 2) ** 2, (pairs["i"], pairs["j"])), shape=(len(points), len(centres)))
-    weights.sum_duplicates()  # which also sorts them, so that sums have one order
+    weights.sum_duplicates()  # this also sorts the entries, so that sums are reproducible to the last bit
     return csr_array(diags_array(1 / weights.sum(axis=1).clip(_TINY)) @ weights)
 
 
@@ -72,7 +73,7 @@ class FilteredSpace:
     A search uses it as it does a `SmoothSpace`.
     """
 
-    origin: Floats  # (fields, nodes)
+    origin: Floats  # (fields, nodes): the design at which all variables are zero
     matrix: csr_array  # (fields * nodes, variables)
     low: Floats  # (fields, nodes): the bounds of a design
     high: Floats

@@ -102,7 +102,7 @@ class SmoothSpace:
     range of its own node, so it holds no other node back.
     """
 
-    origin: Floats  # (fields, nodes)
+    origin: Floats  # (fields, nodes): the design at which all amplitudes are zero
     modes: Floats  # (fields * nodes, modes), orthonormal
     ranges: Floats  # (fields * nodes,), zero where a ceiling meets the lower bound
     low: Floats  # (fields, nodes): the bounds of a design
@@ -123,6 +123,7 @@ class SmoothSpace:
 
     def nearest(self, design: Floats) -> Floats:
         """The point whose design fits this one best, with each value's miss as a share of its range."""
+        # A value with no range is divided by infinity, and so does not count.
         shares = (design - self.origin).ravel() / np.where(self.ranges > 0, self.ranges, np.inf)
         return np.asarray(shares @ self.modes)
 

@@ -25,7 +25,7 @@ from meshing.arrays import Floats, Ints
 _SPACING = 0.4  # h, of the centres, in length scales: at 0.5, aliasing shows in a projection with little noise
 _REACH = 10.4  # of a feature, in spacings: there it has fallen to 3e-8
 _MOST_GRIDDED_POINTS_3D = 8000  # in three dimensions, each point has some 4,700 features on such a grid
-_COARSE_CENTRES_PER_LENGTH_SCALE = 2  # where the grid would be too large, the centres are about so dense
+_COARSE_CENTRES_PER_LENGTH_SCALE = 2  # along each axis, where a whole grid would be too large
 _COARSE_REACH = 2.5  # of a feature about such a centre, in length scales: there it has fallen to 2e-3
 _CHUNK_VALUES = 1_000_000  # distances worked on at once, which bounds the memory for them
 _GROUP_POINTS = 256  # points whose features are multiplied as one dense block
@@ -111,6 +111,7 @@ def _coarse_features(points: Floats, length_scale: float) -> _Features:
     scaled = points / length_scale
     cell_of_point = np.round(_COARSE_CENTRES_PER_LENGTH_SCALE * scaled).astype(np.int64)
     cells, centre_points = np.unique(cell_of_point, axis=0, return_index=True)
+    # Each pair within reach has the point's index "i", the centre's index "j", and their distance "v".
     pairs = KDTree(scaled).sparse_distance_matrix(KDTree(scaled[centre_points]), _COARSE_REACH, output_type="ndarray")
     matrix = csr_array((np.exp(-(pairs["v"] ** 2)), (pairs["i"], pairs["j"])))
     row_norms = np.sqrt((matrix**2).sum(axis=1))

@@ -69,7 +69,7 @@ def _narrowest_band(kernel: SparseKernel) -> _Band:
     row_starts = features.indptr[:-1]
     bands = []
     for direction in (*np.eye(dimension), np.ones(dimension)):
-        position = np.argsort(np.argsort(kernel.centres @ direction, kind="stable"))
+        position = np.argsort(np.argsort(kernel.centres @ direction, kind="stable"))  # each centre's place in the sweep
         columns = position[features.indices]
         row_spans = np.maximum.reduceat(columns, row_starts) - np.minimum.reduceat(columns, row_starts)
         bands.append(_Band(position, int(row_spans.max() + 1)))
@@ -136,6 +136,7 @@ class IteratedProjection:
         covariance = LinearOperator(shape, self._covariance_times, dtype=float)
         preconditioner = LinearOperator(shape, self._precondition, dtype=float)
         free_values = values[self._free]
+        # If the iterations run out, the last iterate is used, with no error.
         solution, _ = cg(covariance, free_values, rtol=_CG_TOLERANCE, maxiter=_CG_ITERATIONS, M=preconditioner)
         return self._on_all_points(free_values - self._noise * solution)
 

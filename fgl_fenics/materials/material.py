@@ -29,10 +29,10 @@ class Conditions(NamedTuple):
 class MaterialState(NamedTuple):
     """A stress and the stretch that goes with it."""
 
-    S: Expr
-    S_zz: Expr
-    C: Expr
-    C_zz: Expr
+    S: Expr  # the second Piola-Kirchhoff stress in the plane
+    S_zz: Expr  # and through the depth
+    C: Expr  # the right Cauchy-Green tensor in the plane
+    C_zz: Expr  # and through the depth
 
     def cauchy_stress(self, F: Expr) -> Expr:
         """The components xx, yy, zz and xy of F S F^T / J, with the rotation of F but the stretch of this state.
@@ -44,7 +44,7 @@ class MaterialState(NamedTuple):
 
         S, S_zz, C, C_zz = self
         J = ufl.sqrt(ufl.det(C) * C_zz)
-        rotation = F + ufl.cofac(F)  # a multiple of it, by which the determinant divides
+        rotation = F + ufl.cofac(F)  # a multiple of F's rotation; dividing by its determinant removes the factor
         sigma = rotation * (C * S) * rotation.T / (ufl.det(rotation) * J)  # C and S share their axes
         return ufl.as_vector([sigma[0, 0], sigma[1, 1], S_zz / J, sigma[0, 1]])
 

@@ -31,7 +31,8 @@ _OBJECTIVE = 0
 _CONSTRAINTS = slice(1, -1)
 _SHAPE_PENALTY = -1
 
-# Outer iterations start short and blunt, and grow longer and sharper.
+# The settings below are tuned. Outer iterations start with few steps and a low sharpness, which is the exponent of the
+# smooth maxima, and both then grow.
 _FIRST_SHARPNESS = 12.0
 _NEAR_SHARPNESS = 36.0  # the first, for a start that is near the answer
 _LAST_SHARPNESS = 96.0
@@ -45,10 +46,10 @@ _MOST_STALLS = 3  # in a row, after which the search ends
 _FIRST_MOVE = 0.3
 _NEAR_MOVE = 0.05  # the first, for a start that is near the answer; and the least while L keeps falling
 
-_MARGIN = 3e-4  # that every constraint keeps, so that it ends on its feasible side
-_MARGIN_OF_MAXIMA = 3e-3  # and a smoothed one besides, as its shift is exact only at z0
+_MARGIN = 3e-4  # every constraint is tightened by this, so that the search ends on its feasible side
+_MARGIN_OF_MAXIMA = 3e-3  # a smoothed constraint is tightened by this too, as its shift is exact only at z0
 _NEARLY_ACTIVE = 0.03  # a constraint within this of its limit at the start gets a first multiplier
-_PENALTY_RATIO = 10.0  # rho over lambda: a constraint that is broken by one over this doubles its multiplier
+_PENALTY_RATIO = 10.0  # rho over lambda: a constraint that is broken by 1 / this ratio doubles its multiplier
 _FLATTEST_CONSTRAINT = 0.02  # the least gradient that rho allows for, as a share of the objective's relative gradient
 _SHAPE_WEIGHT_GROWTH = 3  # of w, after an outer iteration that ends on an invalid shape
 
@@ -227,7 +228,7 @@ class _OuterLoop:
 def minimize_in_box(evaluate: Evaluate, box: Box, starts: Sequence[Floats], is_near: bool = False) -> None:
     """Search from the first of `starts` that can be solved. The caller keeps the best point that is evaluated.
 
-    A start that `is_near` the answer begins sharp, and with short steps.
+    A start that `is_near` the answer begins sharp, and with short steps. If no start can be solved, it just returns.
     """
     sharpness = _NEAR_SHARPNESS if is_near else _FIRST_SHARPNESS
     move = _NEAR_MOVE if is_near else _FIRST_MOVE

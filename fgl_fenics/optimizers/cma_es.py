@@ -2,7 +2,7 @@
 
 It draws points of the smooth space from a normal distribution, and moves that distribution towards the best of them.
 A point's design is clipped to the bounds and repaired before it is scored. The library is told only the order of the
-scores, so constraints are handled by Deb's rule, as in the genetic algorithm.
+scores, so constraints are handled as `scores.py` ranks them, just as in the genetic algorithm.
 
 Clipping hides how far a point lies past the bounds. Unchecked, the fields would grow far past them, and be left steep.
 So the designs are ranked with the objective f replaced by
@@ -23,7 +23,7 @@ from meshing.arrays import Floats
 
 _OVERSHOOT_PENALTY = 3.0  # the share that is added to an objective, for each unit of overshoot
 _FIRST_SPREAD = 0.3  # the standard deviation of the first designs, as a share of each value's range
-_LATER_SPREAD_DIVISOR = 3  # a later round searches so much closer to its start
+_LATER_SPREAD_DIVISOR = 3  # a later round's first spread is smaller by this factor
 _NO_RANGE = 1e-300  # stands for the range of a fixed value, so that one can divide by it
 
 # CMA-ES gains more from many small updates than from few large ones, so a generation's designs are split among several.
@@ -58,9 +58,9 @@ class CmaState(EvolutionState):
 class _Sample(NamedTuple):
     """The points that were drawn for one update."""
 
-    points: Floats
-    designs: Floats
-    overshoot: Floats
+    points: Floats  # (samples, variables), in the smooth space
+    designs: Floats  # their designs, clipped and repaired
+    overshoot: Floats  # how far each lay past the bounds, as defined at the top of this module
 
 
 class CmaEs(Evolution[CmaState]):

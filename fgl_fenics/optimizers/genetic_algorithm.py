@@ -27,15 +27,15 @@ _VARIANT_RANGE = 0.5  # a later round starts with copies of the winner that are 
 class GeneticSettings:
     """The keys of the case's table [optimizer] that the genetic algorithm reads."""
 
-    population: int
-    tournament: int
-    elites: int
-    crossover_probability: float
-    crossover_eta: float
-    mutation_probability: float
-    mutation_eta: float
-    eta_growth: float
-    eta_generations: float
+    population: int  # the designs in a generation
+    tournament: int  # the designs that compete to be one parent
+    elites: int  # the best designs, which pass unchanged to the next generation
+    crossover_probability: float  # for each pair of parents
+    crossover_eta: float  # the distribution index of crossover, before it grows
+    mutation_probability: float  # for each value of a child
+    mutation_eta: float  # the distribution index of mutation, before it grows
+    eta_growth: float  # the share of their first values by which both indices grow in the end
+    eta_generations: float  # the time constant of that growth, in generations
 
 
 class GeneticAlgorithm(Evolution[EvolutionState]):

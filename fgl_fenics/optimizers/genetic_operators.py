@@ -55,7 +55,7 @@ def polynomial_mutation(
     mutants = np.clip(designs, low, high).reshape(-1)
     chosen = np.flatnonzero((rng.random(designs.shape) < probability) & (high > low))
     x = mutants[chosen]
-    lower = low.take(chosen % low.size)
+    lower = low.take(chosen % low.size)  # `chosen` indexes all designs, flattened, and the bounds are those of one
     upper = high.take(chosen % low.size)
 
     u = rng.random(len(x))

@@ -80,8 +80,8 @@ class Findings(NamedTuple):
     """What a search has found by the time that an optimiser starts."""
 
     optimizers: frozenset[str]  # the names in the stored history
-    best: Floats | None
-    population: Population | None
+    best: Floats | None  # the best design in the stored history of this round, if there is one
+    population: Population | None  # of the method's first optimiser that keeps one
 
 
 class ScoreRequest(NamedTuple):
@@ -134,7 +134,7 @@ class OptimizerState(Protocol):
 
     @classmethod
     def from_stored(cls, stored: StoredState) -> Self:
-        """Read the state from a checkpoint's entries, among which are those of others."""
+        """Read the state from a checkpoint's entries, which include those of other optimisers and of the search."""
 
     def to_stored(self) -> StoredState:
         """The state as named arrays and JSON values."""

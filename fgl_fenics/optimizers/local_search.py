@@ -35,8 +35,8 @@ class TrialPoint:
 class Evaluation:
     """The functions at a point: first the objective, then constraints that hold where they are at most zero."""
 
-    exact: Floats  # (functions,)
-    smooth: Floats  # (functions,)
+    exact: Floats  # (functions,): the true values
+    smooth: Floats  # (functions,): their smooth approximations
     gradients: Floats  # (functions, variables), of `smooth`
 
 
@@ -44,9 +44,9 @@ class Evaluation:
 class Polytope:
     """The points with rows @ modes @ point <= limits."""
 
-    modes: Floats
-    rows: "csr_array"
-    limits: Floats
+    modes: Floats  # (values of a design, variables): the smooth modes
+    rows: "csr_array"  # (constraints, values of a design)
+    limits: Floats  # (constraints,): the right-hand sides
 
 
 @dataclass(frozen=True)
@@ -97,10 +97,10 @@ class DescentTask:
 class DescentResult(NamedTuple):
     """The answer to a `DescentTask`."""
 
-    start: int
+    start: int  # the number of the task's start
     iterates_kept: int  # how many of its earlier iterates still stand
-    new_iterates: list[Iterate]
-    ended: bool
+    new_iterates: list[Iterate]  # those that follow the kept ones
+    ended: bool  # whether the routine has ended, and is not merely paused
 
 
 class LocalSearch:

@@ -1,4 +1,4 @@
-"""How designs are ranked: by Deb's rule, with further grades for designs that give no objective.
+"""How designs are ranked: by Deb's feasibility rule, with further grades for designs that give no objective.
 
 A score is a row of three numbers: the stage, the violation and the objective. Two scores are compared from the left,
 and the lower one is better. So a feasible design beats every infeasible one, and no penalty weight is needed.
@@ -34,8 +34,8 @@ def no_scores() -> Floats:
 
 
 def best_first(scores: Floats) -> Ints:
-    """The order that sorts the scores from best to worst. Ties keep their order."""
-    return np.lexsort(scores.T[::-1])
+    """The order that sorts the scores from best to worst. Ties keep their order, and NaN sorts last in a column."""
+    return np.lexsort(scores.T[::-1])  # reversed, as `lexsort` sorts by its last key first
 
 
 def feasible(scores: Floats) -> Mask:
@@ -45,5 +45,5 @@ def feasible(scores: Floats) -> Mask:
 
 def beats(scores: Floats, rival: Floats) -> Mask:
     """Whether each score is strictly better than the one score `rival`."""
-    places = np.argsort(best_first(np.vstack([rival, scores])))
+    places = np.argsort(best_first(np.vstack([rival, scores])))  # the rival comes first, and so wins a tie
     return np.asarray(places[1:] < places[0])

@@ -26,8 +26,8 @@ _TOLERANCE = 1e-6  # SLSQP's own, on the scaled objective
 _FIRST_STEP = 0.2  # the most that a value moves in the first step, as a share of its range
 _FAILURE_PENALTY = 1e3  # added to the objective at a point that cannot be solved, so that a line search backs off
 
-_MARGIN = 1e-6  # that every constraint keeps, so that it ends on its feasible side
-_MARGIN_OF_MAXIMA = 1e-3  # and a smoothed one besides, as its shift is exact only at the subproblem's start
+_MARGIN = 1e-6  # every constraint is tightened by this, so that the search ends on its feasible side
+_MARGIN_OF_MAXIMA = 1e-3  # a smoothed constraint is tightened by this too, as its shift is exact only at z0
 
 _NO_PROGRESS = 1e-5  # a subproblem has stalled if it changes the objective by no more than this share
 _MOST_STALLS = 3  # in a row, after which the search ends
@@ -51,6 +51,7 @@ class _Subproblem:
         self._last_point = start.point
         self._last_evaluation: Evaluation | None = first
 
+        # In each array over the functions, entry 0 is the objective, and the rest are the constraints.
         gaps = (first.exact - first.smooth)[1:]
         constraint_shifts = gaps + _MARGIN + np.where(gaps != 0, _MARGIN_OF_MAXIMA, 0.0)
         self._shifts = np.r_[-first.smooth[0], constraint_shifts]
@@ -110,7 +111,10 @@ class _Subproblem:
 
 
 def minimize_in_polytope(evaluate: Evaluate, polytope: Polytope, starts: Sequence[Floats]) -> None:
-    """Search from the first of `starts` that can be solved. The caller keeps the best point that is evaluated."""
+    """Search from the first of `starts` that can be solved. The caller keeps the best point that is evaluated.
+
+    If no start can be solved, it just returns.
+    """
     level = 0  # of sharpness
     for point in starts:
         if evaluation := evaluate(TrialPoint(point, _SHARPNESS[level])):

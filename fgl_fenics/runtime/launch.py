@@ -19,7 +19,7 @@ from typing import Any, NamedTuple
 from fgl_fenics.errors import SetupError
 from fgl_fenics.runtime.terminal import say
 
-TIMEOUT_SECONDS = 600.0  # for which a rank waits for one that gives no sign of life
+TIMEOUT_SECONDS = 600.0  # how long a rank waits for another that gives no sign of life
 
 # For each kind of launcher: the variable with the number of ranks that it started, and that with this one's rank.
 _LAUNCHER_VARIABLES = (
@@ -36,7 +36,7 @@ _DEFAULT_SETTINGS = {
     "UCX_POSIX_SHM_MIN_SIZE": "0",
 }
 _SHARED_BYTES_PER_RANK = 5_400_000  # of /dev/shm, which the wheel's MPICH takes for each rank on a host
-_ADVISED_MEGABYTES_PER_RANK = 8  # that, with room to spare
+_ADVISED_MEGABYTES_PER_RANK = 8  # the size that an error advises: those bytes, with room to spare
 
 # A program that prints a message and kills its parent, unless its input closes within so many seconds.
 _WATCHDOG = """

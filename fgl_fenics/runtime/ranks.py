@@ -35,7 +35,10 @@ _idle_team: "ContextVar[Team | None]" = ContextVar("idle_team", default=None)
 
 
 def idle_team() -> "Team | None":
-    """The team of the job that this process leads, if its other ranks are waiting for work."""
+    """The team of the job that this process leads, if its other ranks are waiting for work.
+
+    It is None on a single rank, outside a job, and while the other ranks are busy. The caller then works alone.
+    """
     return _idle_team.get()
 
 
@@ -155,9 +158,9 @@ class Team:
         return self._run_tasks(_Kind.SEPARATE_JOB, [_Task(job, share) for share in shares])
 
     def split(self, count: int, unit: int) -> list[slice]:
-        """Divide `count` items into even shares for the ranks, each a whole number of units of `unit` items.
+        """Divide `count` items into even shares for the ranks, each a whole multiple of `unit` items.
 
-        Rank 0 has other work too, so it never gets more than another.
+        Rank 0 has other work too, so it never gets more multiples than another. The last slice may end past `count`.
         """
         units = -(-count // unit)  # rounded up
         ranks = min(self.size, units)
@@ -239,7 +242,7 @@ class Team:
     def _limit_threads(self) -> None:
         """Keep BLAS and OpenMP to one thread until the job ends.
 
-        That also keeps sums in one order, on any number of ranks.
+        That also keeps floating-point sums in one order, so that results have the same bits on any number of ranks.
         """
         if not self._threads_are_limited:
             import scipy.linalg  # noqa: F401  (loads SciPy's own BLAS, so that the limit reaches it too)

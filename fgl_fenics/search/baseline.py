@@ -26,7 +26,7 @@ _POINTS_ON_A_SQUARE = (9, 5)  # the same along each side, if two do
 _SCREENED_POINTS = 17  # thicknesses that are tried for one that keeps the geometric limits
 _BISECTIONS = 14  # that find where those limits are met
 _FIRST_SHARES = (0, 0.02, 0.5, 0.98, 1)  # of the allowed range. The point beside each end shows if that end is best
-_FINEST_INTERVAL = 0.021  # of the range: just above the gap at each end, so that an optimum there takes no more solves
+_FINEST_INTERVAL = 0.021  # of the range: just above the first gap at each end, so an optimum there ends the search
 
 
 class UniformLattice(NamedTuple):
@@ -80,7 +80,7 @@ def _best_by_halving(solver: Solver, goal: Goal) -> UniformLattice:
 
 
 def _default_values(variables: DesignVariables, count: int) -> list[float]:
-    """The values of the first `count` fields in the case's own uniform design. One with no free node has its least."""
+    """The values of the first `count` fields in the case's own uniform design. A fully fixed field gets its minimum."""
     uniform = variables.uniform()
     values = []
     for row in range(count):
@@ -90,7 +90,7 @@ def _default_values(variables: DesignVariables, count: int) -> list[float]:
 
 
 def _best_on_grids(solver: Solver, goal: Goal) -> UniformLattice:
-    """The best values on a grid that closes in on its best point, of which each grid also holds the last."""
+    """The best values, by ever finer grids. Each grid is centred on the best point so far, and includes it."""
     part = solver.model.part
     variables = part.variables
     field_count = 2 if part.lattice.motion else 1

@@ -133,7 +133,7 @@ def _read_entries(path: Path) -> StoredState:
 
 
 def _read_state(stored: StoredState) -> SearchState:
-    """The state, with the optimisers of the method that wrote it."""
+    """The state, with the optimisers of the method that wrote it. The file calls the warm start "anchor"."""
     method = stored.facts["case"]["optimizer"]["method"]
     state = SearchState(
         optimizers=[kind.state_type.from_stored(stored) for kind in METHODS[method]],

@@ -1,8 +1,10 @@
 """Resuming a search that was stored in format 1. That format differs from the present one in three ways.
 
-- It has no key `optimizer.exact_ranking`, and always ranks designs exactly.
-- Its case holds the arcs of a drawing as chords.
-- Its gradient search works in the kernel's modes on every lattice, and not only on small plain ones.
+- A stored case has no key `optimizer.exact_ranking`, because its search always ranked designs by exact solves.
+- A stored case holds the arcs of a drawing as straight chords.
+- The gradient search's variables are always the amplitudes of the random fields' smooth modes (`SmoothSpace`), which
+  are eigenvectors of their correlation. The present search uses those only on a small bare lattice with no fillets,
+  and filtered variables (`FilteredSpace`) on any other part.
 """
 
 import numpy as np
@@ -17,9 +19,10 @@ from fgl_fenics.search.design_problem import DesignProblem
 from fgl_fenics.search.state import SearchState
 from fgl_fenics.study.study import Study
 
-IMPLIED_KEYS = {"optimizer.exact_ranking": True}  # what a stored case means by leaving these out
+# The keys that format 1 lacks, and the values that its searches behaved as. `ranks_exactly` says the same of a `Spec`.
+IMPLIED_KEYS = {"optimizer.exact_ranking": True}
 
-_SAME_CURVE = 0.1  # mm: two outlines are the same if neither is anywhere further from the other
+_SAME_CURVE = 0.1  # mm: two outlines are the same if the Hausdorff distance between them is within this
 _CHORD_ERROR = 0.01  # mm, with which arcs are traced to compare them
 
 
@@ -31,7 +34,11 @@ def fill_implied_keys(document: Document) -> None:
 
 
 def ranks_exactly(stored: Spec) -> bool:
-    """Whether the search of a stored case ranks its designs by exact solves."""
+    """Whether the search of a stored case ranks its designs by exact solves.
+
+    A `Spec` gives a missing key the schema's default, and not the value in `IMPLIED_KEYS`. So this asks whether the key
+    was written at all.
+    """
     settings = stored.optimizer
     return settings.exact_ranking or "exact_ranking" not in settings.model_fields_set
 
@@ -53,7 +60,8 @@ def _trace_same_curves(first: Outline, second: Outline) -> bool:
 def with_stored_chords(spec: Spec, stored: Spec) -> Spec:
     """The case with the stored outline in the place of its own, if they are the same drawing.
 
-    Format 1 has neither walls nor units, so a case with either is left as it is.
+    The resumed search then has the very geometry that it began with. Format 1 has neither the key `lattice.wall` nor
+    the key `units`, which chooses a system of measurement. So a case that sets either is left as it is.
     """
     drawing = spec.lattice.drawing
     stored_drawing = stored.lattice.drawing
@@ -61,14 +69,18 @@ def with_stored_chords(spec: Spec, stored: Spec) -> Spec:
         return spec
     if drawing == stored_drawing or not _trace_same_curves(drawing, stored_drawing):
         return spec
+    # `drawing` is a read-only view of the field `outline`, for an outline that is plane. So `outline` is replaced.
     lattice = spec.lattice.model_copy(update={"outline": stored.lattice.outline})
     return spec.model_copy(update={"lattice": lattice})
 
 
 def migrate_state(state: SearchState, study: Study) -> None:
-    """Close any iteration histories that cannot be replayed, as the lattice is now searched in other variables.
+    """Restart a stored gradient search, in place, if the part is now searched in other variables.
 
-    Their iterates join the stored record, and the gradient search starts anew.
+    A gradient search is resumed by replay: its routine runs again, and is answered from the stored iterates with no
+    solves. Iterates in the amplitudes of modes cannot answer a routine in filtered variables. So they are turned into
+    designs and added to the history, a few iterates to each row or "generation". The iterates are then discarded, and
+    the gradient search starts anew.
     """
     gradient_state = state.optimizers[-1]
     if not isinstance(gradient_state, GradientState) or not gradient_state.histories:
@@ -78,8 +90,8 @@ def migrate_state(state: SearchState, study: Study) -> None:
         return  # the genetic algorithm goes on, and the search drops these iterates
     problem = DesignProblem(study.part, study.goal)
     if isinstance(problem.smooth_space, SmoothSpace):
-        return
-    modal_space = problem.space.smooth_space()
+        return  # this part is still searched in modes, so its iterates can be replayed
+    modal_space = problem.space.smooth_space()  # the variables that the stored iterates are in
     for generation in gradient_state.generations(modal_space.design):
         state.record.add(generation, study)
     gradient_state.histories = []

@@ -36,21 +36,21 @@ from meshing.arrays import Floats
 # How far inside a limit a search aims, as a share of its bound. Too little takes more rounds; too much wastes material.
 _MARGIN = 0.012
 _VOLUME_MARGIN = 0.001
-_STRESS_MARGINS = (0.012, 0.018, 0.022, 0.024, 0.024, 0.045, 0.08)  # by the rounds that are done, since peaks move
+_STRESS_MARGINS = (0.012, 0.018, 0.022, 0.024, 0.024, 0.045, 0.08)  # by round; it grows, since peaks move
 _BAND_PARTS = 3  # a margin is at most the width between a min and a max over this, so that the two aims never cross
 
 _BUCKLING_MARGIN = 1.1  # near 1, a part that has not yet buckled already bends far
 _LEAST_REACHED = 0.5  # a failure at a smaller share of the load counts as this, which caps the rise of the limit
-_FORESEEN = 0.98  # of the latest touch that is foreseen: a limit beyond that one could never be met
+_FORESEEN = 0.98  # a limit on contact is capped at this share of the furthest travel at which contact is foreseen
 _TRUSTED_RATIOS = (0.3, 3)  # of search to built; outside these, a limit is shifted by their difference
 
 # A stress factor that would fall keeps a share of its fall back, since the peak may return. The share grows each round.
-_ROUNDS_TO_HOLD_ALL = 3  # after which it would be 1
-_MOST_HELD_BACK = 0.8
+_ROUNDS_TO_HOLD_ALL = 3  # the share is the number of rounds done over this,
+_MOST_HELD_BACK = 0.8  # but no more than this
 
 _SMALL_FORCE = 0.05  # of a curve's largest; its square is the e of the method
 _FORCE_FACTOR_SPREAD = 2  # a step's factor is within this multiple of the whole curve's, either way
-_KEPT_BITS = 14  # of each number of a correction
+_KEPT_BITS = 14  # the significant bits to which each number of a correction is rounded
 
 
 def _rounded(values: Floats) -> Floats:
@@ -148,7 +148,7 @@ def _limits_after_failure(search: Analysis, failure: Unsolved) -> dict[str, Limi
         if solved.load_case == failure.load_case and not solved.case.procedure.follows_buckling:
             name = qualified(solved.load_case, "buckling_factor")
             reached = max(failure.failure.reached, _LEAST_REACHED)
-            limits[name] = Limit(name, solved.response("buckling_factor") * _BUCKLING_MARGIN / reached, -1)
+            limits[name] = Limit(name, solved.response("buckling_factor") * _BUCKLING_MARGIN / reached, sign=-1)
     return limits
 
 
@@ -170,7 +170,8 @@ def _corrected_limit(study: Study, limit: Limit, search: float, built: float, do
     translated = _translated(limit, _aim(study, limit, done), search, built)
     if study.catalogue.entries[limit.response].response is not CONTACT:
         return translated
-    full_travel = study.goal.limits[-1].bound  # a curve's last limit is the one against contact
+    # A limit beyond the furthest contact that the search foresees could never be met.
+    full_travel = study.goal.limits[-1].bound  # a case with a curve ends with a limit: no contact within the travel
     return replace(translated, bound=min(translated.bound, _FORESEEN * FURTHEST * full_travel))
 
 

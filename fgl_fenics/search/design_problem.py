@@ -22,7 +22,7 @@ _LEAST_WARP_WIDTH = 0.1  # of a warp's variables, however small its range is aga
 
 @dataclass(frozen=True, eq=False)
 class DesignProblem:
-    """A part and a goal as an `optimizers.interface.Problem`, which says what each method gives."""
+    """A part and a goal as an `optimizers.interface.Problem`, where the methods are documented."""
 
     part: Part
     goal: Goal
@@ -33,7 +33,7 @@ class DesignProblem:
 
     @cached_property
     def smooth_space(self) -> "SmoothSpace | FilteredSpace":
-        """The kernel's own modes for a small lattice of the paper's kind, and filtered variables for any other.
+        """The random fields' smooth modes for a small bare lattice with no fillets, and else filtered variables.
 
         The modes go with SLSQP, which takes the fewest solves but has dense matrices.
         """

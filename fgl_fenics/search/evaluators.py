@@ -72,7 +72,7 @@ class ScoreEvaluator:
     def _screen(self, designs: Floats) -> Floats:
         """Each design's violation of the geometric limits, so that only those that keep them are sent out.
 
-        A volume costs as much as a rough solve. So with one among them, all designs pass, and the ranks screen them.
+        A volume costs as much as a rough solve. So if one is limited, all designs pass here, and the ranks screen them.
         """
         if any(isinstance(GEOMETRIC[name], Volume) for name in self._goal.geometric):
             return np.zeros(len(designs))

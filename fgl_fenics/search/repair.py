@@ -1,7 +1,7 @@
 """Repairing designs before they are solved, so that no solve is wasted on a bad shape or on too much material.
 
 A design that breaks a limit on its material is moved in a straight line towards the thinnest design, or the thickest.
-The method of false position finds where that line meets the limit, and the end that keeps the limit is taken.
+The method of false position finds where that line meets the limit, and the bracket's feasible end is taken.
 """
 
 import numpy as np

@@ -55,7 +55,7 @@ class Rounds:
         self.record = state.record  # brought up to date by the end of a round, and by `winner`
         self.done = False
         self._outcomes = state.rounds  # of every round that has been solved as built
-        self._best_as_built: AsBuilt | None = None  # of the best of those, unless an earlier run solved it
+        self._best_as_built: AsBuilt | None = None  # the best round's solve as built; None if it was before a resume
 
     @property
     def count(self) -> int:
@@ -162,7 +162,7 @@ class Rounds:
         return any(entries[limit.response].response is CONTACT for limit in self._study.goal.broken(built.responses))
 
     def _objective_agrees(self, predicted: Mapping[str, float], built: AsBuilt) -> bool:
-        """Whether the corrected search foresaw the objective as built, if that is a stress or a curve's error."""
+        """Whether the corrected search foresaw the objective as built. Only a stress or `curve_error` is checked."""
         catalogue = self._study.catalogue
         for name in self._study.goal.members:
             if catalogue.rests_on(name, "max_von_mises"):

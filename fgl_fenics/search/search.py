@@ -58,7 +58,8 @@ class Search:
             return [kinds[-1](setup, states[-1])]
         optimizers: list[AnyOptimizer] = []
         for index, kind in enumerate(kinds):
-            if not all(earlier.done for earlier in optimizers):  # a larger budget will lead this one to other starts
+            # If an earlier optimiser has work left, as when its budget was raised, this one's starts will change.
+            if not all(earlier.done for earlier in optimizers):
                 states[index] = kind.state_type.fresh(settings.seed, self._study.variables.fixed.shape)
             optimizers.append(kind(setup, states[index]))
         return optimizers
@@ -109,7 +110,7 @@ class Search:
                 continue
             if not generation.is_provisional:
                 stored.add(generation, self._study)
-            elif is_first:  # after a resume, it may have completed or changed those that were counted
+            elif is_first:  # after a resume, this generation may replace a provisional one that is in the record
                 self.record = self._full_record()
             else:
                 self.record.add(generation, self._study)

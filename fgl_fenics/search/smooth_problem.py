@@ -4,8 +4,10 @@ The functions are, in order:
 
 1. The objective, as one to minimise. Over several load cases it is a smooth maximum.
 2. Each limit, as sign (response - bound) / |bound|, which is at most zero where the limit holds.
-3. A function that keeps the shape valid. In the kernel's modes it is a constraint, which is there only if a design can
-   fold. In filtered variables it is a penalty, which the augmented Lagrangian always expects.
+3. A function that keeps the shape valid. In the random fields' smooth modes (`SmoothSpace`) it is a constraint, which
+   is there only if a design can fold. In filtered variables (`FilteredSpace`) it is a penalty, which the augmented
+   Lagrangian always expects. Both are made from the shape's margins: its distances from folding over itself, and from
+   having a void that is too narrow.
 
 The smooth maxima and minima that are formed here are Kreisselmeier-Steinhauser functions, s log(sum(exp(x / s))), where
 s is the softness. The responses' own gradients come from their adjoints.
@@ -36,14 +38,14 @@ from meshing.arrays import Floats
 # violation, so that it ranks behind every solved design with a valid shape.
 _NARROW_VOID_VIOLATION = 1e6
 
-_LOAD_CASE_SHARPNESS = 4  # the maximum over load cases is so much sharper than the responses' own
+_LOAD_CASE_SHARPNESS = 4  # the maximum over load cases is sharper than the responses' own by this factor
 _CORNERS = 32  # of the bounds, picked at random, that are tried to see whether a design can fold
 _FEW_CORNERS = 4  # the same for a large design
 
-_STEP_MARGIN = 1e-6  # of a limit on the steps in thickness, which the polytope keeps from it
+_STEP_MARGIN = 1e-6  # the polytope tightens a limit on the steps in thickness by this share of its bound
 _IMMOBILE = 1e-6  # a linear constraint that a unit step changes by no more than this is left out
 
-# The constraint on the shape, in the kernel's modes. It keeps every margin above the smaller of two lengths:
+# The constraint on the shape, in the smooth modes. It keeps every margin above the smaller of two lengths:
 _CLEARANCES_PER_STRUT = 200  # the shortest strut's length over this,
 _CLEARANCES_PER_THICKNESS = 20  # and the least thickness over this
 _CLEARANCE_SHARPNESS = 24  # at this sharpness, the softness of its smooth minimum is that length
@@ -165,7 +167,7 @@ class SmoothProblem:
         softness = least * _CLEARANCE_SHARPNESS / sharpness
         value, by_vertices = clearance(self._part.body.validity, self._variables.vertices(design), softness)
         margin = Sensitivity(value, value, self._variables.chain_rule(design, by_vertices))
-        return _scaled(margin, -_CLEARANCE_SCALE / strut_length, least)
+        return _scaled(margin, factor=-_CLEARANCE_SCALE / strut_length, origin=least)
 
     def _shape_penalty(self, design: Floats) -> Sensitivity:
         """A quadratic penalty on each slight margin against folding, and on each void that is near the least width.
@@ -194,7 +196,7 @@ class SmoothProblem:
             return self._shape_constraint(design, sharpness) if self._may_fold else None
         if self._may_fold:
             return self._shape_penalty(design)
-        return Sensitivity(-1.0, 0.0, np.zeros_like(design))
+        return Sensitivity(exact=-1.0, smooth=0.0, gradient=np.zeros_like(design))  # always valid, with no penalty
 
     def _functions(self, design: Floats, responses: dict[str, Sensitivity], sharpness: float) -> list[Sensitivity]:
         """The objective, the limits and any function of the shape, with their gradients by the design."""
@@ -240,7 +242,10 @@ class SmoothProblem:
         return np.hstack([values, self._space.chain_rule(gradients)])
 
     def evaluate(self, trial: TrialPoint, adjoints: Callable[[AdjointRequest], Adjoints] | None = None) -> Iterate:
-        """Solve the design at a point. A function `adjoints` may stand in for that method, to use several ranks."""
+        """Solve the design at a point. If it folds or its solve fails, the iterate's table is all NaN.
+
+        A function `adjoints` may stand in for the method of that name, to use several ranks.
+        """
         goal = self._goal
         point, sharpness = trial.point, trial.sharpness
         design = self._space.design(point)

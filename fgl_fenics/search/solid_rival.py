@@ -1,4 +1,4 @@
-"""The same part with no voids, which a result is set beside."""
+"""The same part with no voids, with which a result is compared."""
 
 from fgl_fenics.analysis.equilibrium import Unsolved
 from fgl_fenics.analysis.model import Model
@@ -11,7 +11,10 @@ from meshing.errors import GeometryError
 
 
 def solid_responses(study: Study) -> dict[str, float] | None:
-    """Its volume, largest displacement and compliance. None if the case has no meaning for a solid, or it fails."""
+    """The volume, largest displacement and compliance of the part with no voids, each in its worst load case.
+
+    None if the case has no meaning for such a part, or if its solve fails.
+    """
     spec = study.part.solid_rival()
     if spec is None:
         return None

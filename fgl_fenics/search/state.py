@@ -17,7 +17,7 @@ class Row(NamedTuple):
     """One generation's line in history.csv. The counts of solves are running totals."""
 
     generation: int
-    method: str
+    method: str  # the optimiser's name, or "initial" or "uniform"
     best_objective: float  # of the best design so far; NaN if it was not solved
     best_is_feasible: bool
     median_objective: float  # of this generation's feasible designs
@@ -39,7 +39,7 @@ class Record:
         """Append a generation's row, and take its best design if that beats the best so far."""
         scores = generation.scores
         winner = best_first(np.vstack([self.best_score, scores]))[0]
-        if winner > 0:
+        if winner > 0:  # row 0 is the best so far, which wins a tie
             self.best = generation.designs[winner - 1].copy()
             self.best_score = scores[winner - 1].copy()
 
@@ -78,8 +78,8 @@ class Round(NamedTuple):
     """The winner of a round, and how it fared as built."""
 
     design: Floats
-    violation: float
-    score: float  # the objective, times its sign
+    violation: float  # of the limits as built; zero if all hold
+    score: float  # the objective as built, with its sign changed if it is maximised; infinite if that solve failed
     generation: int  # how many of `optimizer.generations` had been used by the round's end
 
 
@@ -89,7 +89,7 @@ class SearchState:
 
     optimizers: list[OptimizerState]  # one for each optimiser of the case's method, in their order
     record: Record = field(default_factory=Record)  # without provisional generations
-    seconds: float = 0.0  # that all runs so far have taken
+    seconds: float = 0.0  # the time that all runs so far have taken
     rounds: list[Round] = field(default_factory=list)  # before the present one
     correction: Correction | None = None  # for a part that is solved as built
     warm_start: Floats | None = None  # the design from whose equilibrium rough solves start

@@ -40,7 +40,7 @@ def _compiled(form: Form) -> tuple[Symbols, Any]:
 
 
 class _Assembler:
-    """A DOLFINx mesh of so many separate elements, through which any beams are passed in batches.
+    """A DOLFINx mesh of `count` separate elements, through which any beams are passed in batches.
 
     Its unknowns are numbered element by element.
     """
@@ -67,7 +67,7 @@ class _Assembler:
         return self._forms[form]
 
     def batches(self, values: Values, constants: Floats) -> Iterator[slice]:
-        """Load each batch of elements in turn, and yield which they are. Elements to spare repeat the first ones."""
+        """Load each batch of elements in turn, and yield its slice. A short batch is padded with repeats."""
         self._functions.constants.value[:] = constants
         total = len(values["shape"])
         for start in range(0, total, self._count):
@@ -98,7 +98,7 @@ _shared_assembler = cache(_Assembler)
 
 
 class Elements:
-    """The elements that one rank holds. No element's figures depend on which others it is with."""
+    """The elements that one rank holds. An element's results do not depend on which others are in its batch."""
 
     def __init__(self, _comm: object, data: Floats) -> None:
         """`data` is as in `form.Symbols`. Nothing here is collective, so the communicator is not used."""
@@ -118,7 +118,7 @@ class Elements:
         return np.concatenate([self._assembler.vectors(form)[: batch.stop - batch.start] for batch in batches])
 
     def condense(self, constants: Floats, state: Floats) -> Floats | None:
-        """The tangents on the ends' unknowns. None if an element would buckle with both ends held."""
+        """The tangents on the ends' unknowns. None if one is not finite, or its element buckles with ends held."""
         count = len(state)
         ends, inner = slice(END_UNKNOWNS), slice(END_UNKNOWNS, None)
         condensed = np.empty((count, END_UNKNOWNS, END_UNKNOWNS))

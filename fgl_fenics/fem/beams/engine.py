@@ -17,12 +17,13 @@ from fgl_fenics.fem.solution import Failure, Solution, Start
 from fgl_fenics.materials.stress import BEAM, Stress
 from meshing.arrays import Floats
 
-# A rotation stretches a strut, and mending that rotates it. So corrections below this share shrink only by pairs.
+# A correction that rotates a strut also stretches it, and the next, which mends the stretch, rotates it again. So
+# corrections below this share of the displacement may shrink only at every second iteration, and that is allowed.
 _SLIGHT = 0.03
 _TANGENT_REUSE = TangentReuse(onset=0.01, redo=0.1, negligible=_SLIGHT**2)
 
 _MAX_REFINEMENTS = 20  # of an adjoint
-_REFINED = 1e-9  # the square of a last refinement over that of the adjoint
+_REFINED = 1e-9  # refinement ends once a step's squared norm is within this share of the adjoint's
 
 _POINTS = len(GAUSS_WEIGHTS)  # in an element
 # Pairs of an element's node and a Gauss point next to it. The middle node has two.
@@ -62,7 +63,7 @@ class BeamEngine:
 
     @cached_property
     def _averaging(self) -> csr_array:
-        """From the Gauss points of each element to its nodes. A joint has the mean of its struts, and a link none."""
+        """The matrix from values at Gauss points to the nodes. A joint gets its struts' mean. Links do not count."""
         mesh = self._structure.mesh
         elements = np.flatnonzero(mesh.material)
         nodes = mesh.cells[elements][:, _NODE_OF_PAIR].ravel()
@@ -99,7 +100,7 @@ class BeamEngine:
                 residual[:] = structure.assemble(INTERNAL_FORCES, self._constants(load), state=u) + springs * u
                 residual[problem.loaded] -= load * forces
             if iteration.new_tangent:
-                # A step's first tangent has the heat of the state that it starts from.
+                # A step's first tangent has the thermal strain of the state that it starts from.
                 constants = self._constants(iteration.previous_load)
                 if not structure.factor(constants, u, springs, problem.held):
                     return np.zeros(u.shape), False
@@ -196,17 +197,20 @@ class BeamEngine:
         return self._partial("stress", state, weights=at_points / GAUSS_WEIGHTS)
 
     def of_stiffness(self, state: BeamState, mode: Floats, factor: float) -> Partial:
-        return self._partial("stability", state, factor, other=mode)
+        return self._partial("stability", state, buckling_factor=factor, other=mode)
 
     def adjoint(self, state: BeamState, partial: Partial) -> tuple[Floats, Floats]:
-        load = partial.by_u + 0 * state.displacement
+        load = partial.by_u + 0 * state.displacement  # as an array, since `by_u` may be the number 0
         adjoint = self._solve_tangent(state, load)
         if self.problem.nonlinear:
             self._refine(state, load, adjoint)
         return adjoint, self._assemble(Form("work", ("shape",)), state, other=adjoint)
 
     def _refine(self, state: BeamState, load: Floats, adjoint: Floats) -> None:
-        """Iterative refinement in place, since the last factor is that of a state near this one."""
+        """Iterative refinement in place, since the last factor is that of a state near this one.
+
+        If it has not converged after the most steps allowed, the last iterate stands, with no error.
+        """
         springs = self.problem.grounding(state.vertices)
         for _ in range(_MAX_REFINEMENTS):
             tangent_times_adjoint = self._assemble(Form("work", ("state",)), state, other=adjoint)

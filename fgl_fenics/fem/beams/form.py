@@ -1,8 +1,8 @@
 """The weak form of a strut: Reissner and Simo's geometrically exact beam, with a round, tapered section.
 
-The unknowns are a displacement u and a rotation vector theta, which is four times Rodrigues's modified vector p. It is
-the angle while that is small, and holds up to a whole turn. With the strut's direction t, the rotation R(p) and ' for
-the derivative along the strut, the strains as seen from the rotated section are
+The unknowns are a displacement u and a rotation vector theta, which is four times the modified Rodrigues parameters p.
+Its length is the angle of a small rotation, and it is valid short of a whole turn. With the strut's direction t, the
+rotation R(p) and ' for the derivative along the strut, the strains as seen from the rotated section are
 
     gamma = R^T (t + u') - t     stretch along t, and shear across it
     kappa = axial(R^T R')        twist about t, and bending across it
@@ -11,7 +11,7 @@ The energy is (N . gamma + M . kappa) / 2 per length, with the force N and the m
 section needs no axes of its own. The unknowns are quartic, and the energy is summed at four points, so nothing locks.
 
 A joint stiffens the struts near it, and changes their peak stress. Twelve joint terms describe that, and `joints.py`
-fits them to a solid cell. With all of them zero, this is the plain beam.
+fits them to a solid cell. With all of them zero, the joints have no effect on the beam.
 """
 
 from collections.abc import Iterable
@@ -63,9 +63,9 @@ class Symbols(NamedTuple):
     state: Expr  # the displacement and the rotation
     other: Expr  # a second field like it: an adjoint, a mode or weights
     shape: Expr  # the position and the radius
-    data: Expr  # the share of the way along the strut, a factor on Young's modulus, and each joint's share
+    data: Expr  # the place along the strut (0 to 1), a factor on Young's modulus, and each end's `_fullness`
     weights: Expr  # on the two stresses, at each of Gauss's points
-    constants: Expr  # see `pack_constants`
+    constants: Expr  # the material, the conditions, a buckling factor and the joint terms, from `pack_constants`
 
 
 class Form(NamedTuple):
@@ -106,6 +106,7 @@ class _Beam:
         constants = Constants.unpacked(LinearElastic, symbols.constants)
         self._conditions = constants.conditions
         self._buckling_factor, *self._joint_terms = constants.extra
+        # `_fullness` is, for each end of the strut, the share of an inner joint's stiffening that acts there.
         self._along, stiffening, *self._fullness = (symbols.data[k] for k in range(4))
 
         chord = _triple(symbols.shape.dx(0), 0)
@@ -118,20 +119,20 @@ class _Beam:
         area = np.pi * self._radius**2
         second_moment = np.pi / 4 * self._radius**4
         shear_correction = 6 * (1 + nu) / (7 + 6 * nu)  # Cowper's, for a circle
-        plain = {
+        without_joints = {
             _JointEffect.STRETCH: young * area,
             _JointEffect.SHEAR: shear_correction * shear * area,
             _JointEffect.TWIST: 2 * shear * second_moment,
             _JointEffect.BENDING: young * second_moment,
         }
-        self._rigidities = [rigidity * self._stiffness_factor(effect) for effect, rigidity in plain.items()]
+        self._rigidities = [rigidity * self._stiffness_factor(effect) for effect, rigidity in without_joints.items()]
 
     def _nearness(self, end: int) -> Expr:
         """A weight that falls linearly from 1 at one end of the strut to 0 at the other."""
         return self._along if end else 1 - self._along
 
     def _stubbiness(self, end: int) -> Expr:
-        """The radius at one end of the strut over its length, levelled off, times that joint's share of stiffening."""
+        """The radius at one end of the strut over its length, levelled off at `_STUBBY`, times its `_fullness`."""
         ratio = (self._radius * self._along.dx(0) + (end - self._along) * self._radius.dx(0)) / self._length
         return self._fullness[end] * ratio / ufl.sqrt(1 + (ratio / _STUBBY) ** 2)
 
@@ -144,7 +145,8 @@ class _Beam:
     def _stiffness_factor(self, effect: _JointEffect) -> Expr:
         """The joints' factor on a rigidity.
 
-        The compliance is quartic along the strut, so that one element sums it as well as several do.
+        The compliance is quartic along the strut, so that one element integrates it as well as several do. Its three
+        polynomials, one for each end and one for the middle, sum to 1. So the factor is 1 if the joints have no effect.
         """
         compliance = 0
         for end in range(2):
@@ -181,7 +183,7 @@ class _Beam:
         return _Strains(gamma, -ufl.cross(theta, dtheta) / 2)
 
     def _exact_strains(self, field: Expr) -> _Strains:
-        """The strains, or the linear ones in a linear problem. Each is written as a change, which keeps its digits."""
+        """The strains, or the linear ones in a linear problem. The form avoids cancellation at small strains."""
         du, theta, dtheta = self._split(field)
         nonlinear = self._conditions.nonlinear
         p = theta * nonlinear / 4

@@ -29,19 +29,20 @@ from fgl_fenics.runtime.system import cache_folder
 from meshing.arrays import Floats
 from meshing.spatial.cells import UnitCell
 
-_DENSITIES = np.array([0.06, 0.13, 0.26, 0.45, 0.8])  # of the struts, with their overlaps counted twice
+_DENSITIES = np.array([0.06, 0.13, 0.26, 0.45, 0.8])  # the struts' summed volumes over the cell's, overlaps and all
 _DENSITY_WEIGHTS = np.array([1, 1, 1, 1, 0.4])  # of each in the fits
 _MODULUS_WEIGHTS = np.array([1, 1, 1, 1, 1, 1, 0.3])  # of each of the `moduli`
 
-# The terms of stiffness.
+# The terms of stiffness: two each for stretch, shear, twist and bending, as `form._JointEffect` orders them. The usual
+# values, the typical sizes that divide the pull, and the bounds (lower, upper) are tuned.
 _USUAL = np.array([2.0, 0, 3, 10, 2.5, 0.1, 4, 15])  # as of a rigid length of one or two radii
 _PULL_STRENGTH = 0.01  # a term that is one typical size from its usual value counts as this error in a logarithm
 _PULL = _PULL_STRENGTH / np.array([3, 15, 2, 10, 5, 5, 0.8, 5])
 _BOUNDS = np.array([[0, -30, 0, -30, -6, 0, 0, -30], [40, 200, 40, 200, 40, 40, 40, 200]])
 
 # The terms of stress.
-_PLAIN_STRESS = np.zeros(form.JOINT_TERMS - len(_USUAL))  # with which a joint has no effect
-_STRESS_PULL = np.array([0.02, 0.005, 0.02, 0.005])  # towards those
+_PLAIN_STRESS = np.zeros(form.JOINT_TERMS - len(_USUAL))  # the terms with which a joint has no effect on stress
+_STRESS_PULL = np.array([0.02, 0.005, 0.02, 0.005])  # the weights that pull the terms towards zero
 _STRESS_START = _PLAIN_STRESS + 0.1
 
 
@@ -67,7 +68,7 @@ class BeamCell:
         ends, joints = cell.periodic()
         between = joints.max() + 1 + np.arange(len(joints) * (along - 1)).reshape(len(joints), -1)
         nodes = np.hstack([joints[:, :1], between, joints[:, 1:]])  # along each strut
-        steps = np.arange(along)[:, None] + np.arange(2)  # each element's two among them
+        steps = np.arange(along)[:, None] + np.arange(2)  # each element's two ends, as indices into a strut's nodes
         self._dofs = (COMPONENTS * nodes[:, steps].reshape(-1, 2, 1) + np.arange(COMPONENTS)).reshape(-1, END_UNKNOWNS)
 
         places = (ends[:, :1, None] + steps[..., None] / along * np.diff(ends, axis=1)[:, None]).reshape(-1, 2, 3)
@@ -75,6 +76,7 @@ class BeamCell:
         with_rotations = np.pad(displacements, [(0, 0), (0, 0), (0, 3), (0, 0)])
         self._affine = with_rotations.reshape(-1, END_UNKNOWNS, len(periodic.STRAINS))
 
+        # As `form.Symbols.data`: the place along the strut, and then ones, for the material itself and full joints.
         data = np.stack([steps / along, *np.ones((3, *steps.shape))], axis=-1)
         self._elements = Elements(None, np.tile(data, (len(radii) * len(ends), 1, 1)))
         shapes = [np.pad(places, [(0, 0), (0, 0), (0, 1)], constant_values=radius) for radius in radii]

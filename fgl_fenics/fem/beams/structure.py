@@ -1,7 +1,7 @@
 """One design's beams, joined at their ends: assembly, and solves with the tangent.
 
 A field is (nodes, 6): a displacement and a rotation. The nodes at the elements' ends come first. Only their unknowns
-reach the sparse factor, since each element condenses its inner nodes. Many elements are shared among the idle ranks.
+reach the sparse factor, since each element condenses its inner nodes. A large mesh is divided among idle MPI ranks.
 """
 
 from collections.abc import Callable
@@ -24,7 +24,10 @@ class Structure:
     """A beam mesh that holds one design's shape and one factored tangent at a time."""
 
     def __init__(self, mesh: BeamMesh, stiffening: Floats, spread: bool) -> None:
-        """Its figures are the same on any number of ranks, unless its factor may be `spread` over them."""
+        """`stiffening` is each element's factor on Young's modulus.
+
+        Results have the same bits on any number of ranks, unless `spread` lets a large factor be divided among them.
+        """
         self.mesh = mesh
         self.factored: object = None  # the solution whose tangent it holds, as noted by the engines that share it
         count = len(mesh.cells)
@@ -79,7 +82,7 @@ class Structure:
         self.factored = None
         shares = [(constants, *share) for share in self._shares(state[self.mesh.cells])]
         condensed = self._elements.call_with_shares(Elements.condense, shares)
-        tangents = [part for part in condensed if part is not None]
+        tangents = [share for share in condensed if share is not None]
         if len(tangents) < len(condensed):
             return False
         blocks = self._summed_blocks(np.concatenate(tangents))
@@ -95,7 +98,7 @@ class Structure:
     def _summed_blocks(self, tangents: Floats) -> Floats:
         """The matrix's blocks, from the elements' condensed tangents."""
         by_pair = tangents.reshape(-1, 2, COMPONENTS, 2, COMPONENTS).transpose(0, 1, 3, 2, 4).reshape(-1, COMPONENTS**2)
-        summing = csr_array((np.ones(len(by_pair)), (self._block_of_pair, np.arange(len(by_pair)))))
+        summing = csr_array((np.ones(len(by_pair)), (self._block_of_pair, np.arange(len(by_pair)))))  # a scatter-add
         return np.asarray(summing @ by_pair).reshape(-1, COMPONENTS, COMPONENTS)
 
     def _constrain(self, blocks: Floats, springs: Floats, held: Mask) -> Floats:
@@ -116,7 +119,10 @@ class Structure:
         return bsr_array((blocks, self._columns.astype(np.int32), starts.astype(np.int32)))
 
     def solve(self, load: Floats, moved: Floats | None = None) -> tuple[Floats, bool]:
-        """Solve with the last tangent, and say whether that is stable. The held unknowns stay still, or are `moved`."""
+        """Solve with the last tangent, and say whether that is stable.
+
+        `moved` (nodes, 6) is the movement of the held unknowns, and zero elsewhere. Without it they stay still.
+        """
         assert self._factor
         count = self.mesh.ends
         end_nodes = self.mesh.cells[:, :2]

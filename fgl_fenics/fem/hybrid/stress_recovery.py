@@ -28,11 +28,13 @@ def nodal_averaging(mesh: Mesh) -> csr_array:
 
 
 def _points_to_corners(elements: int) -> csr_array:
+    """The bilinear extrapolation from each element's Gauss points, at +-1 / sqrt(3), to its corners, at +-1."""
     along_one_axis = (1 + np.sqrt(3) * np.array([[1, -1], [-1, 1]])) / 2
     return kron(eye_array(elements), np.kron(along_one_axis, along_one_axis), format="csr")
 
 
 def _corners_to_nodes(mesh: Mesh) -> csr_array:
+    """The mean at each node over its elements' corners. A node that only plugs have gets zero."""
     nodes = mesh.cells[:, BASIX_ORDER].ravel()
     counts = np.repeat(mesh.material, 4)
     elements_at_node = np.bincount(nodes, counts).clip(1)

@@ -102,7 +102,7 @@ class Continuum(System):
             held[pin] = held[pin].any()
         if not held.any():
             held[:, 2] = self._springs.any(axis=1)
-        mean_square_height = depth**2 / 12
+        mean_square_height = depth**2 / 12  # the mean of z^2 through the depth
         springs = np.pad(self._springs * mean_square_height, [(0, 0), (0, 1)])
         self._set_state(self.state, self._constants(1.0, depth))
         space.factor(springs, held, moved=np.zeros(held.shape), stiffness_scale=1.0)

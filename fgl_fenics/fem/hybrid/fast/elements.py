@@ -22,8 +22,8 @@ class State(Solution):
 
     beta: Floats  # (elements, inner unknowns)
     vertices: Floats
-    points: Callable[[], Floats]  # the nodes, with any imperfection
-    nonlinearity: float  # as in `Start`
+    points: Callable[[], Floats]  # gives the nodes' coordinates, with any imperfection
+    nonlinearity: float  # the second correction from rest over the first, as `Start` keeps it
 
     @property
     def start(self) -> Start:
@@ -104,5 +104,6 @@ class Elements:
 
     def assemble(self, local: Floats) -> Floats:
         """The sum at the nodes (nodes, 2) of element vectors (elements, 8)."""
-        sums = [np.bincount(self.quads.ravel(), local[:, axis::2].ravel()) for axis in range(2)]
+        # A scatter-add for each axis. An element's vector is x0, y0, x1, y1 and so on.
+        sums = [np.bincount(self.quads.ravel(), weights=local[:, axis::2].ravel()) for axis in range(2)]
         return np.column_stack(sums)

@@ -26,7 +26,7 @@ class _Occupant(NamedTuple):
 class FastEngine:
     """An `Engine` that solves `width` designs at a time.
 
-    If the problem's control has a twin in C, whole solves run there. Any other control steers each lane from Python.
+    If the problem's control also exists in C, whole solves run there. Any other control steers each lane from Python.
     """
 
     def __init__(self, problem: Problem, plan: Plan, width: int) -> None:
@@ -100,7 +100,7 @@ class FastEngine:
         return [outcomes[design] for design in range(len(vertices))]
 
     def _in_lane(self, lane: int, vertices: Floats, forces: Floats) -> Iterations[State | Failure]:
-        """One design's iterations. It sets up its lane for each, before it yields."""
+        """One design's iterations. Before each is yielded, the lane is set up for it."""
         problem, lanes = self.problem, self._lanes
         points = self._elements.points(vertices)
         springs = lanes.by_dof(problem.grounding(vertices))
@@ -138,7 +138,7 @@ class FastEngine:
         if self._steered and state is not self._factored:
             lanes.occupy(0, state.points())[:] = lanes.packed(state.start)
             springs = lanes.by_dof(self.problem.grounding(state.vertices))
-            lanes.prepare(0, Iteration(state.load, state.load), 0.0, springs)
+            lanes.prepare(lane=0, iteration=Iteration(state.load, state.load), forces=0.0, springs=springs)
             lanes.correct()  # only its factor is wanted
             self._factored = state
         return lanes.solve_tangent(load)

@@ -42,7 +42,7 @@ def _symmetric(matrix: Values) -> Values:
 
 
 def _butterfly(a: Any, b: Any, c: Any, d: Any) -> list[Any]:
-    """The products of four corner values with the signs of 1, xi, eta and xi eta there, over four."""
+    """The Walsh-Hadamard transform of four corner values: their means with the signs of 1, xi, eta and xi eta."""
     return [((d + c) + (b + a)) / 4, ((d - c) + (b - a)) / 4, ((d + c) - (b + a)) / 4, ((d - c) - (b - a)) / 4]
 
 
@@ -92,7 +92,7 @@ class _Element:
         return self.tape.gradient([(output, 1.0)], self.x + self.w)
 
     def without_factors(self, values: Values) -> Values:
-        """The same values, with no factor left outside any. Each product that follows then fuses with its sum."""
+        """The same values, each with its `Symbol.scale` multiplied in. Later products can then be fused with sums."""
 
         def absorb(value: Value) -> Value:
             return self.tape.variable(value) if value else value
@@ -202,7 +202,7 @@ def _adjoint_shape(e: _Element) -> Sequence[Value]:
 
 
 def _modal_stress_stiffness(e: _Element) -> Values:
-    """K_G of the element's mean stress. It is the nonlinear term of the tangent, at a state that was found without."""
+    """K_G of the element's mean stress: the nonlinear tangent at that stress, taken from a linear solution."""
     e.constants = e.constants.as_nonlinear()
     mean_stress = [0.0 if k in BENDING_STRESSES else value for k, value in enumerate(e.w[BETA])]
     return e.tangent([*[0.0] * DISPLACEMENTS, *mean_stress])[U, U]

@@ -22,7 +22,7 @@ from fgl_fenics.fem.solution import Start
 from meshing.arrays import Floats, Ints
 
 _ALIGNMENT = 64  # in bytes: that of the widest vector instructions
-_RECOVERY_COLUMNS = 7  # for each inner unknown; see `kernels._recover`
+_RECOVERY_COLUMNS = 7  # kept for each inner unknown: six modes of displacement that strain, and the residual
 _LOAD, _INCREMENT, _HEALTH = range(3)  # the rows that `correct` in newton.c reads and writes
 
 
@@ -37,12 +37,12 @@ class Status(IntEnum):
 class BatchResults(NamedTuple):
     """Arrays with a row for each design, in the order of C's struct. A failed design has its last equilibrium."""
 
-    u: Floats
-    beta: Floats
-    reached: Floats
-    nonlinearity: Floats
-    status: NDArray[np.int32]
-    iterations: NDArray[np.int32]
+    u: Floats  # (designs, nodes, 2): the displacements
+    beta: Floats  # (designs, elements, inner unknowns)
+    reached: Floats  # the share of the full load that was carried
+    nonlinearity: Floats  # the second correction from rest over the first, as `Start` keeps it
+    status: NDArray[np.int32]  # a `Status`
+    iterations: NDArray[np.int32]  # of Newton's method, in all steps together
 
 
 class Lanes:
@@ -75,7 +75,7 @@ class Lanes:
         self._unknowns = self._allocate(dofs + self._inner * len(plan.element_ids))
         self._x = self._allocate(dofs)
         self._b = self._allocate(dofs)
-        self._io = self._allocate(3)
+        self._io = self._allocate(3)  # the rows _LOAD, _INCREMENT and _HEALTH, which is finite if a tangent is stable
         self._ground = self._allocate(dofs if problem.springs or steered else 0)  # springs, and any damping
         self._system = self._system_struct()
         self._lane_vertices = self._allocate(2 * self._placement.shape[1])

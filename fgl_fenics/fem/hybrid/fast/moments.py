@@ -120,6 +120,8 @@ class Quadrilateral:
 
     def _density_arguments(self, state: Sequence[Value], constants: Constants, variant: Variant) -> list[_Polynomial]:
         """The arguments of `hybrid_element.density`, flattened, as polynomials over the element."""
+        # The state has two components for each of the modes 1, xi, eta and the hourglass. Beta holds the stress along
+        # xi (2 parameters), that along eta (2), the shear (1), and any dilatation (3).
         u1, u2, q, beta = state[2:4], state[4:6], state[6:8], state[8:]
         J0 = [axis[i] for i in range(2) for axis in self._axes]
         H0 = [mode * _OVER_D * q[i] + u[i] for i in range(2) for u, mode in ((u1, _ETA), (u2, _XI))]

@@ -26,7 +26,8 @@ type Int32s = NDArray[np.int32]
 
 _LINK = -1  # in the place of a front's number of children
 
-# Found by timing: a child with more than so many others is merged if it adds at most so many zeros for each.
+# Found by timing: a child with more than _SMALL_UPDATE others is merged into its parent (supernode amalgamation) if
+# that adds at most _ZEROS_PER_OTHER zeros for each of them.
 _SMALL_UPDATE = 6
 _ZEROS_PER_OTHER = 0.6
 
@@ -37,12 +38,12 @@ class Plan:
 
     node_ids: Int32s  # the mesh's number for each node, in the order of elimination
     element_ids: Int32s  # and for each element
-    fronts: Int32s  # rows of: first, pivots, others, elements, children
-    others: Int32s
-    extend: Int32s
-    quads: Int32s
-    slots: Int32s
-    stack_size: int
+    fronts: Int32s  # a row for each: its first pivot, and its counts of pivots, others, elements and children
+    others: Int32s  # the others of each front in turn
+    extend: Int32s  # for each child of each front: a count, and then where the child's others sit in the front
+    quads: Int32s  # (elements, 4): each element's nodes
+    slots: Int32s  # (elements, 4): where those nodes sit in the front that assembles the element
+    stack_size: int  # the most entries that the updates which wait for their parents ever take
 
     @property
     def _sizes(self) -> tuple[Ints, Ints]:
@@ -150,7 +151,7 @@ def _elimination_tree(quads: Ints) -> list[_TreeNode]:
 
 
 def _chains(quads: Ints) -> list[list[int]]:
-    """The runs of elements in single file. Each element is in one, if only alone.
+    """The runs of elements in single file. Every element is in exactly one, which may hold only that element.
 
     Along a chain, an element's nodes 1 and 3 are the next one's 0 and 2, and belong to no third element.
     """

@@ -54,7 +54,7 @@ class Tape:
         return [self.record("leaf", text=f"{array}[{i}]") for i in range(count)]
 
     def lift(self, value: Value) -> "Symbol":
-        """A value as a symbol. A number becomes a multiple of one."""
+        """A value as a symbol. A number becomes a multiple of the constant 1."""
         if isinstance(value, Symbol):
             return value
         return Symbol(self, self.record("leaf", text="splat(1)").index, float(value))
