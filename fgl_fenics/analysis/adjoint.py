@@ -4,9 +4,12 @@ Let w be the state, x the places of the nodes, R(w, x) = 0 the equilibrium and K
 
     K adjoint = ∂J/∂w,        dJ/dx = ∂J/∂x - adjoint . ∂R/∂x.
 
-So a gradient costs one more solve with a factor that is at hand, however many design variables there are. The engine
-gives the elements' share of ∂R/∂x. Forces and springs have a share too, as they are spread over areas that move with
+So a gradient costs one more solve with the factorised K, however many design variables there are. The engine
+gives the elements' term of ∂R/∂x. Forces and springs add terms too, as they are spread over areas that move with
 the design. The chain rule then leads from the nodes to the vertices, and from those to the design.
+
+A `Partial` holds ∂J/∂x as `by_nodes`. It holds ∂J/∂w as `by_u` for the displacements, and as `by_beta` for the unknowns
+within the elements. K_0 is the elastic stiffness, and K_G the stress (geometric) stiffness.
 """
 
 from collections.abc import Callable
@@ -31,7 +34,7 @@ class Adjoint:
 
     @property
     def path(self) -> list["Adjoint"]:
-        """The same at each state of `at.path`."""
+        """An `Adjoint` for each state of `at.path`."""
         return [replace(self, at=state) for state in self.at.path]
 
     @property

@@ -1,5 +1,9 @@
-"""Where the surfaces of a plane mesh first touch. The model knows no contact, and lets them pass through each other.
+"""Where the surfaces of a plane mesh first touch, by continuous collision detection between nodes and edges.
 
+The finite-element model has no contact forces, so its surfaces pass through each other freely. This module finds the
+moment at which that begins, after which the solution cannot be trusted.
+
+A path is a series of deformed states, starting at rest, and a move is the change from one state to the next.
 Between two states of a path, each node goes straight: x(s) = x + s dx, for s from 0 to 1. Take a node p, and an edge
 from a to b with the material to its left. With the edge e = b - a and the gap g = p - a, the node is on the edge's line
 where
@@ -14,7 +18,8 @@ Differentiating f(s) = 0 gives the gradient of s by the positions of p, a and b 
 where n = (e_y, -e_x) points out of the material. So a gradient search can delay a touch.
 
 Two things keep this cheap. A move is searched only if it ends with a loop of the boundary tangled, and a node is tried
-only against the edges whose swept boxes meet its own.
+only against the edges whose swept boxes meet its own. The first shortcut has a price: a node that passes right through
+a strut within one move, and leaves its loop untangled, is missed. So moves must be short beside a strut's thickness.
 """
 
 from collections.abc import Sequence
@@ -28,17 +33,17 @@ from fgl_fenics.fem.solution import Solution
 from meshing.arrays import Floats, Ints, cross
 from meshing.mesh import Mesh
 
-FURTHEST = 1.2  # times the full travel: the latest contact that is foreseen
+FURTHEST = 1.2  # times the full travel: how far the last move is extrapolated, to foresee a touch
 
 
 @dataclass(frozen=True)
 class Touch:
     """A node meets an edge, between two states of a path."""
 
-    after: int  # the index of the earlier state
-    share: float  # of the way to the later one
-    nodes: Ints  # the node, and then the edge's two
-    gradient: Floats  # (3, 2): the derivative of `share` by their positions at that moment
+    after: int  # the index in the path of the last state before the touch; 0 is the state at rest
+    share: float  # s: the fraction of the move from that state to the next; above 1 if it is extrapolated
+    nodes: Ints  # in the mesh: the node p, and then the edge's ends a and b
+    gradient: Floats  # (3, 2): the derivative of `share` by those three nodes' positions at that moment
 
 
 class _Pairs(NamedTuple):
@@ -52,19 +57,25 @@ class _Pairs(NamedTuple):
 def _boundary_successors(mesh: Mesh) -> dict[int, int]:
     """For each node of the boundary, the next one along it, with the material to the left.
 
-    A side of an element is on the boundary if no other element has it the other way round.
+    A directed side of an element (a half-edge) is on the boundary if no other element has it the other way round.
     """
     cells = mesh.linear_cells
     starts = cells.ravel().astype(np.int64)
     ends = np.roll(cells, -1, axis=1).ravel().astype(np.int64)
-    sides = np.sort(starts * mesh.nodes + ends)  # each as one number
+    sides = np.sort(starts * mesh.nodes + ends)  # each pair of nodes, packed into one number
     reversed_sides = ends * mesh.nodes + starts
+    # This is `~np.isin(reversed_sides, sides)`, by binary search. A number above all the sides gets an index past the
+    # end, which the modulo turns into 0, where the comparison finds no match either.
     on_boundary = sides[np.searchsorted(sides, reversed_sides) % len(sides)] != reversed_sides
     return dict(zip(starts[on_boundary].tolist(), ends[on_boundary].tolist(), strict=True))
 
 
 class Surfaces:
-    """The closed loops around the material. Two surfaces that touch first belong to the same loop."""
+    """The closed loops of the boundary: one around the outside of the material, and one around each void or hole.
+
+    Two surfaces can only meet by closing the empty space between them. The material is connected, so each empty space
+    is bounded by a single loop, and the first touch is always between a loop and itself.
+    """
 
     def __init__(self, mesh: Mesh) -> None:
         successors = _boundary_successors(mesh)
@@ -78,8 +89,8 @@ class Surfaces:
             loop_starts.append(len(nodes))
 
         self._nodes = np.array(nodes)  # the mesh's nodes on the boundary, loop by loop
-        self._loop = np.repeat(np.arange(len(loop_starts) - 1), np.diff(loop_starts))  # of each of those
-        self._next = np.arange(1, len(nodes) + 1)  # the index of the one that follows it in its loop
+        self._loop = np.repeat(np.arange(len(loop_starts) - 1), np.diff(loop_starts))  # for each of `_nodes`, its loop
+        self._next = np.arange(1, len(nodes) + 1)  # for each of `_nodes`, the index of the next node in its loop
         self._next[np.array(loop_starts[1:]) - 1] = loop_starts[:-1]
 
     def _signed_areas(self, points: Floats) -> Floats:
@@ -101,9 +112,12 @@ class Surfaces:
         can_meet = (self._loop[node] == self._loop[edge_start]) & (node != edge_start) & (node != edge_end)
         return _Pairs(node[can_meet], edge_start[can_meet], edge_end[can_meet])
 
-    def _touch_after(self, state: int, start: Floats, move: Floats, latest: float) -> Touch | None:
-        """The earliest touch, while each node goes straight on from this state for at most `latest` moves."""
-        p, a, b = self._nearby_pairs(start, start + latest * move)
+    def _touch_after(self, state: int, start: Floats, move: Floats, most_moves: float) -> Touch | None:
+        """The earliest touch while the boundary goes from `start` to `start + most_moves * move`, or None.
+
+        `state` is the index of `start` in the path. `most_moves` is 1, unless the move is extrapolated.
+        """
+        p, a, b = self._nearby_pairs(start, start + most_moves * move)
         edge, edge_change = start[b] - start[a], move[b] - move[a]
         gap, gap_change = start[p] - start[a], move[p] - move[a]
         constant = cross(edge, gap)
@@ -116,7 +130,7 @@ class Surfaces:
             gap = gap + share[:, None] * gap_change
             along = (edge * gap).sum(axis=1) / (edge * edge).sum(axis=1)  # t
 
-        in_time = (share >= 0) & (share <= latest)
+        in_time = (share >= 0) & (share <= most_moves)
         on_edge = (along >= 0) & (along <= 1)
         touches = np.flatnonzero(in_time & on_edge & (rate > 0))
         if not len(touches):
@@ -127,9 +141,9 @@ class Surfaces:
         return Touch(state, float(share[first]), self._nodes[[p[first], a[first], b[first]]], gradient)
 
     def first_touch(self, nodes: Floats, path: Sequence[Floats], beyond: float = 0.0) -> Touch | None:
-        """The first touch on a path of displacements that starts from zero. `nodes` are the positions at rest.
+        """The first touch on a path of displacements that starts from zero, or None. `nodes` are the positions at rest.
 
-        If there is none on the path, its last move goes on for `beyond` more moves.
+        If there is no touch on the path itself, its last move is extrapolated by `beyond` times its own length.
         """
         states = [nodes[self._nodes] + displacement[self._nodes] for displacement in path]
         move_count = len(states) - 1
@@ -144,16 +158,17 @@ class Surfaces:
 
 
 def touch_on_path(surfaces: Surfaces, nodes: Floats, solution: Solution) -> tuple[Touch | None, float]:
-    """The first contact along the states that lead to a solution, and the share of the load at which it comes.
+    """The first touch along the states that lead to a solution, and the fraction of the full load at which it comes.
 
-    If the full load is reached with none, the last move is carried on up to `FURTHEST`, which is also the share that
-    is given if there is still none.
+    If the full load is reached with no touch, the last move is extrapolated up to the fraction `FURTHEST`. A path that
+    stops short of the full load is not extrapolated. Either way, no touch gives (None, `FURTHEST`), so for a short path
+    that number says nothing of the loads that were not reached.
     """
     states = (*solution.before, solution)
     loads = np.array([0.0, *(state.load for state in states)])
     path = [np.zeros_like(nodes), *(state.displacement for state in states)]
     further_moves = (FURTHEST - 1) / (1 - loads[-2]) if loads[-1] == 1 else 0.0
-    touch = surfaces.first_touch(nodes, path, further_moves)
+    touch = surfaces.first_touch(nodes, path, beyond=further_moves)
     if touch is None:
         return None, FURTHEST
     load_step = np.diff(loads)[touch.after]

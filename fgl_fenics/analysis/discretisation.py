@@ -27,14 +27,14 @@ class Discretisation[M: Mesh](ABC):
     """A part on one mesh of one type of element. It is plain data, and can be sent to other ranks."""
 
     mesh: M
-    sites: MeshSites[M]
+    sites: MeshSites[M]  # `held_nodes`, `spread`, `means` and `probe` below call its methods for this mesh
 
     # Whether the route "fast" is an engine of its own, which solves several designs at once and can do so roughly.
     # If not, both routes are DOLFINx, and "fast" only keeps the factor on one rank.
     has_fast_engine: ClassVar[bool] = False
     follows_designs: ClassVar[bool] = True  # whether the mesh serves every design, or was made for one
     has_hourglass_modes: ClassVar[bool] = False  # whether hourglass control changes its solution
-    easy_iterations: ClassVar[int] = 4  # a solve that takes no more is close to linear
+    easy_iterations: ClassVar[int] = 4  # a solve that takes no more Newton iterations is close to linear
 
     @abstractmethod
     def engines(self, route: str) -> EngineFactory:
@@ -90,7 +90,7 @@ class Discretisation[M: Mesh](ABC):
 
 
 class ModelledPart(Protocol):
-    """The share of `parts.part.Part` that an analysis uses. That class describes each member."""
+    """The subset of `parts.part.Part` that an analysis uses. That class describes each property and method."""
 
     @property
     def spec(self) -> Spec: ...

@@ -85,7 +85,7 @@ class Equilibrium:
 
     @property
     def displacement(self) -> Floats:
-        """That of each node, without any rotations."""
+        """The displacement of each node, without any rotations."""
         return self.solution.displacement[:, : self.dimension].copy()
 
     @cached_property

@@ -32,10 +32,13 @@ def wanted_forces(spec: Spec) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class ForceCurve:
-    """The way from rest to an equilibrium. Its arrays have an entry for the origin, and one for each state on it."""
+    """The force on the moved support against its travel, on the way from rest to an equilibrium.
 
-    at: Equilibrium
-    support: Travel
+    Its arrays have one value for the origin, and then one for each state of `at.path`.
+    """
+
+    at: Equilibrium  # the state in which the curve ends
+    support: Travel  # the moved support, with its steps
 
     @classmethod
     def if_any(cls, at: Equilibrium) -> "ForceCurve | None":
@@ -45,14 +48,14 @@ class ForceCurve:
 
     @classmethod
     def of(cls, at: Equilibrium) -> "ForceCurve":
-        """The same, for the load case that is known to have one."""
+        """The curve that leads to an equilibrium whose load case is known to have one."""
         curve = cls.if_any(at)
         assert curve
         return curve
 
     @cached_property
     def loads(self) -> Floats:
-        """The share of the full travel."""
+        """The fraction of the full travel at each point of the curve."""
         return np.array([0.0, *(state.solution.load for state in self.at.path)])
 
     @property
@@ -61,7 +64,7 @@ class ForceCurve:
 
     @property
     def steps(self) -> Ints:
-        """The entries that end a step. Any other is a peak between two steps."""
+        """The indices of the points that end a step. Any other but the origin is a peak between two steps."""
         return np.flatnonzero(np.isin(self.loads, self.support.loads))
 
     @cached_property
@@ -89,5 +92,8 @@ class ForceCurve:
 
     @property
     def free_share(self) -> float:
-        """The share of the travel up to the first contact. Past 1, it is foreseen from the last move."""
+        """The fraction of the full travel at which surfaces first touch, or `contact.FURTHEST` if they do not.
+
+        A value above 1 is extrapolated from the last move.
+        """
         return self._contact[1]

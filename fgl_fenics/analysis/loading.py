@@ -80,8 +80,9 @@ class Inertia:
         ]
 
     def part_masses(self, vertices: Floats) -> Floats:
-        """The part's own mass at each node, (nodes, 1)."""
+        """The part's own mass at each node, (nodes, 1), without the point masses."""
         corners = self._corners
+        # Scatter-add the corners' areas to their nodes. For beams, these areas are volumes.
         areas = np.bincount(corners.cells.ravel(), corners.areas(vertices).ravel(), self._node_count)
         return self._density * areas[:, None]
 

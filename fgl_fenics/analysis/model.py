@@ -40,7 +40,7 @@ class LoadCase:
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    """A search may correct it with factors, so that it agrees with the part as built."""
+    """A part on one mesh, with its load cases. A search may correct it by factors, to agree with the part as built."""
 
     part: ModelledPart
     discretisation: Discretisation[Any]

@@ -66,7 +66,7 @@ class Solved(Equilibrium):
 class Analysis:
     """One design, solved for every load case. Its methods may raise Unsolved."""
 
-    cases: Sequence[Solved]
+    cases: Sequence[Solved]  # in the order of the model's load cases
 
     @property
     def _catalogue(self) -> Catalogue:

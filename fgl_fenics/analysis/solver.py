@@ -48,7 +48,11 @@ class Solver:
         self._engines: dict[tuple[str, bool], Engine] = {}
 
     def engine(self, case: LoadCase, linear: bool = False) -> Engine:
-        """A load case's engine. The `linear` one is for modes: it takes one design, and finds no hourglass mode."""
+        """A load case's engine, which is made on first use.
+
+        The `linear` engine is for buckling and vibration. It takes one design at a time, and always has hourglass
+        control, so that no hourglass mode is taken for a real one.
+        """
         if (case.name, linear) not in self._engines:
             problem = case.problem
             if linear or self._controlled:
@@ -101,7 +105,7 @@ class Solver:
     def solve(
         self, designs: Floats, vertices: Floats | None = None, near: Starts | None = None
     ) -> Iterator[Analysis | Unsolved]:
-        """Solve designs that have a valid shape, in order. One that fails gives the error of its first such load case.
+        """Solve designs that have a valid shape, in order. A failure gives the error of the first load case to fail.
 
         Their `vertices` are worked out unless they are given. From the starts of a design that is `near` these, the
         solves are rough, and serve only to rank them.
@@ -148,10 +152,13 @@ class Solver:
         return Adjoint(solved, engine.sensitivities(), partial(self._adjoint, solved, linear=True))
 
     def adjoints(self, solved: Solved, names: Iterable[str], sharpness: float) -> dict[str, Sensitivity]:
-        """The sensitivities that these single values need from one load case, which must be the one solved last."""
+        """The sensitivities of the mechanical entries in one load case that these entries are, or are derived from.
+
+        `solved` must be the last solve of that load case's engine, as the adjoint uses the engine's factorisation.
+        """
         sensitivities: dict[str, Sensitivity] = {}
         queue = list(names)
-        for name in queue:  # it grows by each one's operands
+        for name in queue:  # the queue grows by each entry's operands
             entry = self.catalogue.entries[name]
             queue += [operand for operand in entry.operands if operand not in queue]
             if isinstance(entry.response, Mechanical) and self.model.load_cases[entry.case or 0] is solved.case:
@@ -172,7 +179,7 @@ class Solver:
         return Sensitivity(exact, smooth, sum(terms, np.zeros_like(design)))
 
     def sensitivity(self, name: str, design: Floats, sharpness: float, known: dict[str, Sensitivity]) -> Sensitivity:
-        """The sensitivity of any single value. `known` has the `adjoints`, and gains this one. Raises Unsolved."""
+        """The sensitivity of any entry. `known` must hold the `adjoints`, and gains the result. Raises Unsolved."""
         if name in known:
             return known[name]
         entry, part = self.catalogue.entries[name], self.model.part
@@ -185,7 +192,7 @@ class Solver:
         return known[name]
 
     def sensitivities(self, analysis: Analysis, names: Iterable[str], sharpness: float) -> dict[str, Sensitivity]:
-        """The sensitivities of these single values, for the design that was solved last. Raises Unsolved."""
+        """The sensitivities of these entries, for the design that was solved last. Raises Unsolved."""
         names = list(names)
         known: dict[str, Sensitivity] = {}
         for solved in analysis.cases:

@@ -29,7 +29,7 @@ class _Request(NamedTuple):
     """A response that is asked for. If it has several values, as in several load cases, the worst one is given."""
 
     members: tuple[str, ...]  # the full name of each value
-    sign: int  # that makes the worst of them the largest
+    sign: int  # +1 if the largest value is the worst, and -1 if the least is; it may be 0 for a single member
 
     def worst(self, values: Mapping[str, float]) -> str:
         """The member whose value is the worst."""

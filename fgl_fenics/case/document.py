@@ -105,29 +105,29 @@ def override(document: Document, name: str, value: Any, source: str) -> None:
 
     Lists count from 0, as in `load.0.force` or `load[0].force`. `source` names the case in an error.
     """
-    parts = [key(part) for part in re.split(r"[.\[\]]+", name.strip().rstrip("]"))]
+    segments = [key(segment) for segment in re.split(r"[.\[\]]+", name.strip().rstrip("]"))]
     value = respell(value, source)
 
     def subscript(container: Any, depth: int) -> str | int:
-        """The key or the index that the part at this depth means in its container."""
-        part = parts[depth]
-        container_name = ".".join(parts[:depth])
+        """The key or the index that the name's segment at this depth means in its container."""
+        segment = segments[depth]
+        container_name = ".".join(segments[:depth])
         if isinstance(container, dict):
-            return part
+            return segment
         if not isinstance(container, list):
             raise refusal(source, [Fault(name, f"cannot be set: {container_name} is a value, not a table.")])
-        if not part.isdecimal() or int(part[:_INDEX_DIGITS]) >= len(container):
+        if not segment.isdecimal() or int(segment[:_INDEX_DIGITS]) >= len(container):
             advice = f"{container_name} has {len(container)} entries, counted from 0, as in {container_name}.0"
             raise refusal(source, [Fault(name, f"cannot be set: {advice}.")])
-        return int(part)
+        return int(segment)
 
     container: Any = document
-    for depth in range(len(parts) - 1):
+    for depth in range(len(segments) - 1):
         inner = subscript(container, depth)
         if isinstance(container, dict):
             container.setdefault(inner, {})
         container = container[inner]
-    last = subscript(container, len(parts) - 1)
+    last = subscript(container, len(segments) - 1)
     if isinstance(last, str):
         container.pop(_DISPLACED_KEYS.get(last, last), None)
     container[last] = value

@@ -51,11 +51,11 @@ def refusal(source: str, faults: Iterable[Fault]) -> InputError:
 def dotted(path: KeyPath) -> str:
     """Write a path as a key such as "load[0].force". The tags of unions, such as "<table>", are left out."""
     key = ""
-    for part in path:
-        if isinstance(part, int):
-            key += f"[{part}]"
-        elif not part.startswith("<"):
-            key += f".{part}"
+    for segment in path:
+        if isinstance(segment, int):
+            key += f"[{segment}]"
+        elif not segment.startswith("<"):
+            key += f".{segment}"
     return key.lstrip(".")
 
 
@@ -107,8 +107,8 @@ def _has_faulty_entry(details: ErrorDetails, errors: Iterable[ErrorDetails]) -> 
 def _keys_at(path: KeyPath) -> list[str]:
     """The keys that the table at a path may have. Where it may take several forms, they are the keys of all."""
     tables: list[type[Table]] = [Spec]
-    for part in path:
-        fields = [table.model_fields[str(part)] for table in tables if part in table.model_fields]
+    for segment in path:
+        fields = [table.model_fields[str(segment)] for table in tables if segment in table.model_fields]
         inner_tables = [table for field in fields for table in _tables_in(field.annotation)]
         if inner_tables:  # an index, a tag or a user's own name leads to no other kind of table
             tables = inner_tables

@@ -134,8 +134,8 @@ def _in_units(message: str, units: Units) -> str:
         return message
 
     def convert_number(number: re.Match[str]) -> str:
-        mm_per_unit = float(number[0].replace(",", ""))
-        return f"{mm_per_unit / units.mm_per_unit:.5g}"
+        millimetres = float(number[0].replace(",", ""))
+        return f"{millimetres / units.mm_per_unit:.5g}"
 
     def convert_lengths(match: re.Match[str]) -> str:
         if match[0].startswith('"'):

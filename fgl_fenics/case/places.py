@@ -151,7 +151,11 @@ _Cutout = Annotated[Annotated[Polygon, Tag("<list>")] | Annotated[Circle, Tag("<
 
 
 class Outline(Table):
-    """The boundary of a plane part: a polygon, whose sides may be arcs, and its holes."""
+    """The boundary of a plane part: a polygon, whose sides may be arcs, and its holes.
+
+    A point is [x, y], or [x, y, bulge] if an arc starts there. As in DXF, the bulge is the tangent of a quarter of the
+    angle through which the arc turns.
+    """
 
     points: Polygon
     holes: tuple[_Cutout, ...] = ()

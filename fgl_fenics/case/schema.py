@@ -50,7 +50,7 @@ class Material(Table):
     poissons_ratio: Annotated[Number, within(-1, 0.5, above=True)]
     plane: Annotated[Literal["stress", "strain"], one_of(["stress", "strain"])] = "stress"
     thermal_expansion: Number | None = None  # 1/K
-    density: Positive | None = None  # see `Units.density`
+    density: Positive | None = None  # kg/m^3; but in a case in inches, a value below 1 is read as lb/in^3
     strength: Positive | None = None  # the stress at which the safety factor is 1
 
     @model_validator(mode="after")

@@ -14,7 +14,7 @@ class Units:
     force: str
     stress: str
     mass: str
-    mm_per_unit: float  # in one unit of length
+    mm_per_unit: float  # the millimetres in one unit of length
     newtons: float  # in one unit of force
     kilograms: float  # in one unit of mass
 

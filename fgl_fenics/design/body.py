@@ -17,7 +17,7 @@ class Validity(Protocol):
         """How far each of several designs is from a valid shape; zero if it has one."""
 
     def margins(self, vertices: Floats) -> tuple[Floats, Floats]:
-        """One design's margins against folding, and those of its voids against being too narrow."""
+        """One design's two sets of margins: against folding, and against voids that are too narrow."""
 
     def gradient(self, vertices: Floats, folds: Floats, widths: Floats) -> Floats:
         """The gradient by the vertices of the margins' sum, with these weights on the two sets of margins."""

@@ -17,14 +17,14 @@ from meshing.arrays import Floats, Ints
 
 _DEGREES = ("deg", "degree", "degrees", "°")
 _LARGEST_COORDINATE = 1e100  # larger ones are clipped, so that a squared distance cannot overflow
-_WHOLE_NUMBER_ERROR = 0.71  # the furthest that a point moves if two coordinates are rounded to whole numbers
+_WHOLE_NUMBER_ERROR = 0.71  # sqrt(0.5): the furthest that rounding two coordinates to whole numbers moves a point
 
 
 class _Rows(NamedTuple):
     """The numbers in a design file, with one row of each array for each of its rows."""
 
     lines: list[int]  # their numbers in the file, for messages
-    points: Floats
+    points: Floats  # the coordinates
     values: Floats  # of the fields that have a column, of which the thickness is the first
     headings: Floats | None  # the columns that give a direction, if the file has them
 
@@ -86,6 +86,7 @@ def _match_rows(sheet: Sheet, rows: _Rows, places: Floats, variables: DesignVari
     """The place of each row. Raises an InputError at the first that has none, repeats one, or has no thickness."""
     lattice = variables.body.lattice
     distinct = np.unique(places, axis=0)
+    # k=[2] asks for the second nearest point alone, as the nearest is the point itself.
     neighbour_distances, _ = KDTree(distinct).query(distinct, k=[2])
     spacing = min(float(neighbour_distances.min()), *variables.spec.lattice.size)
     # Rounded coordinates still name one node, if they lie well within half the spacing.

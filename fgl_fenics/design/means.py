@@ -13,6 +13,8 @@ move with the design, which adds a term to every sensitivity:
     d(F·mean(u)) = sum F·(u_i - mean(u)) dA_i / A.
 
 Along an outline, or at single nodes, the weights are the same for every design.
+
+Each mean is thus a distributed coupling in translation alone, like an RBE3 element.
 """
 
 from functools import partial

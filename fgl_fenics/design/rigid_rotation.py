@@ -2,14 +2,14 @@
 
 A small rotation w moves the point p by w x p. A translation can undo the mean of that over the held points, so what
 the supports resist along the axis e is w . ((p - mean) x e). Each held component gives one such row, and w is free if
-the rows have no rank in its direction.
+it lies in the null space of those rows.
 """
 
 import numpy as np
 
 from meshing.arrays import Floats, Mask
 
-_BLOCKED = 0.5  # a singular value that counts as held whatever the tolerance: a rotation that is held outright has 1
+_BLOCKED = 0.5  # a singular value above this is held whatever the tolerance, as a rotation held outright gives 1
 
 
 def free_rotation_axis(points: Floats, held: Mask, blocked: Floats, tolerance: float) -> Floats | None:

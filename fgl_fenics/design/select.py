@@ -130,7 +130,10 @@ def _positions_on_line(points: Floats) -> Floats | None:
 
 
 def tributary_lengths(points: Floats) -> Floats:
-    """Each point's share of the straight line through them: half of the gap to its neighbour on either side."""
+    """Each point's tributary length on the straight line through them: half of the gap to each neighbour.
+
+    Raises a SelectionError unless there are two or more points, all on one line.
+    """
     positions = _positions_on_line(points)
     if positions is None:
         raise SelectionError(

@@ -2,6 +2,8 @@
 
 A design is an array (fields, design nodes). Its rows are the thickness, then any field that moves the cell's own
 joints, then any warp along each axis.
+
+A design node's room, or ceiling, is the largest thickness that leaves the voids beside it open.
 """
 
 from dataclasses import dataclass
@@ -23,8 +25,8 @@ THICKNESS = 0  # its row in a design
 WARP = ("warp_x", "warp_y", "warp_z")
 
 _STAND_IN_SLENDERNESS = 20  # a cell's size over a thickness that is sure to fit it
-_ROOMY = 0.8  # the share of a node's room that a design takes when it has to be made valid
-_RETREATS = (0.2, 0.4, 0.6, 0.8, 0.9, 1.0)  # shares of the way to a safe design, of which the first valid one is kept
+_ROOMY = 0.8  # a roomy design is at most this fraction of the way from the lower bound to each node's ceiling
+_RETREATS = (0.2, 0.4, 0.6, 0.8, 0.9, 1.0)  # fractions of the way to a safer design, which are tried in turn
 
 
 def thickness_range(spec: Spec) -> tuple[float, float]:
@@ -240,7 +242,10 @@ class DesignVariables:
         return roomy
 
     def with_valid_shapes(self, designs: Floats) -> Floats:
-        """The designs, with each invalid one moved until it is valid: towards a roomy one, and then the thinnest."""
+        """The designs, with each invalid one moved until it is valid: towards a roomy design, and then the thinnest.
+
+        A design that is still invalid at the end of both ways is given back unchanged.
+        """
         roomy = self._roomy(designs)
         thinnest = roomy.copy()
         thinnest[:, THICKNESS] = np.minimum(roomy[:, THICKNESS], self.space.low[THICKNESS])

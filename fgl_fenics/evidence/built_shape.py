@@ -59,15 +59,16 @@ class AsBuilt:
 
     shape: BuiltShape
     level: Level | None  # the finest; None if the part cannot carry its load
-    responses: dict[str, float] = field(default_factory=dict)  # those written in Python are the search mesh's
-    errors: dict[str, float] = field(default_factory=dict)
+    # A response that was written in Python keeps its search mesh's value.
+    responses: dict[str, float] = field(default_factory=dict)
+    errors: dict[str, float] = field(default_factory=dict)  # estimated, by response, each in that response's unit
     limits: tuple[Limit, ...] = ()  # the case's, and one on buckling if the case has none and the part is near it
-    failure: Unsolved | None = None
-    model_only: tuple[str, ...] = ()  # as in `Level`
+    failure: Unsolved | None = None  # why the part cannot carry its load, if it cannot
+    model_only: tuple[str, ...] = ()  # the responses that come from the search's model, as in `Level`
 
     @property
     def violation(self) -> float:
-        """The sum of the relative amounts by which limits are broken."""
+        """The sum of the relative amounts by which limits are broken. It is infinite if the solve failed."""
         if self.failure:
             return math.inf
         return sum(limit.excess(self.responses[limit.response]) for limit in self.limits)
@@ -80,4 +81,4 @@ class Convergence:
     levels: list[dict[str, float]]  # the responses of each, from the coarsest on
     facts: dict[str, Any]  # the fillet and the levels' sizes, under the keys of verification.json
     notes: list[str]
-    stress_converges: bool  # it does not at sharp corners
+    stress_converges: bool  # false if the shape has sharp corners, where the stress has no limit

@@ -20,9 +20,9 @@ def curve_of(analysis: Analysis) -> ForceCurve | None:
 class CurveComparison:
     """The same curve, solved in up to four ways."""
 
-    search: ForceCurve
+    search: ForceCurve  # on the search mesh
     fine: ForceCurve  # on the stress mesh
-    built: ForceCurve | None
+    built: ForceCurve | None  # None unless the part was solved as built
     reversed: ForceCurve | None  # on the search mesh with the opposite imperfection, if that can be solved
 
     @property
@@ -40,7 +40,10 @@ class CurveComparison:
 
     @property
     def sensitivity(self) -> float | None:
-        """The change that the opposite imperfection makes, as a root mean square over that of the force."""
+        """The root mean square of the change that the opposite imperfection makes, over that of the force itself.
+
+        It is None if the curve with the opposite imperfection could not be solved.
+        """
         if self.reversed is None:
             return None
         forces = self.search.force[self.search.steps]

@@ -1,6 +1,7 @@
 """An input deck for Abaqus and CalculiX. Each kind of part gives the elements, and this module does the rest.
 
-Numbers in a deck start at 1, and those of sets follow the case file, from 0.
+Nodes and elements in a deck are numbered from 1. The numbers in the names of sets, as in SUPPORT0, follow the case file
+and start at 0.
 """
 
 import re
@@ -18,7 +19,7 @@ from meshing.mesh import PLUG, SOLID
 
 _LONGEST_TEXT = 100  # characters of a user's title or name
 _NEGLIGIBLE = 1e-9  # of the largest spring or mass
-_FREQUENCIES = 6
+_FREQUENCIES = 6  # the number of modes that a frequency step asks for
 
 
 def _ascii(text: str) -> str:
@@ -81,12 +82,15 @@ def mesh_lines(model: Model, points: Floats, element_type: str, cells: Ints, set
 
 
 def density(spec: Spec) -> float:
-    """The material's, in the unit that is consistent with the deck's lengths, forces and seconds."""
+    """The material's density, in the unit that is consistent with the deck's lengths, forces and seconds."""
     return spec.unit.density(spec.material.density or 0.0) * spec.unit.inertia
 
 
 def material_lines(spec: Spec, name: str, stiffening: float, density_share: float = 1.0) -> Iterator[str]:
-    """The case's material, so many times as stiff. The stiff stand-in for a pin or a solid gets next to no mass."""
+    """The case's material, so many times as stiff. The stiff stand-in for a pin or a solid gets next to no mass.
+
+    `density_share` is a factor on the density, for elements that overlap and would so count some mass twice.
+    """
     material = spec.material
     yield f"*MATERIAL, NAME={name}"
     law = make_material(material).stiffened(stiffening).abaqus_law()
@@ -140,6 +144,7 @@ def _supports(case: LoadCase, movement: float) -> Iterator[str]:
     yield "*BOUNDARY, OP=NEW"
     for index, (nodes, values) in case.held.items():
         for axis, column in enumerate(values.T * movement + 0.0, 1):  # adding zero turns -0.0 into 0.0
+            # One line serves the whole set if all its nodes move alike. A free component is NaN, and never equal.
             if (column == column[0]).all():
                 yield f"SUPPORT{index}, {row(axis, axis, column[0])}"
                 continue
@@ -155,7 +160,7 @@ def _frequency_step(case: LoadCase) -> Iterator[str]:
 
 
 def _static_step(spec: Spec, case: LoadCase, vertices: Floats, section: float) -> Iterator[str]:
-    """Self-weight is among the nodal forces."""
+    """The step that applies one load case. The part's own weight is among its nodal forces."""
     if case.name:
         yield f"** Load case {_ascii(case.name)}"
     yield from case.procedure.deck_step()

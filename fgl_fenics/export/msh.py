@@ -13,12 +13,12 @@ _POINT = 15  # Gmsh's type of element
 
 
 class MshElements(NamedTuple):
-    """The elements that stand for a model's own. Each of ours gives the same number of them, in a run."""
+    """The elements that are written for a model's own. Each of ours gives the same number of consecutive ones."""
 
-    points: Floats
-    cells: Ints
+    points: Floats  # (nodes, 2 or 3)
+    cells: Ints  # (elements, nodes of each), counted from 0, in Gmsh's order
     gmsh_type: int
-    dimension: int
+    dimension: int  # of the elements: 1 for lines, and 2 for areas
     thickness: Floats | None = None  # of each, if its shape does not show that
 
 
@@ -47,6 +47,7 @@ def write_msh(path: Path, model: Model, elements: MshElements) -> None:
     for tag, nodes in enumerate(node_groups.values(), 1 + len(areas)):
         lines += [f"{_POINT} 2 {tag} {tag} {node + 1}" for node in nodes]
 
+    # Z is 0 in the plane.
     nodes_in_space = ([number, *point, 0][:4] for number, point in enumerate(elements.points.tolist(), 1))
     text = "$MeshFormat\n2.2 0 8\n$EndMeshFormat\n"
     text += _section("PhysicalNames", names)

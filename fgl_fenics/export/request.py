@@ -10,9 +10,9 @@ from meshing.arrays import Floats
 class ExportRequest:
     """One design in one format."""
 
-    format: str
+    format: str  # a key of `formats.SUFFIXES`
     design: Floats
     title: str
     catalogue: Catalogue
-    depth: float  # of an extrusion
+    depth: float  # of an extrusion, in the case's unit of length
     fillet: float | None  # the radius of the voids' corners

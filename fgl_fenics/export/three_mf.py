@@ -1,6 +1,11 @@
 """A part as a 3MF package in mm: triangles, and any struts as a beam lattice.
 
 A package is a ZIP archive with the model's XML, and two small files that tell a reader where to find it.
+
+Nothing here converts units: the caller must give all positions and radii in mm.
+
+Struts are an array (struts, 2, 4), which holds x, y, z and the radius for each of a strut's two ends. So `struts[...,
+:3]` are the positions, and `struts[..., 3]` the radii.
 """
 
 from collections.abc import Iterator
@@ -32,7 +37,7 @@ _INDEX_FILES = {
 
 
 def _beam_lattice_xml(struts: Floats, end_vertices: Ints) -> Iterator[str]:
-    """The XML of the struts, piece by piece. `end_vertices` (struts, 2) are their ends among the model's vertices."""
+    """The XML of the struts, in fragments. `end_vertices` (struts, 2) are their ends among the model's vertices."""
     radii = struts[..., 3]
     lengths = np.linalg.norm(struts[:, 1, :3] - struts[:, 0, :3], axis=1)
     min_length = lengths.min() / 10  # a reader skips any beam that is shorter
@@ -43,7 +48,10 @@ def _beam_lattice_xml(struts: Floats, end_vertices: Ints) -> Iterator[str]:
 
 
 def _model_xml(shell: Shell, struts: Floats) -> Iterator[str]:
-    """The XML of the model, piece by piece. It is one object, whose vertices are the shell's and then the joints."""
+    """The XML of the model, in fragments. It is one object, whose vertices are the shell's and then the joints.
+
+    Ends of struts become one joint only if their positions are bit-identical.
+    """
     joints, joint_of_end = np.unique(struts[..., :3].reshape(-1, 3), axis=0, return_inverse=True)
     extension = _BEAM_EXTENSION if len(struts) else ""
     yield f'{_XML_DECLARATION}<model unit="millimeter" xmlns="{_3MF_SCHEMAS}/core/2015/02"{extension}>\n'
@@ -60,7 +68,7 @@ def _model_xml(shell: Shell, struts: Floats) -> Iterator[str]:
 
 
 def write_3mf(path: Path, shell: Shell, struts: Floats | None = None) -> None:
-    """Write a shell's triangles, and any struts (struts, 2, 4), which give each end's position and radius."""
+    """Write a shell's triangles, and any struts (struts, 2, 4) as a beam lattice. Both must already be in mm."""
     if struts is None:
         struts = np.empty((0, 2, 4))
     with ZipFile(path, "w", ZIP_DEFLATED) as package:

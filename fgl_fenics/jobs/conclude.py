@@ -35,10 +35,10 @@ class Effort:
 
     began: float  # on the monotonic clock, less the seconds of any earlier runs
     record: Record | None = None  # of the search, if there was one
-    finished: bool = True
+    finished: bool = True  # false if the search was stopped early
     ranks: int = 1
-    warnings: list[str] = field(default_factory=list)
-    rounds: int = 0
+    warnings: list[str] = field(default_factory=list)  # on how the design came about
+    rounds: int = 0  # of the search, each of which ends with a solve as built
 
 
 def _history(effort: Effort) -> History:

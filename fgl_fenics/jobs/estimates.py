@@ -18,8 +18,8 @@ from fgl_fenics.study.study import Study
 
 _BASE_BYTES = 150e6  # whatever the part's size: once for the search, and once more for the final solve
 _BYTES_PER_VALUE = 64  # for each value of each design in the population
-_BATCHES_PER_GRADIENT = 2  # a solve with gradients is reckoned at the time of so many full batches of plain ones
-_WARM_UP_FACTOR = 1 - 1e-9  # makes a design that the engine will not remember when the true one is timed
+_BATCHES_PER_GRADIENT = 2  # a solve with gradients is reckoned to take as long as so many full batches without
+_WARM_UP_FACTOR = 1 - 1e-9  # alters the warm-up's design, so that the engine cannot reuse it for the timed solve
 
 
 class _Trial(NamedTuple):

@@ -39,11 +39,11 @@ class Costs(NamedTuple):
     search_bytes: float  # for each design that is solved at once
     final_seconds: float  # from the search's end to the result
     final_solves: int  # on the search mesh, which the result takes besides
-    final_bytes: float
+    final_bytes: float  # the memory that the final solves add
 
 
 class Part(ABC):
-    """A case's geometry, with all that depends on its kind. It is plain data, and can be sent to other ranks.
+    """A case's geometry, with all that depends on its kind. It can be pickled, and so can be sent to other ranks.
 
     A method that is not abstract has the answer that suits most kinds.
     """
@@ -209,7 +209,7 @@ class Part(ABC):
         return ""
 
     def strain_advice(self) -> str:
-        """The same for one whose design is strained beyond a linear material's range."""
+        """Like `collapse_advice`, for a user whose design is strained beyond a linear material's range."""
         return ""
 
     def solid_rival(self) -> Spec | None:
@@ -217,7 +217,7 @@ class Part(ABC):
         return None
 
     def result_facts(self, design: Floats) -> dict[str, Any]:
-        """The entries of result.json that only this kind has."""
+        """The keys of result.json that only this kind has, with their values."""
         return {}
 
     # Its pictures.

@@ -1,4 +1,4 @@
-"""The parts that pictures are made of, each on a Matplotlib axes. No display is needed."""
+"""The building blocks of pictures, each on a Matplotlib axes. No display is needed."""
 
 import math
 import warnings

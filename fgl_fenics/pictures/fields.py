@@ -27,11 +27,15 @@ def padded_columns(columns: Floats, width: int) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class Fields(ABC):
-    """The first load case has the plain names. If there are several, each also has `NAME.displacement` and so on."""
+    """Named values on the points of a mesh.
+
+    The first load case's values have no prefix, as in `displacement`. If there are several load cases, each also has
+    its values as `NAME.displacement` and so on.
+    """
 
     points: Floats  # (points, 2), or 3 in space
-    cells: Ints
-    data: dict[str, Floats]
+    cells: Ints  # (cells, points of each)
+    data: dict[str, Floats]  # by name, each with a row for each point
 
     viewer_script: ClassVar[str]  # the template that draws them in a report
 
@@ -41,7 +45,7 @@ class Fields(ABC):
         return [self.cells]
 
     def write(self, path: Path) -> None:
-        """As a VTU file."""
+        """Write them as a VTU file."""
         import pyvista
 
         cells: Any = {VTK_TYPES[block.shape[1]]: block for block in self.blocks if len(block)}
@@ -52,7 +56,7 @@ class Fields(ABC):
 
     @property
     def load_cases(self) -> list[str]:
-        """Their names, or one empty name if there is only one."""
+        """The names of the load cases, or one empty name if there is only one load case."""
         return [name.removesuffix(".von_mises") for name in self.data if name.endswith(".von_mises")] or [""]
 
     def displacement(self, load_case: str = "") -> Floats:
@@ -73,7 +77,7 @@ class Fields(ABC):
         return np.asarray(np.max([self.von_mises(name) for name in self.load_cases], axis=0))
 
     def nodal_stress(self) -> Floats:
-        """The same at only those points that can have a stress."""
+        """The `worst_von_mises` at only those points that can have a stress, which a rigid solid's cannot."""
         return self.worst_von_mises()
 
     def magnification(self, load_case: str = "") -> float:

@@ -7,5 +7,5 @@ from numpy.typing import ArrayLike
 
 
 def packed(values: ArrayLike, dtype: str) -> str:
-    """Their bytes in this type, in Base64."""
+    """The bytes of an array in this NumPy type, such as "<f4" for little-endian single precision, in Base64."""
     return base64.b64encode(np.ascontiguousarray(values, dtype=dtype).tobytes()).decode()

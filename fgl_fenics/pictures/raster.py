@@ -12,7 +12,10 @@ _BATCH = 500_000  # pixels that are worked on at once
 
 
 def _integers_between(first: Floats, last: Floats) -> tuple[Ints, Ints]:
-    """All the whole numbers in several ranges. Gives for each the index of its range, and the number itself."""
+    """All the whole numbers in several ranges. Gives for each the index of its range, and the number itself.
+
+    For example, the ranges 0.5 to 2.2 and 7 to 7.9 give the indices [0, 0, 1] and the numbers [1, 2, 7].
+    """
     start = np.ceil(first).astype(np.int64)
     counts = (np.floor(last).astype(np.int64) - start + 1).clip(0)
     owner = np.repeat(np.arange(len(start)), counts)
@@ -67,6 +70,7 @@ class Raster:
 
         A strut is all that a ball sweeps on its way from one end to the other, so its ends are round.
         """
+        # Each end becomes a row of x, y, depth, radius and value.
         ends = np.dstack([ends[..., :3], ends[..., 3].clip(_THINNEST), values])
         start = ends[:, 0]
         change = ends[:, 1] - ends[:, 0]

@@ -76,6 +76,7 @@ def _shaded_pixels(raster: Raster, scene: Scene, plain: str, full_depth: float) 
 def draw_scene(axes: Axes, struts: Floats, values: Floats, solids: Floats, bounds: Floats, **colours: Any) -> Scene:
     """Draw struts (n, 2, 4) with a value at each end, and the triangles (m, 3, 3) of solids.
 
+    Each end of a strut has x, y, z and its radius. `bounds` are the part's lowest and highest corner.
     `colours` are Matplotlib's `cmap` and `clim`, and the colour `plain` for the solids and for a value of NaN.
     """
     ends = struts[..., :3] @ CAMERA.T

@@ -21,7 +21,7 @@ VERIFICATION = "verification.json"
 LATTICE = "lattice.json"
 COMPARISON = "compare.json"
 TRADEOFF = "tradeoff.json"
-FAILURE = "failure.png"  # it is no result, so it neither replaces one nor stands in its way
+FAILURE = "failure.png"  # this picture is no result, so it neither replaces a result nor blocks a new run
 
 RESULT_FILES = (
     *(RECORD, CHECKPOINT, PREVIOUS, "case.toml", "initial.csv", "design.csv", "history.csv", "fields.vtu"),

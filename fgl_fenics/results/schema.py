@@ -24,7 +24,7 @@ type Responses = dict[str, Number]  # by name
 
 
 class Entry(BaseModel):
-    """A JSON object in one of our files."""
+    """A JSON object in one of our files. It has nothing to do with an entry of the catalogue of responses."""
 
     model_config = ConfigDict(frozen=True, extra="allow", defer_build=True)
 
@@ -114,8 +114,8 @@ class Overhang(Entry):
     build_direction: list[Number]
     limit: Number  # in degrees from that direction
     struts: int  # that are beyond the limit
-    of_struts: int
-    length_share: Number
+    of_struts: int  # the number of all struts
+    length_share: Number  # their fraction of the length of all struts
 
 
 class UniformRival(Entry):

@@ -19,7 +19,7 @@ from fgl_fenics.study.loading_checks import loading_faults
 from meshing.arrays import Floats
 
 _MOTION_SAMPLES = 9  # values across the range of the field that moves the cell's joints, at which designs are tried
-_THINNEST = 100  # times the floor below which the body takes a shape for invalid
+_THINNEST = 100  # the least thickness that can be meshed, as a multiple of the body's `validity.floor`
 _ROUNDING = 1e-9  # relative; a limit that is missed by less can still be met
 
 

@@ -38,7 +38,7 @@ def _requested_responses(spec: Spec) -> dict[str, str]:
 
 
 def _unknown_responses(catalogue: Catalogue) -> Iterator[Fault]:
-    """Names that are no response. One that a faulty expression may have left undefined is not reported twice."""
+    """Names that are no response. A name that a faulty expression may have left undefined is skipped."""
     formulas = [table.name for table in catalogue.spec.response]
     for case_key, name in _requested_responses(catalogue.spec).items():
         may_be_faulty_formula = catalogue.faults and look_up(name.rpartition(".")[2], formulas)

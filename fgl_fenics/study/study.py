@@ -108,7 +108,7 @@ class Study:
 class Reading:
     """A case as far as it could be read, with its faults. A faulty one can still be described and drawn."""
 
-    path: Path
+    path: Path  # of the case file
     functions: Functions
     faults: list[Fault]
     notes: tuple[str, ...] = ()

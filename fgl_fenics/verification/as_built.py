@@ -16,12 +16,13 @@ from fgl_fenics.study.study import Study
 from fgl_fenics.verification.extrapolation import error_of
 
 _LEAST_STRESS_ERROR = 0.01  # of the peak: another peak, which was not refined, may be as high
-_NEAR_BUCKLING = 1.5  # on the search mesh: above this factor, the shape as built cannot be near 1
-_BUCKLING_ERROR = 4  # the change in the factor from the search mesh, over the error that is claimed for it
+# If the search mesh's buckling factor is above this, the factor as built is taken to be clear of 1, and is not sought.
+_NEAR_BUCKLING = 1.5
+_BUCKLING_ERROR = 4  # a buckling factor's error is taken as its change from the search mesh, divided by this
 
 
 def _errors(study: Study, levels: Sequence[Mapping[str, float]]) -> dict[str, float]:
-    """The error of each response that every level has solved for. One level tells none."""
+    """The error of each response that every level has solved for. With one level, no error can be estimated."""
     if len(levels) < 2:
         return {}
     catalogue, errors = study.catalogue, {}
@@ -51,7 +52,7 @@ def _verdict(study: Study, shape: BuiltShape, search: Analysis, rough: bool) -> 
         if name in responses or coarse.response("buckling_factor") < _NEAR_BUCKLING:
             responses[name] = fine.response("buckling_factor")
             errors.setdefault(name, abs(responses[name] - coarse.response("buckling_factor")) / _BUCKLING_ERROR)
-            limits.append(Limit(name, 1.0, -1))
+            limits.append(Limit(name, 1.0, sign=-1))
 
     model_only = tuple(name for name in finest.model_only if name in responses)
     errors = {name: error for name, error in errors.items() if name not in model_only}

@@ -18,7 +18,7 @@ from fgl_fenics.verification.load_path import STEPS, load_path_doubt
 _CONCENTRATION = 3.0  # the most that the printed part's peak stress is above a sharp mesh's
 _LARGE_CHANGE = 0.15  # between the two meshes, in a response other than the peak stress
 _LARGE_ERROR = 0.05  # as built
-_SMALL_DISPLACEMENT = 0.2  # of the largest: a smaller one is judged against this, so that one near zero raises no alarm
+_SMALL_DISPLACEMENT = 0.2  # of max_displacement: the least scale for a displacement's error, as it may be near zero
 _LARGE_STRAIN = 0.05  # for a linear material
 _LARGE_DISPLACEMENT = 0.05  # of the part's size, for a linear analysis
 _ROUNDING = 1e-9
@@ -29,7 +29,7 @@ def broken_limits(evidence: Evidence) -> Iterator[str]:
     labels, is_built = evidence.labels, evidence.built_level is not None
     values = evidence.values if is_built else evidence.search.responses
     limits = evidence.goal.limits
-    if evidence.curves:  # its last limit is against contact, which has a check of its own
+    if evidence.curves:  # the goal's last limit is then the one against contact, which has a check of its own
         limits = limits[:-1]
     for limit in limits:
         name = limit.response

@@ -27,7 +27,7 @@ def last_stable(study: Study, model: Model, design: Floats) -> Equilibrium | Non
 
 
 def _on_search_mesh(study: Study, solver: Solver, design: Floats) -> Measured:
-    """Raises a SolveError with the remedy, if the design cannot be solved."""
+    """Solve a design on the search mesh. Raises a SolveError with the remedy, if it cannot be solved."""
     try:
         return Measured.by(solver, study.goal, design)
     except Undefined as error:
@@ -40,7 +40,10 @@ def _on_search_mesh(study: Study, solver: Solver, design: Floats) -> Measured:
 
 
 def _on_stress_mesh(study: Study, design: Floats) -> Measured | Unsolved:
-    """By DOLFINx, as a check on the search's engine, unless there are many states to solve."""
+    """Solve a design on the stress mesh, or give the error if that fails.
+
+    It is solved by DOLFINx, as a check on the search's engine, unless a curve has many states to solve.
+    """
     model = Model.on(study.part, study.spec.stress_mesh)
     route = study.spec.analysis.engine if model.follows_buckling else "dolfinx"
     try:
@@ -58,7 +61,8 @@ def examine(study: Study, model: Model, design: Floats, built: AsBuilt | None = 
     part.require_valid_shape(design)
     solver = Solver(model, study.functions, spec.analysis.engine if discretisation.has_fast_engine else "dolfinx")
     search = _on_search_mesh(study, solver, design)
-    if discretisation.has_fast_engine:  # whose memory the finer solves need; any other's factor is used again
+    # The finer solves need the fast engine's memory. Any other engine is kept, as its factorisation is used again.
+    if discretisation.has_fast_engine:
         solver.release()
 
     same_solve = spec.mesh == spec.stress_mesh and not discretisation.has_hourglass_modes

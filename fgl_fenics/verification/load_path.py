@@ -11,7 +11,10 @@ _SAME_SHAPE = 1e-3  # of the largest displacement
 
 
 def load_path_doubt(analysis: Analysis) -> str | None:
-    """What happens in `STEPS` small load steps, in words, if that is something else. An easy solve is not repeated."""
+    """In words, what goes differently if the load rises in `STEPS` small steps; None if nothing does.
+
+    A solve that took few iterations, or had that many steps already, is trusted and not repeated.
+    """
     model, design = analysis.cases[0].model, analysis.cases[0].values
     static = [solved for solved in analysis.cases if not solved.case.procedure.follows_buckling]
     was_hard = any(solved.solution.iterations > model.discretisation.easy_iterations for solved in static)

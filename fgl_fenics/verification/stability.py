@@ -15,7 +15,7 @@ from fgl_fenics.study.study import Study
 
 
 def _factor(solved: Solved) -> float:
-    """NaN if the eigenvalues do not converge."""
+    """The buckling factor of one load case, or NaN if its eigenvalues do not converge."""
     try:
         return solved.response("buckling_factor")
     except Unsolved:
@@ -23,7 +23,10 @@ def _factor(solved: Solved) -> float:
 
 
 def _on_stress_mesh(study: Study, coarse: Solved, fine: Solved, coarse_factor: float) -> float:
-    """A large mesh is spared if the search mesh lets single struts buckle, and is far from buckling."""
+    """The buckling factor on the stress mesh, or `coarse_factor` if that solve can be spared.
+
+    A costly stress mesh is spared if the search mesh lets single struts buckle, and is far from buckling.
+    """
     is_reported = any("buckling_factor" in name for name in study.catalogue.reported(study.goal.needs))
     if fine is coarse or is_reported:  # so it has been solved for already
         return _factor(fine)
@@ -41,7 +44,8 @@ def _on_stress_mesh(study: Study, coarse: Solved, fine: Solved, coarse_factor: f
 def lowest_buckling(study: Study, search: Analysis, fine: Analysis, built: AsBuilt | None) -> LowestMode | None:
     """The factor of the shape as built if that was solved for it, or else the lower of the two meshes' factors.
 
-    A load case that is followed through buckling has none. One that could not be found counts as the lowest.
+    A load case that is followed through buckling has no factor. A factor that could not be found is NaN, and counts as
+    the lowest.
     """
     factors = []
     for coarse, finer in zip(search.cases, fine.cases, strict=True):

@@ -19,7 +19,7 @@ def _numbers(*values: float) -> str:
 
 @dataclass(frozen=True, eq=False)
 class Curve:
-    """See `Procedure`."""
+    """The `Procedure` of the load case whose support the case's [curve] moves."""
 
     control: Travel
 
@@ -37,7 +37,11 @@ class Curve:
         return FirstTouch(load, nodes[touch.nodes[0]])
 
     def linear_overload(self, solution: Solution, solve_linear: Callable[[], Solution | Failure]) -> float:
-        """A linear solution at the full travel has a far higher force than the part, which buckles."""
+        """The support's force in the linear solution at the full travel, over the highest force on the curve.
+
+        The linear force is far higher, as the real part buckles. The ratio is 1 if the linear solve fails, or if the
+        curve has no force.
+        """
         linear = solve_linear()
         highest = max(abs(self.control.force(state)) for state in (*solution.before, solution))
         if isinstance(linear, Failure) or not highest:

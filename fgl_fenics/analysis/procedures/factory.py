@@ -25,6 +25,7 @@ def make_procedure(part: ModelledPart, load_case: str, held: dict[int, Held], no
     if not (spec.curve and moved and load_case in moved.load_cases):
         return Static(LoadSteps.at_least(spec.analysis.load_steps), spec.analysis.nonlinear)
     shares = force_shares(held, (nodes, part.sites.components), moved.support)
+    # These are weights on the nodes' reactions, whose weighted sum is the support's force along its movement.
     heading = shares * moved.movement / moved.distance
     cell = min(spec.lattice.size)
     imperfection = Imperfection.of(spec.curve.imperfection or 0.0, _SHORTEST_WAVE * cell, part.body.bounds)

@@ -36,7 +36,10 @@ class Procedure(Protocol):
         """The first contact on the way to a solution, if there is one. `thinnest` is the least strut thickness."""
 
     def linear_overload(self, solution: Solution, solve_linear: Callable[[], Solution | Failure]) -> float:
-        """The load on the linear solution, over the highest that acts on the way to this one."""
+        """The load on the linear solution, over the highest load that acts on the way to `solution`.
+
+        A linear buckling factor times this ratio is the margin over the load that the part really carries.
+        """
 
     def deck_preamble(self) -> list[str]:
         """The lines that an Abaqus deck needs for it before its first step."""

@@ -12,22 +12,26 @@ from fgl_fenics.fem.load_steps import LoadSteps
 from fgl_fenics.fem.solution import Failure, Solution
 from meshing.arrays import Floats
 
-_MOST_MOVES = 40  # in which the way from rest is searched for contact
+_MOST_MOVES = 40  # the most straight moves into which the way from rest is cut, to search it for contact
 
 
 @dataclass(frozen=True)
 class Static:
-    """See `Procedure`."""
+    """The `Procedure` of a load case that has no [curve]."""
 
     control: LoadSteps
     nonlinear: bool
 
     travel = None
     follows_buckling = False
-    deck_output_times = "FREQUENCY=1000"  # which is to say, at the end alone
+    deck_output_times = "FREQUENCY=1000"  # write every 1000th increment, which is to say at the step's end alone
 
     def first_touch(self, surfaces: Surfaces, nodes: Floats, solution: Solution, thinnest: float) -> FirstTouch | None:
-        """The way is taken as straight, in moves so short that no surface passes through a strut unseen."""
+        """The first contact, if the displacement is taken to grow in proportion from rest.
+
+        The way is cut into moves no longer than the thinnest strut is thick, so that no surface passes through a strut
+        unseen. A displacement that needs more than `_MOST_MOVES` gets longer moves, which can miss a touch.
+        """
         u = solution.displacement
         widest_move = np.linalg.norm(np.ptp(u, axis=0))
         moves = min(math.ceil(widest_move / thinnest), _MOST_MOVES) or 1
@@ -45,5 +49,6 @@ class Static:
 
     def deck_step(self) -> list[str]:
         if self.nonlinear:
+            # The numbers are the first increment, the step's period, and the smallest and the largest increment.
             return ["*STEP, NLGEOM, INC=1000", "*STATIC", "0.25, 1., 1e-5, 1."]
         return ["*STEP", "*STATIC"]

@@ -2,6 +2,9 @@
 
 A name is [load case.][owner.]quantity, where the owner is a probe, a support or a spring. A name that leaves its load
 case out stands for one value in each load case that has the response.
+
+For example, with the load cases "wind" and "snow", the name "tip.uy" has two members: the entries "wind.tip.uy" and
+"snow.tip.uy". A full name has one member, which is itself.
 """
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -32,15 +35,15 @@ class Entry(NamedTuple):
     response: Response
     case: int | None  # the index of its load case; None if it belongs to no one load case
     operands: tuple[str, ...] = ()  # the names of the entries that a derived response is computed from
-    roots: frozenset[str] = frozenset()  # the quantities that it comes from in the end
+    roots: frozenset[str] = frozenset()  # the quantities that it is derived from in the end, or else its own
 
 
 class Catalogue:
     """The responses that a case may ask for: the built-in ones, functions in Python, and its own expressions.
 
-    `entries` has each single value by its full name. `members` has each name that a case may use, with the entries
-    that it stands for. A function takes the place of a built-in response with its name. A faulty expression is left
-    out, and goes into `faults`.
+    `entries` has each single value by its full name. `members` maps each name that a case may use to the names of the
+    entries that it stands for. A function takes the place of a built-in response with its name. A faulty expression is
+    left out, and goes into `faults`.
     """
 
     def __init__(self, spec: Spec, functions: Functions) -> None:
@@ -101,7 +104,7 @@ class Catalogue:
             for index in ready:
                 self._add(waiting.pop(index))
 
-        # One that only waits for another expression is reported as a circle, unless some other fault can explain it.
+        # An expression that only waits for another is reported as circular, unless some other fault can explain it.
         faults = [self._unresolved(index, formula.expression, formula_names) for index, formula in waiting.items()]
         unknown_names = [fault for fault in faults if fault.rests_on]
         if unknown_names or self.faults:
@@ -181,9 +184,9 @@ class Catalogue:
         return sorted(names, key=position)
 
     def with_worst(self, values: Mapping[str, float]) -> dict[str, float]:
-        """These values, after the worst of each response over all load cases, under its name without a load case.
+        """These values of entries, preceded by the worst value of each response over all its load cases.
 
-        A response that has a sign has no worst value.
+        A worst value goes under the response's name without a load case. A response that may have either sign has none.
         """
         worst = {}
         for name, members in self.members.items():

@@ -13,7 +13,8 @@ from fgl_fenics.case.schema import Spec
 from fgl_fenics.fem.problem import Partial
 from meshing.arrays import Floats
 
-_SHARPER = 4  # than the stress's p-norm: a plateau has many points near its peak
+# A factor on the p-norm's exponent, which suits the stress. A plateau has many points near its peak, and needs more.
+_SHARPER = 4
 
 
 class OfCurve(Mechanical, ABC):
@@ -32,7 +33,7 @@ class OfForces(OfCurve, ABC):
 
     @abstractmethod
     def smooth(self, curve: ForceCurve, sharpness: float) -> tuple[float, Floats]:
-        """The value or its smooth approximation, and that one's derivative by each force."""
+        """The value or its smooth approximation, with the derivative of that number by each force."""
 
     def value(self, at: Equilibrium) -> float:
         value, _ = self.smooth(ForceCurve.of(at), 1.0)
@@ -55,6 +56,7 @@ class AbsorbedEnergy(OfForces):
     worst = -1
 
     def smooth(self, curve: ForceCurve, sharpness: float) -> tuple[float, Floats]:
+        # Each point's weight is half of the interval to either side of it.
         weights = np.convolve(np.diff(curve.travel), [0.5, 0.5])
         return float((weights * curve.force).sum()), weights
 
@@ -70,7 +72,7 @@ class PeakForce(OfForces):
 
 
 class CurveError(OfForces):
-    """The root mean square of the forces' misses at the ends of the steps, over that of the target."""
+    """The root mean square of the force's error at the ends of the steps, over the root mean square of the target."""
 
     def lacks(self, spec: Spec) -> str:
         if spec.curve and not spec.curve.target:
@@ -96,7 +98,11 @@ class TravelToContact(OfCurve):
         return curve.free_share * float(curve.travel[-1])
 
     def sensitivity(self, adjoint: Adjoint, sharpness: float) -> Sensitivity:
-        """The three nodes that meet are then at their unloaded places, plus a mix of two states' displacements."""
+        """The gradient of the moment of touch, through the places of the three nodes that meet. It is zero if none do.
+
+        Each of those nodes is then at its unloaded place, plus a displacement that is interpolated between the state
+        before the touch and the next one. So each of the two states takes an adjoint.
+        """
         curve = ForceCurve.of(adjoint.at)
         value = curve.free_share * float(curve.travel[-1])
         touch = curve.touch
@@ -104,7 +110,7 @@ class TravelToContact(OfCurve):
             return Sensitivity(value, value, np.zeros_like(adjoint.at.values))
         by_places = np.zeros_like(adjoint.at.nodes)
         by_places[touch.nodes] = touch.gradient * np.diff(curve.travel)[touch.after]
-        path = adjoint.path  # which leaves out the origin, so `after` is the later state in it
+        path = adjoint.path  # it omits the state at rest, so `touch.after` here indexes the later of the two states
         gradient = path[touch.after].gradient(Partial(by_places, by_places * touch.share))
         if touch.after:
             gradient += path[touch.after - 1].gradient(Partial(by_u=by_places * (1 - touch.share)))

@@ -12,7 +12,7 @@ from fgl_fenics.case.schema import Spec
 from fgl_fenics.fem.problem import Partial
 from meshing.arrays import Floats
 
-_SHARPER = 4  # displacements vary slowly, so their p-norm can be sharper than the stress's
+_SHARPER = 4  # a factor on the p-norm's exponent: displacements vary slowly, so theirs can be above the stress's
 
 
 class Largest(Mechanical):

@@ -1,4 +1,9 @@
-"""The optimisation problem of a case: its objective and its constraints, on the entries of its catalogue."""
+"""The optimisation problem of a case: its objective and its constraints, on the entries of its catalogue.
+
+A response is a number that a case can name, such as "max_displacement". An entry is that response in one load case,
+such as "wind.max_displacement". A name with no load case stands for one entry in each load case, and those entries are
+its members. Every mapping of `values` here is keyed by the names of entries.
+"""
 
 import math
 from collections.abc import Iterator, Mapping
@@ -8,14 +13,15 @@ from fgl_fenics.analysis.responses.catalogue import Catalogue
 from fgl_fenics.analysis.responses.curve_shape import CONTACT
 from fgl_fenics.case.load_cases import qualified, stroke
 
-_ROUNDING = 1e-9  # a limit holds if its relative excess is no larger
+# A limit holds if its relative excess is no larger than this, so that rounding alone breaks none.
+_ROUNDING = 1e-9
 
 
 @dataclass(frozen=True)
 class Limit:
-    """One side of a constraint, on one value: sign * (value - bound) <= 0."""
+    """One side of a constraint, on one entry: sign * (value - bound) <= 0."""
 
-    response: str
+    response: str  # the name of the entry
     bound: float
     sign: int  # +1 for a max, -1 for a min
 
@@ -25,7 +31,12 @@ class Limit:
         return abs(self.bound) or 1.0
 
     def excess(self, value: float) -> float:
-        """By how much a value breaks the limit, relative to `scale`. It is zero if the limit holds within rounding."""
+        """By how much a value breaks the limit, relative to `scale`. It is zero if the limit holds within rounding.
+
+        A NaN would also give zero, and so count as met. The responses of a solve are kept from that by `checked` in
+        analysis/solved.py, which raises Unsolved for any value that is not finite. A value that is worked out
+        elsewhere, such as one that `Analysis.responses` is given as `known`, must be finite already.
+        """
         excess = self.sign * (value - self.bound) / self.scale
         return excess if excess > _ROUNDING else 0.0
 
@@ -34,27 +45,33 @@ class Limit:
 
 
 def _limits(catalogue: Catalogue) -> Iterator[Limit]:
-    """A limit for each side of each constraint in each load case. A curve adds a last one, against contact."""
+    """A limit for each side of each constraint, in each load case that its response stands for.
+
+    A case with a [curve] gets one more limit, which its user did not write: surfaces must not touch before the end of
+    the travel. Without that, a design could gain by passing through itself. This limit always comes last, and
+    `verification.checks.broken_limits` relies on that.
+    """
     for constraint in catalogue.spec.constraint:
         lowest, highest = constraint.range
+        # `find` gives None only for an unknown name, which a checked case cannot have. The "" is for mypy.
         for member in catalogue.members[catalogue.find(constraint.response) or ""]:
             if lowest is not None:
-                yield Limit(member, lowest, -1)
+                yield Limit(member, lowest, sign=-1)
             if highest is not None:
-                yield Limit(member, highest, 1)
-    if travel := stroke(catalogue.spec):  # no design may gain by passing through itself
-        yield Limit(qualified(travel.load_cases[0], CONTACT.name), travel.distance, -1)
+                yield Limit(member, highest, sign=1)
+    if travel := stroke(catalogue.spec):
+        yield Limit(qualified(travel.load_cases[0], CONTACT.name), travel.distance, sign=-1)
 
 
 @dataclass(frozen=True)
 class Goal:
     """The objective and constraints. Over several load cases, the worst one counts."""
 
-    name: str | None  # of the objective, if the case has one
+    name: str | None  # the objective's response, as the catalogue spells it; None if there is no objective
     members: tuple[str, ...]  # the objective's entries, one for each of its load cases
     sign: int  # +1 to minimise, -1 to maximise
     limits: tuple[Limit, ...]
-    geometric: tuple[str, ...]  # the responses among these that need no solve
+    geometric: tuple[str, ...]  # the names of the objective and of the limited entries that need no solve
 
     @classmethod
     def of(cls, catalogue: Catalogue) -> "Goal":
@@ -62,6 +79,7 @@ class Goal:
         objective = catalogue.spec.objective
         name = catalogue.find(objective.response) if objective else None
         limits = tuple(_limits(catalogue))
+        # With no objective, "" stands in for its name. No entry has that name, so the filter drops it.
         responses = dict.fromkeys([*(limit.response for limit in limits), name or ""])
         geometric = tuple(filter(catalogue.geometric, responses))
         if not objective or not name:
@@ -78,9 +96,16 @@ class Goal:
         return self.sign * max((self.sign * values[name] for name in self.members), default=math.nan)
 
     def broken(self, values: Mapping[str, float]) -> list[Limit]:
-        """The limits that these values break."""
+        """The limits that these values break.
+
+        This is a verdict, so every limit must have a value, and a missing one raises a KeyError.
+        """
         return [limit for limit in self.limits if limit.excess(values[limit.response])]
 
     def violation(self, values: Mapping[str, float]) -> float:
-        """The sum of the limits' excesses. A limit whose value is not given counts as met."""
+        """The sum of the limits' excesses.
+
+        Unlike `broken`, it skips a limit whose value is not given. A search uses that to screen designs by their
+        `geometric` responses alone, before it pays for a solve.
+        """
         return sum(limit.excess(values[limit.response]) for limit in self.limits if limit.response in values)

@@ -54,7 +54,7 @@ def amount(value: float | None, unit: str = "", beside: float | None = None) -> 
 class Labels:
     """The units and words for the responses of one case. Its methods take a response's full name."""
 
-    units: Units
+    units: Units  # the case's system of units
     own: Collection[str] = ()  # the responses from Python, of which nothing is known
     modes_in_plane: bool = True  # whether buckling factors and frequencies leave out the modes out of a plane
 

@@ -2,6 +2,8 @@
 
 The lowest of several eigenvalues has no gradient where two of them cross or are equal. So a gradient search takes the
 reciprocal of the p-norm of their reciprocals, which is smooth there.
+
+K_0 is the elastic stiffness, K_G the stress (geometric) stiffness under the full load, and M the lumped mass matrix.
 """
 
 import math
@@ -14,7 +16,7 @@ from fgl_fenics.fem.buckling import NEVER, buckle
 from fgl_fenics.fem.problem import Partial
 from fgl_fenics.fem.vibration import vibrate
 
-_MODES = 3  # in that p-norm
+_MODES = 3  # the number of lowest modes in that p-norm
 _TOLERANCE = 1e-9  # of an eigenvector, for a gradient
 
 
@@ -27,7 +29,7 @@ class BucklingFactor(Mechanical):
         return float(at.buckling.factors[0])
 
     def sensitivity(self, adjoint: Adjoint, sharpness: float) -> Sensitivity:
-        """It follows from mode . (K_0 + factor K_G) mode = 0, in which K_G depends on the linear solution."""
+        """The gradient follows from mode . (K_0 + factor K_G) mode = 0. K_G depends on the linear solution."""
         linear = adjoint.linear()
         pencil = linear.pencil
         lowest = linear.at.sound(buckle(pencil, linear.at.case.problem.held.shape, _MODES))
@@ -52,7 +54,7 @@ class Frequency(Mechanical):
         return float(at.vibration(1).frequencies[0])
 
     def sensitivity(self, adjoint: Adjoint, sharpness: float) -> Sensitivity:
-        """It follows from mode . (K_0 - omega² M) mode = 0."""
+        """The gradient follows from mode . (K_0 - omega² M) mode = 0."""
         at = adjoint.at
         linear = adjoint.linear()
         masses = at.model.inertia.masses(at.vertices)

@@ -20,7 +20,7 @@ from fgl_fenics.analysis.equilibrium import Equilibrium
 from fgl_fenics.case.schema import Spec
 from meshing.arrays import Floats
 
-_SMALLEST_POWER = 1e-100  # in a p-norm; smaller ones are raised to it, as subnormal numbers are slow
+_SMALLEST_POWER = 1e-100  # in a p-norm, smaller terms are raised to this, as subnormal numbers are slow
 
 
 @dataclass(frozen=True)
@@ -53,7 +53,9 @@ class Response:
     owner: str = ""  # the name of the probe, support or spring that it belongs to, if any
     axis: int | None = None  # if it is one component
 
-    worst: ClassVar[int] = 1  # its worst value over load cases: 1 the largest, -1 the least, 0 none as it has a sign
+    # Which value over the load cases is the worst: +1 the largest, and -1 the least. It is 0 for a response that may
+    # have either sign, and so has no worst value.
+    worst: ClassVar[int] = 1
 
     @property
     def name(self) -> str:

@@ -17,10 +17,10 @@ from fgl_fenics.parts.part import Part
 from fgl_fenics.parts.plane.cautions import moved_point, placed_items
 from meshing.arrays import cross
 
-_EMPTY = 0.02  # of an outline's area: what whole cells may leave out before that is told
+_EMPTY = 0.02  # the fraction of an outline's area that whole cells may leave empty without a caution
 _RING_SAMPLES = 200  # points on each ring, among which the farthest from a joint is sought
 _MOVED = 0.1  # of a cell: how far a point may lie from its joint
-_SHORT = 0.98  # of a box's side: a line load that acts over less is told of
+_SHORT = 0.98  # a line load that acts over less than this fraction of its box's side gets a caution
 _PIN = "It cannot turn. For a pin, give the part a wall and a hole, and write where = { hole = [x, y] }."
 
 

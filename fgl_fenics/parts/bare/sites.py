@@ -46,6 +46,7 @@ class JointSites:
         on_side = distance_to_sides < _ON_A_SIDE * lattice.shortest
         mobile = ~on_side
 
+        # A joint is on the boundary if the strut of one of its arms is absent, which `opposite` marks by -1.
         on_boundary = np.isin(np.arange(len(self.points)), lattice.arms.joint[lattice.opposite < 0])
         if self.spec.lattice.outline:
             mobile[on_boundary] = False
@@ -73,7 +74,7 @@ class JointSites:
         return is_region(where)
 
     def absorbs(self, where: Where) -> bool:
-        """Only a clamp does. A pin holds one node, so a force on its joint still strains the joint."""
+        """Only a clamp takes a force straight to the ground. A pin holds one node, so its joint is still strained."""
         return is_region(where)
 
     def forces(self, load: Load) -> Floats:
@@ -95,7 +96,7 @@ class JointSites:
     def _pin_vertex(self, joint: int, axis: int) -> int:
         """The vertex of a joint that a pin holds: the one most nearly in line with its centre along `axis`.
 
-        Of two such, it is the one further from the middle of the lattice.
+        If two vertices tie, it is the one further from the middle of the lattice.
         """
         lattice = self.body.lattice
         centre = lattice.joints[joint]

@@ -23,7 +23,7 @@ _UNSTRESSED = 1e-3  # of the peak: the least that a stress is divided by
 
 @dataclass(frozen=True, eq=False)
 class PlaneBuiltShape:
-    """See `BuiltShape`."""
+    """The `BuiltShape` of a plane part, which is solved on curved triangles of rising degree."""
 
     exact: ExactShape
 
@@ -41,10 +41,10 @@ class PlaneBuiltShape:
         return exact.levels(triangles, range(lowest, highest + 1))
 
     def volume_error(self) -> None:
-        """The volume is exact."""
+        """None, as the volume is exact."""
 
     def stress_factors(self, search: Solved, built: Solved) -> Floats:
-        """There is one factor for each zone: the ratio of the two peaks in it.
+        """For each node of the search mesh, the peak stress as built in its zone, over the search mesh's peak there.
 
         A zone is all that lies nearest to one corner of a void, or to one short stretch of the outline.
         """

@@ -22,13 +22,13 @@ from fgl_fenics.parts.plane.singularities import Singularities
 from meshing.arrays import Floats
 from meshing.plane.body import Body, Fittings
 
-_NEAR_WANTED = 1.2  # buckling out of the plane is told of below this multiple of the factor that is wanted,
-_BELOW_SHOWN = 0.9  # or of the factor in the plane that the result shows
-_SENSITIVE = 0.05  # a curve's change with the opposite imperfection
+_NEAR_WANTED = 1.2  # buckling out of the plane gets a warning below this multiple of the wanted factor,
+_BELOW_SHOWN = 0.9  # or below this multiple of the factor in the plane that the result shows
+_SENSITIVE = 0.05  # the relative change of a curve with the opposite imperfection, above which it gets a warning
 _HOURGLASSED = 0.01  # the change of the displacements that hourglass control makes, over the largest
 _ABOVE_COUNTED = 1.001  # a peak that is this much above the counted one lies at a singularity
 _STIFFER = 0.1  # the share by which plane strain would stiffen deep walls
-_LARGEST_STRAIN_RATIO = 0.499  # Poisson's, in plane strain
+_LARGEST_STRAIN_RATIO = 0.499  # the largest Poisson's ratio that is tried in plane strain, which cannot take 0.5
 _ON_A_CUT = 0.1  # of the strain energy, in what a plane of symmetry would halve
 
 
@@ -120,8 +120,11 @@ def hourglassing(evidence: Evidence) -> Iterator[str]:
     (controlled,) = Solver(evidence.search.model, {}, "fast", controlled=True).solve(evidence.design[None])
     if isinstance(controlled, Unsolved):
         return
-    for plain, sound in zip(evidence.search.analysis.cases, controlled.cases, strict=True):
-        if np.abs(plain.displacement - sound.displacement).max() > _HOURGLASSED * np.abs(sound.displacement).max():
+    for uncontrolled, sound in zip(evidence.search.analysis.cases, controlled.cases, strict=True):
+        if (
+            np.abs(uncontrolled.displacement - sound.displacement).max()
+            > _HOURGLASSED * np.abs(sound.displacement).max()
+        ):
             yield "The search mesh's values are spoilt by hourglassing. Set analysis.hourglass_control = true."
             return
 
@@ -186,7 +189,8 @@ def deep_walls(evidence: Evidence) -> Iterator[str]:
 def half_models(evidence: Evidence) -> Iterator[str]:
     """A support that stands for a plane of symmetry through material that should be halved."""
     cuts = [cut for solved in evidence.search.analysis.cases for cut in energy_on_cuts(solved)]
-    largest_shares = dict(sorted(cuts, key=lambda cut: cut[1]))  # over the load cases, by support
+    # Each support keeps its largest share over the load cases, as that is sorted last.
+    largest_shares = dict(sorted(cuts, key=lambda cut: cut[1]))
     for index, share in largest_shares.items():
         if share > _ON_A_CUT:
             yield (

@@ -24,7 +24,7 @@ _MODE_TOLERANCE = 1e-4  # of an eigenvector. No designs are ranked by it, so it 
 class CurvedTriangles(Discretisation[PlaneMesh]):
     """The mesh is made for one design, and follows no other. Its vertices are its nodes."""
 
-    points: Floats
+    points: Floats  # (nodes, 2): the places of the mesh's nodes
     degree: int
 
     follows_designs = False
@@ -41,7 +41,7 @@ class CurvedTriangles(Discretisation[PlaneMesh]):
     def solve(
         self, problem: Problem, forces: Floats, starts: Mapping[float, Floats] | None = None
     ) -> Solution | Failure:
-        """`starts` are displacements near the answers, by the share of the load."""
+        """Solve one load case. `starts` are first guesses of the displacement, by the fraction of the full load."""
         with self.system(problem) as system:
             return system.solve(forces, starts)
 
@@ -62,7 +62,7 @@ class CurvedTriangles(Discretisation[PlaneMesh]):
 
 @dataclass(frozen=True, eq=False)
 class _Engine:
-    """Builds its system anew for each solve; see `Engine`."""
+    """The `Engine` of curved triangles. It builds its system anew for each solve."""
 
     triangles: CurvedTriangles
     problem: Problem

@@ -1,7 +1,7 @@
 """Struts that are far deeper than thick bend in plane strain, whatever the part as a whole does.
 
 Plane strain is stiffer by nu² / (1 - nu²), and only the struts' bending gains that. A strut's bending energy is taken
-as what is left of its integral of stress², once the share of its mean stress is taken out.
+as what is left of its integral of stress², once the term that is due to its mean stress is taken out.
 """
 
 import numpy as np
@@ -16,10 +16,11 @@ _IN_PLANE_NORM = [1, 1, 0, 2**0.5]  # on xx, yy, zz and xy: the squares then sum
 
 
 def plane_strain_stiffening(solved: Solved) -> float:
-    """The share by which plane stress may be too soft."""
+    """The fraction by which plane strain would stiffen the part. It is zero unless deep struts are in plane stress."""
     spec, mesh = solved.model.spec, solved.model.mesh
     if spec.material.plane == "strain" or spec.lattice.depth < _DEEP * solved.values[0].mean():
         return 0.0
+    # Each element's strut. It is negative in a joint, a solid area or a plug, as `Mesh.owner` numbers the joints first.
     strut = mesh.owner - len(solved.model.part.lattice.joints)
     in_strut = strut >= 0
     areas = quad_areas(solved.nodes[mesh.cells])

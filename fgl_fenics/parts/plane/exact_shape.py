@@ -52,6 +52,8 @@ def _warm_starts(lower: Solved, triangles: CurvedTriangles) -> dict[float, Float
 
     A step of a curve that hides a peak gets none, so that the peak is sought again.
     """
+    # The values of the lower degree's basis functions at the higher degree's nodes. Basix indexes its table by
+    # derivative, point, basis function and component.
     interpolation = lagrange(triangles.degree - 1).tabulate(0, lagrange(triangles.degree).points)[0, :, :, 0]
     step_ends = {0.0, *lower.case.procedure.control.loads}
     starts = {}
@@ -66,7 +68,10 @@ def _warm_starts(lower: Solved, triangles: CurvedTriangles) -> dict[float, Float
 
 
 class ExactShape:
-    """Its methods may raise Unsolved or TooLarge."""
+    """One design's boundary as lines and arcs, with the means to mesh and solve it.
+
+    Its methods may raise Unsolved or TooLarge.
+    """
 
     def __init__(
         self,
@@ -116,15 +121,16 @@ class ExactShape:
         return self.singularities(solved).counted_stress(solved)
 
     def _hot_spots_of(self, solved: Solved) -> Floats:
+        """Rows of x, y and the wanted size, at the elements of one load case whose stress is both high and steep."""
         mesh = solved.model.mesh
-        # In single precision, or the ranks' rounding would choose among equal places.
+        # Compare in single precision, or rounding that differs with the ranks would choose among equal places.
         stress = self.counted_stress(solved)[mesh.cells].astype(np.float32)
         highest = stress.max(axis=1) * mesh.material
         lowest = solved.von_mises[mesh.cells].min(axis=1)
         hot = np.flatnonzero((highest > _HOT * highest.max()) & (lowest < (1 - _STEEP) * highest))
         most = int(_MOST_HOT_SHARE * len(highest)) + _MOST_HOT_EXTRA
         hot = hot[np.argsort(-highest[hot], kind="stable")][:most]
-        corners = solved.nodes[mesh.cells[hot, :3]]
+        corners = solved.nodes[mesh.cells[hot, :3]]  # a triangle's first three nodes are its corners
         shortest_edges = np.linalg.norm(corners - np.roll(corners, 1, axis=1), axis=2).min(axis=1)
         hottest_nodes = mesh.cells[hot, stress[hot].argmax(axis=1)]
         return np.column_stack([solved.nodes[hottest_nodes], shortest_edges / _HOT_SPLIT])
@@ -172,7 +178,11 @@ class ExactShape:
         return Analysis(cases)
 
     def _reported_apart(self, solved: Solved) -> Mask:
-        """The nodes near singularities. A bare lattice's loaded joints count, but depend on how they are gripped."""
+        """The nodes whose peak stress is reported separately, as `STRESS_APART`.
+
+        They are those near singularities and, in a bare lattice, those of the loaded joints. A loaded joint still
+        counts in max_von_mises, but its stress depends on how it is gripped.
+        """
         apart = self.singularities(solved).near(solved.nodes) >= 0
         if not self.body.rings:
             apart[solved.case.loads.means.nodes] = True

@@ -18,8 +18,8 @@ from fgl_fenics.parts.plane.fillets import fillet_notes
 from meshing.arrays import Floats
 from meshing.plane.shape import Shape
 
-_DECK_SCALE = 0.3  # the size of a deck's quadratic triangles, over that of the ones that serve at degree 4
-_LOCKING = 0.45  # Poisson's ratio, above which plain elements are too stiff
+_DECK_SCALE = 0.3  # the size of a deck's quadratic triangles, over the size of those that we solve at degree 4
+_LOCKING = 0.45  # Poisson's ratio, above which displacement-based elements lock and are too stiff
 _QUADRATIC_TRIANGLE = 6  # nodes
 _TO_ABAQUS_TRIANGLE = [0, 1, 2, 5, 3, 4]  # from Basix's order
 _TO_QUADRILATERALS = [[0, 5, 6, 4], [1, 3, 6, 5], [2, 4, 6, 3]]  # of a quadratic triangle whose centre is node 6
@@ -27,12 +27,18 @@ _MSH_QUADRILATERAL = 3  # Gmsh's type of element
 
 
 def section_thickness(design: Floats) -> float:
-    """The depth of a deck's elements. CalculiX makes bricks of them, so only a thin section is in plane stress."""
+    """The depth of a deck's elements: the largest power of ten that is at most a hundredth of the thinnest strut.
+
+    CalculiX expands plane elements into bricks, so only a thin section is in plane stress.
+    """
     return float(10 ** np.floor(np.log10(design[0].min() / 100)))
 
 
 def _model(exact: ExactShape, fillet: float | None) -> Model:
-    """The stress mesh or, with fillets, quadratic triangles that are finest where the stress is highest."""
+    """The stress mesh or, with fillets, quadratic triangles that are finest where the stress is highest.
+
+    If the solve that would guide the refinement fails, the triangles stay coarse.
+    """
     if not fillet:
         return Model.on(exact.part, exact.part.spec.stress_mesh)
     try:
@@ -70,10 +76,10 @@ def write_inp(path: Path, model: Model, design: Floats, title: str) -> None:
 
 
 def _quadrilaterals(model: Model, design: Floats) -> MshElements:
-    """A quadratic triangle is cut into three."""
+    """A model's elements as quadrilaterals. A quadratic triangle is cut into three, about a new centre node."""
     points, cells = model.mesh.place(model.vertices(design[None])[0]), model.mesh.cells
     if cells.shape[1] == _QUADRATIC_TRIANGLE:
-        centres = points[cells[:, 3:6]].mean(axis=1)
+        centres = points[cells[:, 3:6]].mean(axis=1)  # nodes 3 to 5 are the middles of the sides
         cells = np.column_stack([cells, len(points) + np.arange(len(cells))])[:, _TO_QUADRILATERALS].reshape(-1, 4)
         points = np.vstack([points, centres])
     return MshElements(points, cells, _MSH_QUADRILATERAL, dimension=2)

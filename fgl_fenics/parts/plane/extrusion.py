@@ -30,7 +30,10 @@ _END_OF_STEP = b"END-ISO-10303-21;"
 def write_triangles(path: Path, kind: str, shape: Shape, depth: float, mm_per_unit: float) -> None:
     """Write the solid's surface as triangles. The `kind` is "stl" or "3mf".
 
-    The shape is triangulated piece by piece, which takes time in proportion to the lattice's size.
+    The shape is cut into pieces: a small polygon for each joint, strut or half strut, and each solid area. These are
+    triangulated one by one, which takes time in proportion to the lattice's size. They are then joined by merging equal
+    points, with no tolerance. So the surface is closed only if neighbouring pieces have bit-identical points along the
+    cut between them, which `Shape.pieces` must provide.
     """
     import shapely
     import trimesh
@@ -64,13 +67,16 @@ def _add_curves(occ: Any, ring: Ring) -> list[int]:
     """Add a ring's lines and arcs to Gmsh's OpenCASCADE model, and give their tags in order."""
     corners = [occ.addPoint(x, y, 0) for x, y in ring.points.tolist()]
     ends = pairwise([*corners, corners[0]])
+    # A station is a distance along the ring. `ring.stations` has one for each corner and then the whole length, so this
+    # is the point halfway along each line or arc.
     middles = ring.at(ring.stations[:-1] + ring.lengths / 2).tolist()
     curves = []
     for (start, end), turn, (x, y) in zip(ends, ring.turns.tolist(), middles, strict=True):
         if abs(turn) > _STRAIGHT:
             middle = occ.addPoint(x, y, 0)
+            # With center=False the arc passes through `middle`, which would otherwise be its centre.
             curves.append(occ.addCircleArc(start, middle, end, center=False))
-            occ.remove([(0, middle)])
+            occ.remove([(0, middle)])  # Gmsh names an entity by its dimension and its tag
         else:
             curves.append(occ.addLine(start, end))
     return curves
@@ -87,6 +93,8 @@ def write_step(path: Path, shape: Shape, depth: float, mm_per_unit: float) -> No
         for index, ring in enumerate(shape.outline.rings):
             curves = _add_curves(occ, Ring(ring.points * mm_per_unit, ring.turns))
             is_outer = index == 0
+            # A hole or a void runs the opposite way round to the outer ring. Its curves are listed backwards, so that
+            # Gmsh is given all loops in the same sense.
             loops.append(occ.addCurveLoop(curves if is_outer else curves[::-1]))
         face = occ.addPlaneSurface(loops)
         extruded = occ.extrude([(2, face)], 0, 0, depth * mm_per_unit)

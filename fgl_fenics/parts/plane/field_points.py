@@ -32,7 +32,7 @@ def _sampled_design(body: Body, variables: DesignVariables, design: Floats, poin
 
 
 class PlanePoints:
-    """See `FieldPoints`. A pin's nodes are left out."""
+    """The `FieldPoints` of a plane part: the mesh's nodes, without those that belong only to a pin's plug."""
 
     def __init__(self, body: Body, solved: Equilibrium) -> None:
         self._body = body

@@ -12,7 +12,7 @@ _STRAIGHT = 1e-3  # of the shortest strut: points that stray no more from a line
 
 
 def energy_on_cuts(solved: Solved) -> Iterator[tuple[int, float]]:
-    """For each support that could be a plane of symmetry: its number, and the strain energy's share along it.
+    """For each support that could be a plane of symmetry: its number, and the fraction of the strain energy along it.
 
     Such a support holds a straight row of sites across that row, and lets it slide.
     """
@@ -33,9 +33,11 @@ def energy_on_cuts(solved: Solved) -> Iterator[tuple[int, float]]:
             on_cut = ((centres > points.min(axis=0) - wall) & (centres < points.max(axis=0) + wall)).all(axis=1)
         else:
             struts = np.flatnonzero(np.isin(lattice.struts, picked).all(axis=1))
+            # `Mesh.owner` numbers the joints first, and then the struts.
             on_cut = np.isin(mesh.owner, len(lattice.joints) + struts)
         # Only the stress along the cut counts: that across it passes through a wall of any thickness.
         areas = quad_areas(corners)
+        # Squared stress stands for the density of strain energy, as the modulus cancels in the ratio.
         energy = areas * (solved.stress[:, along] ** 2)[mesh.cells].mean(axis=1) * mesh.material
         total = areas * (solved.von_mises**2)[mesh.cells].mean(axis=1) @ mesh.material
         yield index, float(energy[on_cut].sum() / (total or 1))

@@ -1,7 +1,7 @@
 """Buckling and vibration of a plane part out of its plane, as a Mindlin plate on its exact shape.
 
-The plate has a deflection w and two rotations of its normal at each node. It is loaded by the stress of the linear
-solution in the plane. That solve is dear, so a lower bound from the search mesh is tried first, and most parts need
+The plate has two rotations of its normal and then a deflection w at each node. It is loaded by the stress of the linear
+solution in the plane. The plate is costly, so a lower bound from the search mesh is tried first, and most parts need
 no more.
 """
 
@@ -63,6 +63,8 @@ def plate_bound(solver: Solver, solved: Solved) -> float:
 
     A plate's normals turn against depth² / 12 times the stiffness in the plane. If they are freed from the slope of w,
     buckling in bending becomes the lowest vibration in the plane, with the compressive stress as the density.
+
+    It gives 0, which rules nothing out, for a load case with a curve or if a solve fails.
     """
     if solved.case.procedure.follows_buckling:  # its last state need not be its worst
         return 0.0
@@ -92,7 +94,10 @@ def _solve_linear(solver: Solver, solved: Solved) -> Solution | Failure:
 
 
 def lowest_buckling(exact: ExactShape, search: Analysis) -> LowestMode:
-    """The lowest factor over the load cases. It is only a bound where that is safe."""
+    """The plate's lowest buckling factor over the load cases, or NaN if the plate cannot be solved.
+
+    A load case whose lower bound is far above the wanted factor keeps that bound, and is not solved as a plate.
+    """
     solver = Solver(search.cases[0].model, {}, "fast")
     factors = [LowestMode(plate_bound(solver, solved), solved.load_case, is_bound=True) for solved in search.cases]
     safe = SAFE_MARGIN * wanted_buckling_factor(Goal.of(exact.catalogue))
@@ -113,7 +118,7 @@ def lowest_buckling(exact: ExactShape, search: Analysis) -> LowestMode:
 
 
 def _plate_frequencies(exact: ExactShape) -> Iterator[LowestMode]:
-    """The lowest in each load case. A point mass has no inertia against turning."""
+    """The plate's lowest frequency in each load case. A point mass has no inertia against turning."""
     plate = _Plate(exact)
     inertia, points = plate.model.inertia, plate.triangles.points
     rotary = inertia.part_masses(points) * plate.depth**2 / 12
@@ -125,7 +130,10 @@ def _plate_frequencies(exact: ExactShape) -> Iterator[LowestMode]:
 
 
 def lowest_frequency(exact: ExactShape) -> LowestMode | None:
-    """The lowest over the load cases. None if the case has no frequency of ours."""
+    """The plate's lowest frequency over the load cases, or NaN if the plate cannot be solved.
+
+    It is None if the case has no density, or if a user's function has taken the name "frequency".
+    """
     if not exact.part.spec.material.density or exact.catalogue.is_from_python("frequency"):
         return None
     try:

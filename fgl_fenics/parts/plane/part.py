@@ -142,7 +142,9 @@ class PlanePart(Part):
             return None
         if not held.any(axis=0).all():
             return "rotate"
-        x = points[held[:, 1], 0][0]  # all that is held in y lies on one upright line, and so on
+        # A rotation is free only if all the points held in y share one x, and all those held in x share one y. The part
+        # then turns about that x and y.
+        x = points[held[:, 1], 0][0]
         y = points[held[:, 0], 1][0]
         return f"rotate about ({x:g}, {y:g})"
 
@@ -186,7 +188,7 @@ class PlanePart(Part):
         """The area of the outline less its holes, or of the box around a block of cells."""
         if outline := self.spec.lattice.drawing:
             outer, *holes = (abs(ring.area) for ring in drawn_rings(outline))
-            return max(outer - sum(holes), 1e-9 * outer)  # it is divided by
+            return max(outer - sum(holes), 1e-9 * outer)  # never zero, as the relative density divides by it
         return float(np.ptp(self.body.bounds, axis=0).clip(self.body.validity.floor).prod())
 
     def elements(self, size: MeshSize) -> int:
@@ -199,7 +201,7 @@ class PlanePart(Part):
 
     @property
     def costs(self) -> Costs:
-        """Fitted to the paper's cases."""
+        """The coefficients are empirical: they were fitted to runs of the paper's cases."""
         elements, fine_elements = self.elements(self.spec.mesh), self.elements(self.spec.stress_mesh)
         return Costs(
             can_be_timed=elements <= 60_000,
@@ -215,7 +217,7 @@ class PlanePart(Part):
 
     @property
     def is_definite(self) -> bool:
-        """Without a fillet its corners are sharp, which no printer makes and where the stress has no limit."""
+        """Whether it has a fillet. No printer makes sharp corners, and the stress at one has no limit."""
         return bool(self.spec.lattice.fillet)
 
     def exact_shape(
@@ -235,7 +237,7 @@ class PlanePart(Part):
         return PlaneBuiltShape(self.exact_shape(catalogue, search.cases[0].values, fillet, known))
 
     def _checked_shape(self, catalogue: Catalogue, design: Floats, fillet: float | None) -> "ExactShape":
-        """The same for a user's design and fillet, which may be refused."""
+        """The `exact_shape` of a user's design and fillet. Raises a SolveError or an InputError if either is unfit."""
         from fgl_fenics.parts.plane.fillets import check_fillet
 
         self.require_valid_shape(design)
@@ -264,7 +266,10 @@ class PlanePart(Part):
         return ' For a rubber, set material.model = "neo-hookean".'
 
     def solid_rival(self) -> Spec | None:
-        """A walled part that is solid everywhere. A curve has none, as a solid does not buckle as struts do."""
+        """A case for a walled part that is solid everywhere.
+
+        A case with a [curve] has no such rival, as a solid does not buckle as struts do.
+        """
         spec, table = self.spec, self.spec.lattice
         if spec.curve:
             return None

@@ -26,11 +26,11 @@ def widest_lanes(elements: int) -> int:
 
 @dataclass(frozen=True, eq=False)
 class Quadrilaterals(Discretisation[QuadMesh]):
-    """Its route "fast" is our own engine, and its route "dolfinx" the reference that that is tested against."""
+    """A plane part on hybrid quadrilaterals. The route "fast" is our own engine, and "dolfinx" is its reference."""
 
     body: Body
     along: int  # elements along each strut
-    across: int
+    across: int  # elements across each strut
 
     has_fast_engine = True
     has_hourglass_modes = True

@@ -17,16 +17,16 @@ from meshing.plane.body import Body, Fittings
 
 @dataclass(frozen=True)
 class Singularities:
-    """Those of one solved load case."""
+    """The singular points of one solved load case, each with its cause and the circle that is left out about it."""
 
     causes: list[str]  # in words
-    points: Floats
-    cause: Ints  # of each point
+    points: Floats  # (points, 2), on the unloaded part
+    cause: Ints  # of each point, as an index into `causes`
     radii: Floats  # of the circle about each point: half the wall, or half the strut
 
     @classmethod
     def of(cls, solved: Equilibrium, body: Body, fittings: Fittings) -> "Singularities":
-        """A support on a hole holds a pin, which spreads its force and so makes none."""
+        """Find the singular points. A support on a hole has none, as it holds a pin that spreads its force."""
         spec = solved.model.spec
         groups = {}
         for index, held in solved.case.held.items():
@@ -34,7 +34,9 @@ class Singularities:
             groups[f"the edge of support[{index}]"] = solved.nodes[[] if on_a_pin else np.unique(held.where)]
         corners = [np.empty((0, 2))]
         for index, ring in enumerate(body.rings):
-            sharpness = np.abs(ring.kinks) if index in fittings.plugs else -ring.kinks  # against a pin, either way
+            # A kink is the angle by which the ring turns left at a point, so a re-entrant corner has a negative one.
+            # Against a stiff pin, a kink of either sign is singular.
+            sharpness = np.abs(ring.kinks) if index in fittings.plugs else -ring.kinks
             corners.append(ring.points[sharpness > CORNER])
         groups["a sharp corner of the outline"] = np.vstack(corners)
 
@@ -48,7 +50,7 @@ class Singularities:
         return cls(list(groups), points, cause, widths / 2)
 
     def near(self, points: Floats) -> Ints:
-        """The cause whose circle each point lies in, or -1."""
+        """For each point, the index of the cause whose circle it lies in, or -1. Only the nearest circle is tried."""
         if not len(self.points):
             return np.full(len(points), -1)
         distance, nearest = KDTree(self.points).query(points)

@@ -12,25 +12,27 @@ from fgl_fenics.fem.problem import PLUG_STIFFNESS
 from meshing.arrays import Floats, Ints, Mask
 from meshing.spatial.beam_mesh import TO_ENDS, BeamMesh
 
-_HALVES = [[0, 2, 3], [3, 4, 1]]  # of one of our elements: each has an end, a middle and the other end
-_TO_QUARTERS = np.array([[0.75, 0.25], [0.25, 0.75]])  # from an element's ends
+# One of our elements has five nodes: its ends 0 and 1, and 2, 3 and 4 between them. Each half lists an end, its middle
+# and its other end.
+_HALVES = [[0, 2, 3], [3, 4, 1]]
+_TO_QUARTERS = np.array([[0.75, 0.25], [0.25, 0.75]])  # weights on an element's ends, for its quarter points
 _MSH_QUADRATIC_LINE = 8  # Gmsh's type of element
 _SAME_RADIUS = 1e-3  # the width of a class of radii, in their logarithm
 
 
 @dataclass(frozen=True, eq=False)
 class BeamElements:
-    """Each of our elements gives two, on the same nodes, which are moved to be evenly spaced."""
+    """Three-node beams. Each of our elements gives two, on the same nodes, which are moved to be evenly spaced."""
 
-    points: Floats
-    cells: Ints
-    radii: Floats
-    material: Mask  # the rest are the links that stand for solids
+    points: Floats  # (nodes, 3)
+    cells: Ints  # (elements, 3): an end, the middle and the other end
+    radii: Floats  # of each element
+    material: Mask  # the elements of struts; the rest are the links that stand for solids
     carried: Floats  # at each node: its share of a solid's volume
 
     @classmethod
     def of(cls, mesh: BeamMesh, vertices: Floats) -> "BeamElements":
-        nodes = mesh.place(vertices)
+        nodes = mesh.place(vertices)  # rows of x, y, z and the radius
         quarters = _TO_QUARTERS @ (TO_ENDS @ nodes[mesh.cells])
         nodes[mesh.cells[:, [2, 4]]] = quarters
         cells = mesh.cells[:, _HALVES].reshape(-1, 3)
@@ -47,13 +49,13 @@ class BeamElements:
         return float((np.pi * self.radii**2 * np.linalg.norm(self.chords, axis=1))[self.material].sum())
 
     def for_gmsh(self) -> MshElements:
-        """Gmsh has the middle node last."""
+        """The same elements in Gmsh's order of nodes, which has the middle one last."""
         return MshElements(self.points, self.cells[:, [0, 2, 1]], _MSH_QUADRATIC_LINE, 1, thickness=2 * self.radii)
 
     def _sections(self) -> Iterator[str]:
         """Elements share a section if their radii are within 0.1 %, and the same axis lies most nearly across them.
 
-        It is a pipe with no bore, which CalculiX integrates better than its circle.
+        Each section is written as a pipe with no bore, which CalculiX integrates better than its circular section.
         """
         across = np.abs(self.chords).argmin(axis=1)
         keys = np.column_stack([np.log(self.radii) // _SAME_RADIUS, across, self.material])

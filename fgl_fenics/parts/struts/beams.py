@@ -18,12 +18,15 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False)
 class Beams(Discretisation[BeamMesh]):
-    """Both routes are DOLFINx. Only "dolfinx" may spread the factor over ranks, which changes its last bits."""
+    """A spatial lattice on beams. Both routes solve it by DOLFINx.
+
+    Only the route "dolfinx" may spread the factorisation over ranks, which changes the last bits of the solution.
+    """
 
     cell: UnitCell
     poissons_ratio: float
 
-    easy_iterations = 8  # a beam's corrections shrink by pairs
+    easy_iterations = 8  # twice the usual, as a beam's Newton corrections shrink only at every second iteration
 
     @cached_property
     def joint_terms(self) -> tuple[float, ...]:

@@ -12,7 +12,9 @@ from fgl_fenics.parts.struts.geometry import unit_cell
 from meshing.spatial.frame import Frame
 from meshing.symmetry import is_symmetric, mirrors_of
 
-_SUMMED_DENSITY = 0.85  # of a cell's struts, with their overlaps counted twice: about half the cell is then filled
+# The largest sum of a cell's strut volumes, over the cell's volume. The sum counts overlaps more than once, and at this
+# value about half of the cell is really filled.
+_SUMMED_DENSITY = 0.85
 _SYMMETRIC = 0.01  # of a cell: how far a strut may lie from the mirror image of another
 _SLENDER = 8  # a solid's length over its thickness, from which it is far from rigid
 
@@ -43,7 +45,8 @@ def slender_solids(frame: Frame) -> Iterator[str]:
     """A warning for each solid that is too thin to be as rigid as the model has it."""
     for solid in frame.graph.solids:
         sides = np.sqrt(12 * solid.principal_variances)  # of the box with the same second moments, in rising order
-        thickness = min(sides[0], 3 * solid.volume / solid.area)  # the second is for a curved sheet
+        # The second estimate is for a curved sheet, whose box is far thicker than the sheet itself.
+        thickness = min(sides[0], 3 * solid.volume / solid.area)
         if thickness < sides[-1] / _SLENDER:
             yield (
                 f"The solid about {place(solid.centroid)} is rigid in the model, but is some "

@@ -14,7 +14,7 @@ from meshing.spatial.frame import Frame
 
 
 class StrutPoints:
-    """See `FieldPoints`. Each strut has points of its own, as it has its own thickness at a joint.
+    """The `FieldPoints` of a spatial lattice. Each strut has its own points, as it has its own thickness at a joint.
 
     The points of the solids come last. Each follows its solid's hub as a rigid body.
     """
@@ -39,12 +39,13 @@ class StrutPoints:
         return np.pad(values, (0, len(self._hubs)))
 
     def design(self) -> dict[str, Floats]:
-        """With each strut's overhang too."""
+        """The design's fields at the points, and each strut's overhang in degrees. All are zero on the solids."""
         solved, model = self._solved, self._solved.model
         struts = self._frame.struts(solved.vertices)
         starts = struts[self._struts, 0, :3]
         chords = struts[self._struts, 1, :3] - starts
         along = (((solved.nodes[self._nodes] - starts) * chords).sum(axis=1) / (chords**2).sum(axis=1)).clip(0, 1)
+        # The shape is (fields, vertices), and strut k has the vertices 2 k and 2 k + 1.
         at_ends = self._frame.at_vertices(solved.values)
         values = at_ends[:, 2 * self._struts] * (1 - along) + at_ends[:, 2 * self._struts + 1] * along
         fields = dict(zip(model.variables.field_names, values, strict=True))
@@ -52,6 +53,7 @@ class StrutPoints:
         return {name: self._zero_on_solids(field) for name, field in fields.items()}
 
     def mode(self, unknowns: Floats) -> Floats:
+        """The movement of the points. Each row of `unknowns` has a node's three displacements and three rotations."""
         hubs = unknowns[self._hubs]
         return np.vstack([unknowns[self._nodes, :3], hubs[:, :3] + np.cross(hubs[:, 3:], self._arms)])
 
@@ -62,6 +64,7 @@ class StrutPoints:
         on_solids = displacement[len(self._nodes) :]
         hubs = unknowns[self._hubs]
         if problem.nonlinear and len(hubs):
+            # A beam's rotation unknowns are four times the modified Rodrigues parameters (MRP).
             on_solids[:] = hubs[:, :3] + Rotation.from_mrp(hubs[:, 3:] / 4).apply(self._arms) - self._arms
         on_solids += problem.thermal_strain * solved.solution.load * self._arms
         return {"displacement": displacement, "von_mises": self._zero_on_solids(solved.von_mises[self._nodes])}

@@ -1,4 +1,8 @@
-"""How far a lattice's struts lean from the direction in which it is printed."""
+"""How far a lattice's struts lean from the direction in which it is printed.
+
+Struts are an array (struts, 2, 4), which holds x, y, z and the radius for each of a strut's two ends. The bed is the
+plane across the build direction on which the part's lowest point rests.
+"""
 
 from typing import Any
 
@@ -14,13 +18,14 @@ _INSET_SLACK = 1.02  # the struts along the part's lowest face lie at its inset,
 
 
 def _build_direction(spec: Spec) -> Floats:
-    """As a unit vector."""
+    """The direction in which the print grows, as a unit vector. By default it is z."""
     direction = np.array(spec.output.build_direction or (0, 0, 1), dtype=float)
     direction /= np.abs(direction).max()  # or a huge one would overflow
     return np.asarray(direction / np.linalg.norm(direction))
 
 
 def _chords(struts: Floats) -> Floats:
+    """The vector from each strut's first end to its second."""
     return np.asarray(struts[:, 1, :3] - struts[:, 0, :3])
 
 
@@ -35,7 +40,7 @@ def leans(spec: Spec, graph: Graph, struts: Floats) -> Floats:
 
 
 def overhang(spec: Spec, graph: Graph, struts: Floats) -> dict[str, Any]:
-    """The entry of result.json."""
+    """How many struts lean beyond the `LIMIT`, as result.json has it under "overhang"."""
     too_flat = leans(spec, graph, struts) > LIMIT + _ROUNDING
     lengths = np.linalg.norm(_chords(struts), axis=1)
     return {

@@ -103,7 +103,8 @@ class StrutsPart(Part):
         yield from frame_faults(self.spec, self.body)
 
     def free_rotation(self, held: Mask, clamped: bool, tolerance: float) -> str | None:
-        blocked = np.eye(3)[held[:, 3:].any(axis=0)]  # a beam's rotations are unknowns that a support can hold
+        # Columns 3 to 5 of `held` are a beam node's rotations, which a support can hold outright.
+        blocked = np.eye(3)[held[:, 3:].any(axis=0)]
         axis = free_rotation_axis(self.sites.points, held, blocked, tolerance)
         if axis is None:
             return None
@@ -135,7 +136,7 @@ class StrutsPart(Part):
         return FrameSites(self.spec, self.body)
 
     def struts(self, design: Floats) -> Floats:
-        """(struts, 2, 4): the place and the radius at each end."""
+        """A design's struts as an array (struts, 2, 4), which holds x, y, z and the radius for each of two ends."""
         return self.body.struts(self.variables.vertices(design))
 
     def measure(self, vertices: Floats) -> Floats:
@@ -160,7 +161,7 @@ class StrutsPart(Part):
 
     @property
     def costs(self) -> Costs:
-        """Fitted to blocks of octet cells."""
+        """The coefficients are empirical: they were fitted to runs on blocks of octet cells."""
         elements, fine_elements = self.elements(self.spec.mesh), self.elements(self.spec.stress_mesh)
         return Costs(
             can_be_timed=elements <= 15_000,
@@ -186,7 +187,10 @@ class StrutsPart(Part):
     def convergence(
         self, catalogue: Catalogue, design: Floats, fillet: float | None, levels: int, notify: Callable[[int], None]
     ) -> Convergence:
-        """It has more room than a run: a larger shape is solved whole, and of any other, more joints."""
+        """Solve a design as a solid at so many levels, with a larger budget than a run has.
+
+        So a larger shape is still solved whole, and a shape that is too large for that is solved at more joints.
+        """
         if fillet:
             raise InputError(f"--fillet has no meaning for {self.noun}, whose joints are not rounded. Leave it out.")
         self.require_valid_shape(design)
@@ -230,7 +234,7 @@ class StrutsPart(Part):
 
     @classmethod
     def draw_refused(cls, axes: "Axes", spec: Spec, part: Self | None) -> None:
-        """Thin struts and the solids, or the whole part if it could not be filled."""
+        """Draw the struts as thin wires, with the solids; or the case's outline, if no cells could be laid."""
         from fgl_fenics.pictures.drawing import GREY
         from fgl_fenics.pictures.scene import draw_scene
 
@@ -241,6 +245,7 @@ class StrutsPart(Part):
         else:
             lines = np.empty((0, 2, 3))
             skin = concatenate_shells([table.surface] if table.surface else [])
+        # Each end gets a radius as its fourth number.
         wires = np.pad(lines, [(0, 0), (0, 0), (0, 1)], constant_values=min(table.size) / _WIRE)
         no_values = np.full((len(lines), 2), np.nan)
         draw_scene(axes, wires, no_values, skin.points[skin.faces], geometry.part_bounds(table), plain=GREY)

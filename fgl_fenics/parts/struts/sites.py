@@ -1,7 +1,9 @@
 """The sites of a spatial lattice: a `where` picks joints, and points of its solids.
 
 Among the beams, a solid is rigid. It has a node at its centroid, the hub, and one wherever the case holds, loads or
-reads it, a handle. Whatever a `where` selects of one solid becomes one handle, in the middle of that.
+reads it, a handle. Whatever a `where` selects of one solid becomes one handle, in the middle of the selection.
+
+A frame is the body of a spatial lattice: its graph of joints and struts, with those hubs and handles.
 """
 
 from collections.abc import Sequence
@@ -165,9 +167,8 @@ class FrameSites:
             joints = self._select(where, graph.joints)
         except SelectionError:
             return np.empty(0, dtype=np.int64)
-        if isinstance(
-            where, str
-        ):  # the solid may stand out beyond the outermost joints, which are then not on the side
+        # The solid may stand out beyond the outermost joints, which are then not on the named side.
+        if isinstance(where, str):
             bounds = part_bounds(self.spec.lattice)
             for axis, end in sides_of(where, 3):
                 gaps = np.abs(graph.joints[joints, axis] - bounds[end, axis])
@@ -220,6 +221,7 @@ class FrameSites:
         rotations = np.full(3, np.nan)
         if is_region(support.where):
             for axis in range(3):
+                # The rotation about an axis is held if the displacement along either other axis is.
                 if np.isfinite(np.delete(displacements, axis)).any():
                     rotations[axis] = 0.0
         return Held.alike(picked, [*displacements, *rotations])

@@ -4,6 +4,10 @@ most stressed joints.
 The solid is solved linearly. We add its difference from a linear beam solve to the nonlinear beam result: at each joint
 the displacement and the reaction gain that difference, and the stress is multiplied by the ratio of the two peaks. So
 a level is still a solution on the beams' own mesh.
+
+The frame's points are its joints, and then the hubs and handles of its solids (see sites.py). They are the first nodes
+of the beams' mesh. Struts are an array (struts, 2, 4), which holds x, y, z and the radius for each of a strut's two
+ends.
 """
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -31,16 +35,18 @@ if TYPE_CHECKING:
     from fgl_fenics.fem.solid.coupling import DistributedCoupling, Loading, SolidSolution
 
 FINENESS = (0.5, 0.7, 1.0, 1.3, 1.6, 2.0)  # of each level's grid
-JOINTS = 6  # that are solved in each load case, if the shape is not solved whole
-_FEW = 12_000  # unknowns at the second level. With fewer, the place of the grid decides a tenth of the answer
+JOINTS = 6  # the number of joints that are solved in each load case, if the shape is not solved whole
+# The fewest unknowns that are wanted at the second level. With fewer, the answer changes by a tenth with where the grid
+# happens to lie.
+_FEW = 12_000
 _FINER_STARTS = (1, 1.4, 2)  # factors on every level's fineness, of which the first that gives enough unknowns is taken
 _STUB = 3  # radii about a joint, within which a solid that it lies on is solved with it
 _UNSTRESSED = 1e-3  # of the peak: the least that a stress is divided by
-_STRESS_FACTORS = (0.4, 4)  # the range of a search's correction
+_STRESS_FACTORS = (0.4, 4)  # the least and the largest factor by which a search may correct the beams' stress
 
 
 class SolidShape:
-    """See `BuiltShape`."""
+    """The `BuiltShape` of a spatial lattice."""
 
     def __init__(
         self, frame: Frame, catalogue: Catalogue, solver: Solver, search: Analysis, known: Mapping[str, float]
@@ -146,12 +152,17 @@ class SolidShape:
         )
 
     def _solved_whole(self, fineness: float) -> Iterator[Solved]:
-        """Each load case, corrected by a solve of the whole shape. It is held and read by a ball at each joint."""
+        """Each load case, corrected by a solve of the whole shape.
+
+        Supports and loads act on the solid, and its motion is read, through a distributed coupling to a ball at each
+        joint.
+        """
         from fgl_fenics.fem.solid.coupling import DistributedCoupling
 
         frame, count = self._frame, len(self._frame.points)
         radii = np.zeros(count)
         np.maximum.at(radii, frame.graph.struts, self.shape.struts[..., 3])
+        # A joint is coupled to a ball, which -1 asks for. A hub or a handle is coupled to all of its solid.
         solids = np.where(np.arange(count) < len(frame.graph.joints), -1, frame.solid_of)
         couplings = list(map(DistributedCoupling, self._linear[0].nodes[:count], radii, solids))
         results = self._solve(self.shape, fineness, couplings, list(map(self._loading, self._linear)))
@@ -166,7 +177,10 @@ class SolidShape:
             yield self._corrected(solved, ratios, motions, reactions)
 
     def _joint_peak(self, joint: int, end_forces: Floats, fineness: float) -> float:
-        """The peak stress in one joint with its struts. It is clamped, and their far ends carry the beams' forces."""
+        """The peak stress in a submodel of one joint with its struts.
+
+        The joint is clamped, and the far end of each strut carries the forces that the beams have there.
+        """
         from fgl_fenics.fem.solid.coupling import DistributedCoupling, Loading
 
         graph = self._frame.graph
@@ -189,12 +203,15 @@ class SolidShape:
         return float(result.peaks[:, 0].max())
 
     def _solved_at_joints(self, fineness: float, count: int) -> Iterator[Solved]:
-        """Each load case, corrected by solves of its most stressed joints. The others take the mean of their ratios."""
+        """Each load case, corrected by solves of its `count` most stressed joints.
+
+        Each solved joint gives a ratio of the solid's stress to the beams'. All other joints take the mean ratio.
+        """
         for solved, linear in zip(self._search.cases, self._linear, strict=True):
             engine: Any = self._solver.engine(solved.case, linear=True)
             end_forces = engine.end_forces(linear.solution)
             beam_peaks = self._peaks_by_joint(linear)
-            # In single precision, or the ranks' rounding would choose among equal joints.
+            # Sort in single precision, or rounding that differs with the ranks would choose among equal joints.
             hottest = np.argsort(-self._peaks_by_joint(solved).astype(np.float32), kind="stable")[:count]
             hottest = hottest[beam_peaks[hottest] > 0]
             ratios = np.ones(len(self._frame.points))

@@ -1,10 +1,13 @@
 """A spatial lattice as one closed surface of triangles, for STL and 3MF.
 
-Each strut is a faceted cone and each joint a faceted ball, and Manifold unites them with the solids. Facets within a
-round surface would lose material, so both are enlarged: a polygon has its circle's area, and a ball its sphere's
-volume. A regular polygon of n sides has sinc(2 / n) of the area of the circle through its corners.
+Each strut is a faceted cone and each joint a faceted ball. The library Manifold unites them with the part's solids,
+which are the regions that the case keeps free of voids, each given as a closed surface.
 
-Struts are given as an array (struts, 2, 4): the position and the radius of each end.
+Facets within a round surface would lose material, so cones and balls are enlarged: a polygon has its circle's area, and
+a ball its sphere's volume. A regular polygon of n sides has sin(2 pi / n) / (2 pi / n) of the area of the circle
+through its corners. That is `np.sinc(2 / n)`, as NumPy's normalised sinc(x) is sin(pi x) / (pi x).
+
+Struts are an array (struts, 2, 4), which holds x, y, z and the radius for each of a strut's two ends.
 """
 
 import numpy as np
@@ -18,10 +21,12 @@ from meshing.outlines.shell import Shell
 from meshing.spatial.union import Union, across
 
 MOST_STRUTS = 30_000
-_WELD = 2e-3  # mm; readers of STL take points within a micrometre for one
-_RADIUS_OVER_GAP = 100  # a gap between points is at most the thinnest radius over this, so that no strut is distorted
+# An STL has no shared points, so its readers weld (merge) any that lie within a micrometre of each other. To prevent
+# that, we keep distinct points a gap apart. This is the gap that we aim for, in mm.
+_WELD = 2e-3
+_RADIUS_OVER_GAP = 100  # but the gap is at most the thinnest radius over this, so that no strut is distorted
 _RADIUS_OVER_TOLERANCE = 500  # simplifying moves the surface by at most the thinnest radius over this
-_FLOAT_STEPS = 4  # the least gap in steps of single precision, or a move could be rounded away
+_FLOAT_STEPS = 4  # the gap is at least so many steps of single precision, or a move could be rounded away
 
 
 def _balls(struts: Floats) -> Floats:
@@ -32,8 +37,8 @@ def _balls(struts: Floats) -> Floats:
     return np.column_stack([positions, radii])
 
 
-def _boolean_union(shape: Union, part: Shell | None) -> Shell:
-    """The surface of the struts and joints within the `part`, united with the solids."""
+def _boolean_union(shape: Union, clip: Shell | None) -> Shell:
+    """The surface of the struts and joints, cut off where they leave any volume `clip`, and united with the solids."""
     from manifold3d import Manifold, OpType
 
     struts = shape.struts
@@ -42,7 +47,9 @@ def _boolean_union(shape: Union, part: Shell | None) -> Shell:
     starts = struts[:, 0, :3]
     chords = struts[:, 1, :3] - starts
     radii = struts[..., 3] / np.sinc(2 / sides) ** 0.5
-    transforms = np.dstack([across(chords).transpose(0, 2, 1), chords, starts])  # from a cone of unit height along z
+    # Each 3 x 4 affine map takes a cone of unit height along z to a strut. Its columns are the images of x and y, which
+    # are the two unit normals to the strut that `across` gives, then the image of z, and then the translation.
+    transforms = np.dstack([across(chords).transpose(0, 2, 1), chords, starts])
     cones = [
         Manifold.cylinder(1, start_radius, end_radius, sides).transform(transform)
         for (start_radius, end_radius), transform in zip(radii, transforms, strict=True)
@@ -55,56 +62,67 @@ def _boolean_union(shape: Union, part: Shell | None) -> Shell:
     ]
 
     body = Manifold.batch_boolean(cones + balls, OpType.Add)
-    if part:
-        body = body ^ part.manifold()  # the intersection
+    if clip:
+        body = body ^ clip.manifold()  # the Boolean intersection
     body = Manifold.batch_boolean([body, *(solid.manifold() for solid in shape.solids)], OpType.Add)
+    # `as_original` forgets which cone or ball each triangle came from, so that `simplify` may merge across their seams.
     return Shell.of(body.as_original().simplify(float(radii.min()) / _RADIUS_OVER_TOLERANCE))
 
 
 def _without_fragments(shell: Shell, least_volume: float) -> Shell:
-    """The surface without its tiny closed pieces. Facets trap specks of air where struts meet, and a cut leaves chips.
+    """The surface without the connected components that enclose no more than `least_volume`.
 
-    Raises an InputError unless one body is left.
+    Facets trap specks of air where struts meet, and the clipping leaves loose chips. Raises an InputError unless
+    exactly one body is left.
     """
     edges = shell.faces[:, [0, 1, 1, 2]].reshape(-1, 2)
-    piece_of_face = pieces(edges, len(shell.points))[shell.faces[:, 0]]
+    component_of_face = pieces(edges, len(shell.points))[shell.faces[:, 0]]
+    # Each face makes a tetrahedron with one fixed point. Over a closed surface, their signed volumes sum to its volume.
     tetrahedron_volumes = np.linalg.det(shell.points[shell.faces] - shell.points[:1]) / 6
-    volumes = np.bincount(piece_of_face, tetrahedron_volumes)  # negative for a cavity
+    volumes = np.bincount(component_of_face, tetrahedron_volumes)  # negative for a cavity
     body_count = int((volumes > least_volume).sum())
     if body_count != 1:
         raise InputError(
             f"Cut by the part's surface, the struts make {body_count} bodies, and not one. Use smaller cells, or give "
             "--format beams."
         )
-    is_kept = np.abs(volumes[piece_of_face]) > least_volume
+    is_kept = np.abs(volumes[component_of_face]) > least_volume
     used_points, faces = np.unique(shell.faces[is_kept], return_inverse=True)
     return Shell(shell.points[used_points], faces)
 
 
 def _separated(points: Floats, gap: float) -> Floats:
-    """The points in single precision, with no two within the gap: a reader would weld those, and pinch the surface.
+    """The points, rounded to single precision, and moved so that any two are over `gap` apart along some axis.
 
-    One of each close pair is moved at random until none is left, which takes it a few gaps away.
+    A reader would weld closer points, and so pinch the surface. One point of each close pair is moved at random until
+    no pair is left, which takes it a few gaps away. The seed is fixed, so that the file is reproducible.
     """
     points = points.astype(np.float32)
     random = np.random.default_rng(0)
     gap = max(gap, _FLOAT_STEPS * float(np.spacing(np.abs(points).max())))
     while True:
-        close_pairs = KDTree(points, balanced_tree=False).query_pairs(gap, np.inf, output_type="ndarray")
+        # p = inf is the maximum norm: a pair is close if it is within the gap along every axis.
+        close_pairs = KDTree(points, balanced_tree=False).query_pairs(gap, p=np.inf, output_type="ndarray")
         if not len(close_pairs):
             return points.astype(float)
         moved = np.unique(close_pairs[:, 1])
         points[moved] += random.uniform(-gap, gap, (len(moved), 3))
 
 
-def united_surface(shape: Union, part: Shell | None, mm_per_unit: float) -> Shell:
-    """The closed surface of a lattice in mm, cut to any `part`. `mm_per_unit` is the case's unit of length in mm."""
+def united_surface(shape: Union, clip: Shell | None, mm_per_unit: float) -> Shell:
+    """The closed surface of a lattice, in mm. `mm_per_unit` is the case's unit of length in mm.
+
+    `clip` is the surface of the volume that the lattice fills, if it has one: struts are cut off where they stand out
+    of it. Both `shape` and `clip` are in the case's unit. Raises an InputError if there are too many struts, or if they
+    do not make one body.
+    """
     if len(shape.struts) > MOST_STRUTS:
         raise InputError(
             f"This lattice has {len(shape.struts):,} struts, and at most {MOST_STRUTS:,} are united as triangles. "
             "Give --format beams for a 3MF beam lattice, or use larger cells."
         )
     radii = shape.struts[..., 3]
-    shell = _without_fragments(_boolean_union(shape, part), least_volume=float(radii.max()) ** 3)
+    # A fragment is anything up to the largest radius cubed, which is about a quarter of the thickest joint's ball.
+    shell = _without_fragments(_boolean_union(shape, clip), least_volume=float(radii.max()) ** 3)
     gap = min(_WELD, float(radii.min()) * mm_per_unit / _RADIUS_OVER_GAP)
     return Shell(_separated(shell.points * mm_per_unit, gap), shell.faces)

@@ -12,7 +12,7 @@ from fgl_fenics.parts.walled.select import encloses
 from meshing.outlines.outline import Ring
 
 _ON_THE_EDGE = 0.01  # of a cell: a point so near a hole's edge is meant to lie on it
-_MOVED = 2  # walls: how far a point may lie from the outline
+_MOVED = 2  # in wall thicknesses: how far a point may lie from the outline
 
 
 def _far_point(part: Part, holes: Sequence[Ring], wall: float, key: str, where: Where) -> Iterator[str]:

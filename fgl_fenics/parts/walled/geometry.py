@@ -23,7 +23,7 @@ _HALF_SIDE = np.pi / (4 * _SIDES_PER_QUARTER)  # the angle that half of one side
 
 
 def _solid_area(index: int, given: places.Solid, outline: Outline) -> shapely.Polygon:
-    """An entry of lattice.solid, as a polygon. That of a circle lies around it."""
+    """One item of lattice.solid, as a polygon. A circle's polygon is circumscribed, so that it covers the circle."""
     if isinstance(given, Box):
         area = shapely.box(*given.corners(outline.bounds).ravel())
     elif isinstance(given, Circle):

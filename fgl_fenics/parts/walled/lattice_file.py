@@ -15,7 +15,10 @@ _NO_CEILING = 1e30  # JSON has no infinity
 
 
 def to_json(body: Walled) -> dict[str, Any]:
-    """A ring is stored as rows of x, y and the angle through which the arc to the next point turns."""
+    """A walled body as lattice.json holds it.
+
+    A ring is stored as rows of x, y and the angle through which the arc to the next point turns.
+    """
     lattice = body.lattice
     return {
         "wall": astuple(body.wall),

@@ -15,8 +15,8 @@ from meshing.outlines.outline import Outline, Ring
 from meshing.outlines.stretches import Stretch
 
 _OUTER_RING = range(1)
-_ON_A_SIDE = 10  # tolerances: how far from a side of the bounding box the outline still lies on it
-_SHORTEST_STRETCH = 4  # tolerances: a region that holds no more of the outline only touches or crosses it
+_ON_A_SIDE = 10  # times the tolerance: how far from a side of the bounding box the outline still lies on it
+_SHORTEST_STRETCH = 4  # times the tolerance: a region that holds no more of the outline only touches or crosses it
 
 
 def encloses(ring: Ring, point: Floats) -> bool:
@@ -53,7 +53,10 @@ def _hole(outline: Outline, point: Floats, reach: float) -> Stretch:
 
 
 def _edge(outline: Outline, points: Floats, reach: float, tolerance: float) -> Stretch:
-    """The shorter way along one ring between two points. If each is nearest to another ring, the nearer to both."""
+    """The shorter way along one ring between two points.
+
+    If the points are nearest to different rings, it takes the ring with the smaller sum of distances to them.
+    """
     rings = dict.fromkeys(_nearest_place(outline, point, reach).ring for point in points)
     ends_by_ring = [[stretches.nearest(outline, point, range(ring, ring + 1)) for point in points] for ring in rings]
     nearest_ends = min(ends_by_ring, key=lambda ends: sum(distance for _, distance in ends))

@@ -1,5 +1,8 @@
 """The sites of a walled part: a `where` picks stretches of its outline.
 
+A ring is one closed boundary of the outline, a station is a distance along a ring, and a stretch runs between two
+stations. A single place is a stretch with no length.
+
 A support holds the nodes of its stretches, a load is integrated along them, and a probe reads their mean.
 
 A hole that is held or pushed is filled with a stiff plug, which acts as a pin. A pin has five points: its centre, and
@@ -34,8 +37,8 @@ from meshing.plane.mesh import PlaneMesh
 from meshing.plane.sliding import stretchable_edges
 from meshing.plane.walled import Walled
 
-_SPREAD = 2  # walls, to each side of a place, over which a force there is spread
-_WIDEST_SPREAD = 1 / 8  # of its ring's length, to each side
+_SPREAD = 2  # in wall thicknesses: how far to each side of a single place a force there is spread
+_WIDEST_SPREAD = 1 / 8  # but no further to each side than this fraction of the ring's length
 _POINT_REACH = 1e-6  # of a cell, to each side of a place: an integral over so little reads the value there
 
 _PIN_POINTS = 5  # as `pin_points` orders them: the centre, right, left, top and bottom
@@ -236,7 +239,10 @@ class OutlineSites:
     # Supports.
 
     def _held(self, mesh: PlaneMesh | _Sketch, support: Support) -> Held:
-        """The nodes that a support holds. One with `rz` also holds two more points of its pin, across their line."""
+        """The nodes that a support holds. One with `rz` also holds two more points of its pin, across their line.
+
+        Those two lie left and right of the centre if the support holds uy, and else above and below it.
+        """
         if support.rz is None:
             return Held.alike(self._selected_nodes(mesh, support.where), support.movement(2))
         hole = self.stretches(support.where)[0].ring
