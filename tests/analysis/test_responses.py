@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 import fgl_fenics
+from fgl_fenics.analysis.responses.goal import Limit
 from fgl_fenics.parts.plane.exports import section_thickness
 from fgl_fenics.verification.as_built import as_built
 from harness import calculix
@@ -108,3 +109,8 @@ def test_a_part_past_its_strength_says_so():
 def test_the_buckling_factor_does_not_depend_on_the_load_steps(engine):
     once, stepped = (solve(small({"analysis.load_steps": steps}), engine=engine) for steps in (1, 3))
     assert stepped.response("buckling_factor") == pytest.approx(once.response("buckling_factor"), rel=1e-9)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_value_that_is_no_number_keeps_no_limit(sign):
+    assert Limit("max_von_mises", 10.0, sign).excess(float("nan")) == float("inf")

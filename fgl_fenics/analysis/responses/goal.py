@@ -33,10 +33,10 @@ class Limit:
     def excess(self, value: float) -> float:
         """By how much a value breaks the limit, relative to `scale`. It is zero if the limit holds within rounding.
 
-        A NaN would also give zero, and so count as met. The responses of a solve are kept from that by `checked` in
-        analysis/solved.py, which raises Unsolved for any value that is not finite. A value that is worked out
-        elsewhere, such as one that `Analysis.responses` is given as `known`, must be finite already.
+        A value that is not a number breaks every limit.
         """
+        if math.isnan(value):
+            return math.inf
         excess = self.sign * (value - self.bound) / self.scale
         return excess if excess > _ROUNDING else 0.0
 
