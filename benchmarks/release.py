@@ -23,10 +23,10 @@ CASES = {
 }
 # The first generation also loads the solver, and is left out.
 SCRIPT = """
-import json, sys, time
-from harness.searching import search
+import importlib, json, os, sys, time
 from fgl_fenics import load_case
 
+search = importlib.import_module("harness.searching" if os.path.isdir("harness") else "benchmarks.searching").search
 marks, study = [], load_case(*json.loads(sys.argv[1]))._study
 search(study, lambda running: marks.append((time.perf_counter(), running.record.rows[-1])))
 (start, first), (end, last) = marks[0], marks[-1]

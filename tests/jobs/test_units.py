@@ -12,7 +12,7 @@ from tests.helpers import ROOT
 
 def plate(units):
     """The same part in any units."""
-    length, force, mass = (getattr(SYSTEMS[units], name) for name in ("millimetres", "newtons", "kilograms"))
+    length, force, mass = (getattr(SYSTEMS[units], name) for name in ("mm_per_unit", "newtons", "kilograms"))
 
     def mm(*values):
         return (np.squeeze(values) / length).tolist()
