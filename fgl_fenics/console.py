@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from typing import TYPE_CHECKING
 
-from fgl_fenics.results import tables, wording
+from fgl_fenics.results import headline, tables, wording
 from fgl_fenics.runtime.terminal import say
 
 if TYPE_CHECKING:
@@ -92,7 +92,7 @@ def show_summary(result: "Stored") -> None:
     summary = result.summary
     say(f"\n{summary.title}")
     lines = (
-        wording.outcome(summary),
+        headline.outcome(summary),
         wording.against_uniform(summary),
         wording.against_solid(summary),
         wording.curve(summary),

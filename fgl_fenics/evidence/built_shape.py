@@ -15,6 +15,7 @@ from meshing.arrays import Floats
 
 # A level's extra response: the peak stress at the places that max_von_mises leaves out, as it has no limit there.
 STRESS_APART = "max_von_mises_at_supports_and_loads"
+SOLID = "solid"  # the source of a value for which the built shape was solved
 
 
 class TooLarge(InputError):
@@ -36,6 +37,10 @@ class Level:
 
 class BuiltShape(Protocol):
     """One design as it is printed. Its methods may raise Unsolved or TooLarge."""
+
+    @property
+    def model_name(self) -> str:
+        """The source of each value that this shape's solve does not give, such as "beams"."""
 
     def levels(self, rough: bool) -> Iterator[Level]:
         """The solves for a verdict, from the coarsest on. `rough` ones are quicker, and only aim a search."""
@@ -59,19 +64,30 @@ class AsBuilt:
 
     shape: BuiltShape
     level: Level | None  # the finest; None if the part cannot carry its load
-    # A response that was written in Python keeps its search mesh's value.
     responses: dict[str, float] = field(default_factory=dict)
     errors: dict[str, float] = field(default_factory=dict)  # estimated, by response, each in that response's unit
-    limits: tuple[Limit, ...] = ()  # the case's, and one on buckling if the case has none and the part is near it
+    limits: tuple[Limit, ...] = ()  # the case's, and then one for each load case that is near buckling and has none
     failure: Unsolved | None = None  # why the part cannot carry its load, if it cannot
-    model_only: tuple[str, ...] = ()  # the responses that come from the search's model, as in `Level`
+    model_only: tuple[str, ...] = ()  # the responses that the shape's solve does not give, those from Python included
+
+    def source(self, name: str) -> str:
+        """The model that gave a response. Only a value from the solid may be called "as built"."""
+        return self.shape.model_name if name in self.model_only else SOLID
+
+    def worst(self, limit: Limit) -> float:
+        """The value that a limit is judged by: the end of value ± error that is nearer to breaking it."""
+        return limit.worst(self.responses[limit.response], self.errors.get(limit.response, 0.0))
+
+    def excess(self, limit: Limit) -> float:
+        """The relative amount by which some of value ± error lies outside a limit."""
+        return limit.excess(self.worst(limit))
 
     @property
     def violation(self) -> float:
-        """The sum of the relative amounts by which limits are broken. It is infinite if the solve failed."""
+        """The sum of the limits' excesses. It is infinite if the solve failed."""
         if self.failure:
             return math.inf
-        return sum(limit.excess(self.responses[limit.response]) for limit in self.limits)
+        return sum(map(self.excess, self.limits))
 
 
 @dataclass(frozen=True)

@@ -48,6 +48,7 @@ class Evidence:
     search: Measured  # on the search mesh
     fine: Measured | Unsolved  # on the stress mesh
     built: AsBuilt | None  # None if the case leaves the printed shape open, or that is too large to solve
+    is_definite: bool  # whether the case settles the printed shape
     buckling: LowestMode | None  # of the part's own elements; None if all load cases follow a curve
     out_of_plane: OutOfPlane
     curves: CurveComparison | None
@@ -74,6 +75,18 @@ class Evidence:
     def values(self) -> Mapping[str, float]:
         """The best value that there is of each response."""
         return self.finer_mesh.responses | (self.built.responses if self.built else {})
+
+    @property
+    def is_feasible(self) -> bool:
+        """The verdict as built if there is one, and else on the finest mesh.
+
+        But a part whose printed shape is left open is judged on the mesh that it was searched on.
+        """
+        if self.built:
+            return not self.built.violation
+        if not self.is_definite:
+            return not self.goal.broken(self.search.responses)
+        return not isinstance(self.fine, Unsolved) and not self.goal.broken(self.fine.responses)
 
 
 class Gravity(IntEnum):

@@ -15,6 +15,7 @@ from fgl_fenics.export.request import ExportRequest
 from fgl_fenics.parts.part import Part
 from fgl_fenics.results.data_files import read_studies
 from fgl_fenics.results.folder import RESULT_FILES, VERIFICATION, replacing
+from fgl_fenics.results.headline import is_judged_as_built
 from fgl_fenics.results.schema import ConvergenceStudy, Summary
 from fgl_fenics.results.stored import Stored
 from fgl_fenics.results.wording import limit_text
@@ -60,7 +61,7 @@ def _path(result: Stored, format: str, output: Path | None, overwrite: bool) -> 
 def _doubt_on_limits(summary: Summary, studies: Sequence[ConvergenceStudy], fillet: float) -> str | None:
     """A doubt if the last verdict was that a limit is broken. A study with this very fillet counts before others."""
     if not summary.feasible:
-        return f"this design breaks its constraints{' as built' if summary.as_built else ''}."
+        return f"this design breaks its constraints{' as built' if is_judged_as_built(summary) else ''}."
     with_this_fillet = [study for study in studies if (study.fillet or 0) == fillet]
     relevant = with_this_fillet or studies
     if relevant and relevant[-1].broken_limits:

@@ -55,7 +55,10 @@ def _judged(limit: Limit, responses: Mapping[str, ResponseConvergence]) -> Judge
     fields = JudgedLimit.fields_of(limit)
     if response := responses.get(limit.response):
         if response.extrapolated is not None:
-            return JudgedLimit(**fields, value=response.extrapolated, holds=not limit.excess(response.extrapolated))
+            # The error is that of the last level, and the extrapolation has taken up a part of it.
+            value = response.extrapolated
+            error = max(limit.sign * (limit.worst(response.values[-1], response.error or 0.0) - value), 0.0)
+            return JudgedLimit(**fields, value=value, error=error, holds=not limit.excess(limit.worst(value, error)))
         *_, before, last = response.values
         if limit.excess(last) > limit.excess(before):
             return JudgedLimit(**fields, value=last, holds=False)

@@ -14,7 +14,7 @@ from fgl_fenics import thresholds
 from fgl_fenics.pictures.drawing import STRESS_COLOURS
 from fgl_fenics.pictures.fields import Fields
 from fgl_fenics.pictures.packing import packed
-from fgl_fenics.results import tables, wording
+from fgl_fenics.results import headline, tables, wording
 from fgl_fenics.results.schema import ConvergenceStudy, Json, Summary
 
 TEMPLATES = Path(__file__).with_name("templates")
@@ -55,7 +55,9 @@ def render(template: str, folder: Path, **context: Any) -> str:
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(TEMPLATES), autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True
     )
-    return environment.get_template(template).render(image=image, wording=wording, tables=tables, **context)
+    return environment.get_template(template).render(
+        image=image, headline=headline, wording=wording, tables=tables, **context
+    )
 
 
 def result_report(folder: Path, summary: Summary, fields: Fields, studies: list[ConvergenceStudy]) -> str:
@@ -70,6 +72,7 @@ def result_report(folder: Path, summary: Summary, fields: Fields, studies: list[
         case=(folder / "case.toml").read_text(encoding="utf-8"),
         summary=summary,
         studies=studies,
+        ruling_study=headline.ruling_study(summary, studies),
         viewer=_viewer_data(fields, summary) if has_viewer else None,
         viewer_script=fields.viewer_script,
     )

@@ -15,8 +15,9 @@ from pydantic import BaseModel, ConfigDict
 from fgl_fenics.analysis.responses.goal import Limit
 from fgl_fenics.analysis.responses.labels import Labels
 from fgl_fenics.case.units import SYSTEMS
+from fgl_fenics.evidence.built_shape import SOLID
 
-FORMAT = 2  # of every file in a result folder
+FORMAT = 3  # of every file in a result folder
 
 type Json = dict[str, Any]
 type Number = float | int  # so that a whole number is stored as it was given, and not as 1.0
@@ -59,7 +60,7 @@ class Constraint(LimitEntry):
 
     holds: bool | None  # on the search mesh
     holds_verified: bool | None  # on the stress mesh
-    holds_as_built: bool | None = None
+    holds_as_built: bool | None = None  # from format 3 on, of all of value ± error
 
 
 class StressMeshValues(Entry):
@@ -79,6 +80,7 @@ class AsBuiltValues(Entry):
     feasible: bool
     responses: Responses
     errors: Responses  # estimated, in the responses' own units
+    sources: dict[str, str] = {}  # the model that gave each response: "solid", or such as "beams"
     rounds: int  # of the search
     fillet: Number | None
 
@@ -200,6 +202,23 @@ class Summary(Entry):
         """The responses as built. There are none if the printed shape was not solved."""
         return self.as_built.responses if self.as_built else {}
 
+    def source(self, name: str) -> str | None:
+        """The model that gave a response in `as_built`, or None if the printed shape was not solved.
+
+        A name without its load case counts as the solid's only if it is so in each load case.
+        """
+        built = self.solved_as_built
+        if built is None:
+            return None
+        sources = built.sources
+        if not sources:  # format 2 names only what is not the solid's
+            sources = dict.fromkeys(self.python_responses, "quadrilaterals")
+            sources |= dict.fromkeys(built.beams_alone or (), "beams")
+        if name in sources:
+            return sources[name]
+        members = [source for member, source in sources.items() if member.partition(".")[2] == name]
+        return next((source for source in members if source != SOLID), SOLID)
+
     @property
     def headline_objective(self) -> Number | None:
         """The objective as built if that is known, and else on the search mesh."""
@@ -227,6 +246,7 @@ class JudgedLimit(LimitEntry):
     """A limit, as a convergence study judges it. Both fields are None if it cannot be judged."""
 
     value: Number | None  # the best estimate of its response
+    error: Number | None = None  # how much nearer to breaking the limit the true value may be
     holds: bool | None
 
 

@@ -62,13 +62,6 @@ def _element_count(measured: Measured) -> int:
     return int(measured.model.mesh.material.sum())
 
 
-def _is_feasible(evidence: Evidence) -> bool:
-    """The verdict as built if there is one, and else on the search mesh."""
-    if evidence.built:
-        return not evidence.built.violation
-    return not evidence.goal.broken(evidence.search.responses)
-
-
 def _on_stress_mesh(evidence: Evidence) -> StressMeshValues | None:
     goal, fine = evidence.goal, evidence.fine
     if isinstance(fine, Unsolved):
@@ -91,6 +84,7 @@ def _as_built(evidence: Evidence, rounds: int) -> AsBuiltValues | None:
         feasible=not built.violation,
         responses=built.responses,
         errors=built.errors,
+        sources={name: built.source(name) for name in built.responses},
         rounds=rounds,
         fillet=evidence.spec.lattice.fillet,
         **built.shape.facts(built.level, built.model_only),
@@ -127,11 +121,12 @@ def _constraint(limit: Limit, evidence: Evidence) -> Constraint:
     def holds(responses: Mapping[str, float]) -> bool | None:
         return not limit.excess(responses[limit.response]) if responses else None
 
+    built = evidence.built
     return Constraint(
         **Constraint.fields_of(limit),
         holds=holds(evidence.search.responses),
         holds_verified=None if isinstance(evidence.fine, Unsolved) else holds(evidence.fine.responses),
-        holds_as_built=holds(evidence.built.responses) if evidence.built else None,
+        holds_as_built=not built.excess(limit) if built and built.level else None,
     )
 
 
@@ -157,7 +152,7 @@ def summarise(study: Study, evidence: Evidence, provenance: Provenance, rivals: 
         objective_name=goal.name,
         sense=_sense(goal),
         objective=_objective(goal, search.responses),
-        feasible=_is_feasible(evidence),
+        feasible=evidence.is_feasible,
         responses=search.responses,
         elements=_element_count(search),
         verified=_on_stress_mesh(evidence),

@@ -3,10 +3,9 @@
 from typing import NamedTuple
 
 from fgl_fenics.analysis.responses.labels import Labels, amount
-from fgl_fenics.results.schema import Constraint, ConvergenceStudy, Responses, Summary
-from fgl_fenics.results.wording import change, limit_text
-
-_VERDICTS = {True: "holds", False: "BROKEN", None: "cannot be judged"}
+from fgl_fenics.evidence.built_shape import SOLID
+from fgl_fenics.results.schema import Constraint, ConvergenceStudy, LimitEntry, Responses, Summary
+from fgl_fenics.results.wording import change, limit_text, source_text
 
 
 class Table(NamedTuple):
@@ -21,12 +20,26 @@ def _response_label(labels: Labels, name: str) -> str:
     return f"{name} ({labels.plane(name)})" if labels.plane(name) else name
 
 
+def _verdict(labels: Labels, limit: LimitEntry, value: float | None, error: float | None, holds: bool | None) -> str:
+    """A verdict in words. A limit that only the value's error breaks is not said to be broken."""
+    if holds is None or value is None:
+        return "cannot be judged"
+    if holds:
+        return "holds"
+    if error and limit.sign * (value - limit.bound) <= 0:
+        return f"MAY BE BROKEN, by its error of {labels.amount(float(f'{error:.2g}'), limit.response)}"
+    return "BROKEN"
+
+
 def response_table(summary: Summary) -> Table:
     """Each response on both meshes; and then as built with its error, or else the change between the meshes."""
     labels, fine, built = summary.labels, summary.verified, summary.solved_as_built
     fine_elements = f"{fine.elements:,}" if fine else "failed"
     header = ("Response", f"Search mesh ({summary.elements:,})", f"Stress mesh ({fine_elements})")
-    last_columns = ("As built", "Error") if built else ("Change",)
+    is_all_solid = all(summary.source(name) == SOLID for name in summary.built_responses)
+    last_columns: tuple[str, ...] = ("Change",)
+    if built:
+        last_columns = ("As built", "Error") if is_all_solid else ("Best value", "Error", "Solved")
 
     rows: list[tuple[str, ...]] = []
     for name in summary.responses | summary.built_responses:
@@ -37,6 +50,8 @@ def response_table(summary: Summary) -> Table:
             error = built.errors.get(name)
             row.append(labels.amount(built.responses.get(name), name))
             row.append(f"{error:.2g}" if error else "-")
+            if not is_all_solid:
+                row.append(source_text(summary, name) if name in built.responses else "-")
         else:
             row.append(change(on_search_mesh, on_stress_mesh))
         rows.append(tuple(row))
@@ -47,20 +62,27 @@ def constraint_table(summary: Summary) -> Table:
     """Each limit with its value and verdict: as built, or else on both meshes."""
     labels, fine, built = summary.labels, summary.verified, summary.solved_as_built
 
-    def verdict(limit: Constraint, responses: Responses, holds: bool | None) -> str:
-        value = labels.amount(responses[limit.response], limit.response, beside=limit.bound)
-        return f"{value}: {_VERDICTS[bool(holds)]}"
+    def verdict(limit: Constraint, responses: Responses, holds: bool | None, error: float | None = None) -> str:
+        value = responses[limit.response]
+        shown = labels.amount(value, limit.response, beside=limit.bound)
+        return f"{shown}: {_verdict(labels, limit, value, error, bool(holds))}"
+
+    is_all_solid = all(summary.source(limit.response) == SOLID for limit in summary.constraints)
 
     rows: list[tuple[str, ...]] = []
     for limit in summary.constraints:
         row = [limit_text(labels, limit)]
         if built:
-            row.append(verdict(limit, built.responses, limit.holds_as_built))
+            row.append(verdict(limit, built.responses, limit.holds_as_built, built.errors.get(limit.response)))
+            if not is_all_solid:
+                row.append(source_text(summary, limit.response))
         else:
             row.append(verdict(limit, summary.responses, limit.holds))
             row.append(verdict(limit, fine.responses, limit.holds_verified) if fine else "-")
         rows.append(tuple(row))
-    columns = ("As built",) if built else ("Search mesh", "Stress mesh")
+    columns: tuple[str, ...] = ("Search mesh", "Stress mesh")
+    if built:
+        columns = ("As built",) if is_all_solid else ("Verdict", "Solved")
     return Table(("Constraint", *columns), rows)
 
 
@@ -90,7 +112,8 @@ def _judged_limits_table(labels: Labels, study: ConvergenceStudy) -> Table:
     rows: list[tuple[str, ...]] = []
     for limit in study.constraints:
         estimate = labels.amount(limit.value, limit.response, beside=limit.bound)
-        rows.append((limit_text(labels, limit), estimate, _VERDICTS[limit.holds]))
+        verdict = _verdict(labels, limit, limit.value, limit.error, limit.holds)
+        rows.append((limit_text(labels, limit), estimate, verdict))
     return Table(("Constraint", "Best estimate", "Verdict"), rows)
 
 

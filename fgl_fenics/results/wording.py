@@ -3,9 +3,8 @@
 A function that takes a summary gives one or two sentences on it, or an empty string if it has nothing to say.
 """
 
-from typing import NamedTuple
-
 from fgl_fenics.analysis.responses.labels import Labels, amount
+from fgl_fenics.evidence.built_shape import SOLID
 from fgl_fenics.results.schema import ConvergenceStudy, LimitEntry, Summary, UniformRival
 
 # The responses that a search corrects by factors from the solve as built, as it does for the uniform lattice.
@@ -56,81 +55,12 @@ def limit_text(labels: Labels, limit: LimitEntry) -> str:
     return labels.limit(limit.response, limit.sign, limit.bound)
 
 
-# The headline.
-
-
-class Card(NamedTuple):
-    """One figure at the head of a report."""
-
-    label: str
-    value: str
-    tone: str = ""  # a class in page.css: "good" or "bad"
-
-
-def _has_limits(summary: Summary) -> bool:
-    """Whether there is a verdict to give. A design without constraints can still fail as built."""
-    return bool(summary.constraints) or not summary.feasible
-
-
-def _card_label(summary: Summary, words: str) -> str:
-    return f"{words}, as built" if summary.solved_as_built else words
-
-
-def _response_cards(summary: Summary) -> list[Card]:
-    """The three responses that most users look for, less the objective."""
-    labels = summary.labels
-    usual = ("peak_force", "absorbed_energy") if summary.curve else ("max_displacement", "max_von_mises")
-    return [
-        Card(_card_label(summary, labels.words(name)), labels.amount(summary.headline_responses[name], name))
-        for name in (*usual, "volume")
-        if name != summary.objective_name
-    ]
-
-
-def _objective_cards(summary: Summary, name: str) -> list[Card]:
-    """The objective, beside two other responses as built, or else beside two other values of its own."""
-    labels = summary.labels
-    label = f"{_card_label(summary, labels.words(name))}, to {summary.sense}"
-    cards = [Card(label, labels.amount(summary.headline_objective, name))]
-    if summary.solved_as_built:
-        return cards + _response_cards(summary)[:2]
-    uniform = labels.amount(summary.uniform.objective, name) if summary.uniform else "none"
-    cards.append(Card("Best uniform lattice", uniform))
-    if summary.verified:
-        cards.append(Card("On the finer stress mesh", labels.amount(summary.verified.objective, name)))
-    return cards
-
-
-def _limits_card(summary: Summary) -> Card:
-    label = _card_label(summary, "Limits")
-    if not summary.feasible:
-        return Card(label, "broken", "bad")
-    if not summary.solved_as_built and summary.verified and not summary.verified.feasible:
-        return Card(label, "search mesh only", "bad")
-    return Card(label, "all hold", "good")
-
-
-def headline(summary: Summary) -> list[Card]:
-    """The few figures that a report opens with."""
-    name = summary.objective_name
-    cards = _objective_cards(summary, name) if name else _response_cards(summary)
-    if _has_limits(summary):
-        cards.append(_limits_card(summary))
-    return cards
-
-
-def outcome(summary: Summary) -> str:
-    """The objective and the verdict, in one line. It is empty if the case asks for nothing."""
-    verdict = "feasible" if summary.feasible else "NOT feasible"
-    if summary.as_built:
-        verdict += " as built"
-    factors = (summary.buckling.in_plane, summary.buckling.out_of_plane)
-    if any(factor is not None and factor < 1 for factor in factors):
-        verdict += ", and it BUCKLES"
-    name = summary.objective_name
-    if name is None:
-        return f"The design is {verdict}." if _has_limits(summary) else ""
-    return f"{name} = {summary.labels.amount(summary.headline_objective, name)} (to {summary.sense}), {verdict}"
+def source_text(summary: Summary, name: str) -> str:
+    """How a response's best value was solved: "as built", or such as "by beams". It is empty with no built shape."""
+    source = summary.source(name)
+    if source is None:
+        return ""
+    return "as built" if source == SOLID else f"by {source}"
 
 
 # The design beside its rivals.

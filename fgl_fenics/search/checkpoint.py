@@ -9,7 +9,6 @@ import io
 import json
 import zipfile
 from collections.abc import Iterator
-from dataclasses import astuple
 from pathlib import Path
 from typing import Any
 
@@ -90,7 +89,8 @@ def _correction_entries(correction: Correction | None) -> StoredState:
     arrays = {"stress_factors": correction.stress_factors}
     if correction.force_factors is not None:
         arrays["force_factors"] = correction.force_factors
-    return StoredState({"limits": [astuple(limit) for limit in correction.limits]}, arrays)
+    limits = [(limit.response, limit.bound, limit.sign) for limit in correction.limits]
+    return StoredState({"limits": limits}, arrays)
 
 
 def _read_correction(stored: StoredState) -> Correction:

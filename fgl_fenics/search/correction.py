@@ -4,7 +4,8 @@ The search mesh has sharp corners and few elements, but limits must hold as buil
 with. So one design is solved both ways, and the next round of the search takes the difference to hold for all designs.
 
 - A limit gets an aim a little inside its bound. The aim is then put in the search mesh's terms, as
-  aim * search / built, where `search` and `built` are the two values of its response.
+  aim * search / built, where `search` and `built` are the two values of its response. The one as built is the end of
+  value ± error that the limit is judged by.
 - Peaks of stress move, so one ratio will not do. The stress gets a factor at each node of the search mesh instead.
 - The force of a curve gets a factor at each step. With the forces f on the search mesh and g as built, it is the k that
   minimises (k f - g)² + e (k - K)², where K is the least-squares factor of the whole curve and e is small:
@@ -111,7 +112,7 @@ def _margin(study: Study, name: str, done: int) -> float:
     geometric = catalogue.geometric(name)
     if isinstance(geometric, Volume):
         return _VOLUME_MARGIN
-    if geometric or catalogue.is_from_python(name):  # these keep the search mesh's value as built
+    if geometric:  # these keep the search mesh's value as built
         return 0.0
     if catalogue.rests_on(name, "max_von_mises"):
         return _STRESS_MARGINS[min(done, len(_STRESS_MARGINS) - 1)]
@@ -189,13 +190,13 @@ def corrected(study: Study, search: Analysis, built: AsBuilt, before: Correction
 
     search_values = _search_values(study, search, built)
     case_limits = [
-        _corrected_limit(study, limit, search_values[limit.response], built.responses[limit.response], done)
+        _corrected_limit(study, limit, search_values[limit.response], built.worst(limit), done)
         for limit in built.limits[:count]
     ]
     for limit in built.limits[count:]:
         name = limit.response
-        if limit.excess(built.responses[name]):
-            buckling_limits[name] = _translated(limit, _BUCKLING_MARGIN, search_values[name], built.responses[name])
+        if built.excess(limit):
+            buckling_limits[name] = _translated(limit, _BUCKLING_MARGIN, search_values[name], built.worst(limit))
 
     return Correction(
         limits=(*case_limits, *buckling_limits.values()),

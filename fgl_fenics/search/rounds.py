@@ -24,7 +24,8 @@ from fgl_fenics.search.correction import Correction, corrected
 from fgl_fenics.search.search import Search
 from fgl_fenics.search.state import Round, SearchState
 from fgl_fenics.study.study import Study
-from fgl_fenics.verification.as_built import as_built
+from fgl_fenics.verification.as_built import as_built, needs_stress_mesh, with_stress_mesh
+from fgl_fenics.verification.examination import on_stress_mesh
 from meshing.arrays import Floats
 
 _MOST_ROUNDS = 8
@@ -38,9 +39,9 @@ _FULLY_USED = 0.975  # it is enough if the part as built uses this much of its t
 _USE_SHORTFALL = 0.02  # or falls no further than this below what the search used
 
 
-def _utilisation(limit: Limit, responses: Mapping[str, float]) -> float:
+def _utilisation(limit: Limit, value: float) -> float:
     """How much of a limit is used: 1 at the limit, and more beyond it."""
-    return 1 + limit.sign * (responses[limit.response] - limit.bound) / limit.scale
+    return 1 + limit.sign * (value - limit.bound) / limit.scale
 
 
 class Rounds:
@@ -92,10 +93,14 @@ class Rounds:
 
     def _solve(self, design: Floats, rough: bool = False) -> tuple[Analysis, AsBuilt | None]:
         """Solve a design on the search mesh with no correction, and as built."""
-        solver = Solver(self._model, self._study.functions, "fast")
+        study = self._study
+        solver = Solver(self._model, study.functions, "fast")
         analysis = solver.solve_one(design)
         with without_idle_team():  # it steers the search, so its last bits must not depend on the number of ranks
-            return analysis, as_built(self._study, analysis, rough, solver)
+            built = as_built(study, analysis, rough, solver)
+            if built and needs_stress_mesh(study, built):
+                built = with_stress_mesh(study, built, on_stress_mesh(study, design))
+        return analysis, built
 
     def _calibrate(self) -> None:
         """Take a first correction from the starting design, so that the first round already aims near the mark."""
@@ -178,10 +183,10 @@ class Rounds:
         predicted_uses = []
         actual_uses = []
         for aim, limit in zip(correction.limits, self._study.goal.limits, strict=False):  # the case's own come first
-            use = _utilisation(aim, predicted)
+            use = _utilisation(aim, predicted[aim.response])
             if use > _ACTIVE:
                 predicted_uses.append(use)
-                actual_uses.append(_utilisation(limit, built.responses))
+                actual_uses.append(_utilisation(limit, built.worst(limit)))
         if not actual_uses:
             return True
         tightest_is_used = max(actual_uses) >= min(_FULLY_USED, max(predicted_uses) - _USE_SHORTFALL)

@@ -1,17 +1,21 @@
 """The verdict on a part as it is printed: its responses, their errors, and the limits that it must keep.
 
 The part solves its shape at rising levels. The finest gives each value, and the changes between levels its error.
+A response that this solve does not give comes from the finest mesh of the search's own model, which is the stress mesh.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 
 from fgl_fenics.analysis.equilibrium import Unsolved
 from fgl_fenics.analysis.responses.geometry import Volume
 from fgl_fenics.analysis.responses.goal import Limit
-from fgl_fenics.analysis.solved import Analysis
+from fgl_fenics.analysis.responses.response import Derived
+from fgl_fenics.analysis.solved import Analysis, Solved
 from fgl_fenics.analysis.solver import Solver
 from fgl_fenics.case.load_cases import qualified
 from fgl_fenics.evidence.built_shape import STRESS_APART, AsBuilt, BuiltShape, TooLarge
+from fgl_fenics.evidence.evidence import Measured
 from fgl_fenics.study.study import Study
 from fgl_fenics.verification.extrapolation import error_of
 
@@ -22,17 +26,29 @@ _BUCKLING_ERROR = 4  # a buckling factor's error is taken as its change from the
 
 
 def _errors(study: Study, levels: Sequence[Mapping[str, float]]) -> dict[str, float]:
-    """The error of each response that every level has solved for. With one level, no error can be estimated."""
-    if len(levels) < 2:
-        return {}
+    """The error of each response that every level has solved for. One level gives only the least error of a stress."""
     catalogue, errors = study.catalogue, {}
     for name, value in levels[-1].items():
-        if STRESS_APART in name or catalogue.is_from_python(name) or not all(name in level for level in levels):
+        if STRESS_APART in name or not all(name in level for level in levels):
             continue
-        errors[name] = error_of([level[name] for level in levels])
+        if len(levels) > 1:
+            errors[name] = error_of([level[name] for level in levels])
         if catalogue.rests_on(name, "max_von_mises"):
-            errors[name] = max(errors[name], _LEAST_STRESS_ERROR * abs(value))
+            errors[name] = max(errors.get(name, 0.0), _LEAST_STRESS_ERROR * abs(value))
     return errors
+
+
+def _unguarded(study: Study, search: Analysis, built: Analysis) -> Iterator[tuple[str, Solved, Solved]]:
+    """Each load case that must not buckle, and whose buckling factor the case does not limit itself.
+
+    It comes as the name of that factor, with its solve on the search mesh and as built.
+    """
+    limited = {limit.response for limit in study.goal.limits}
+    for coarse, fine in zip(search.cases, built.cases, strict=True):
+        name = qualified(coarse.load_case, "buckling_factor")
+        procedure = coarse.case.procedure
+        if name not in limited and not procedure.follows_buckling:
+            yield name, coarse, fine
 
 
 def _verdict(study: Study, shape: BuiltShape, search: Analysis, rough: bool) -> AsBuilt:
@@ -40,21 +56,18 @@ def _verdict(study: Study, shape: BuiltShape, search: Analysis, rough: bool) -> 
     for finest in shape.levels(rough):  # only the last is kept, as each holds its whole solution
         values.append(finest.responses)
     responses = dict(finest.responses)
-    errors = _errors(study, values)
+    errors = _errors(study, values[-1:] if rough else values)  # rough levels would overstate those of the verdict
 
     # A part must not buckle under its load, even if its case says nothing of that.
     limits = list(study.goal.limits)
-    limits_buckling = any(limit.response.endswith("buckling_factor") for limit in limits)
-    for coarse, fine in zip(search.cases, finest.analysis.cases, strict=True):
-        if limits_buckling or coarse.case.procedure.follows_buckling:
-            continue
-        name = qualified(coarse.load_case, "buckling_factor")
+    for name, coarse, fine in _unguarded(study, search, finest.analysis):
         if name in responses or coarse.response("buckling_factor") < _NEAR_BUCKLING:
             responses[name] = fine.response("buckling_factor")
             errors.setdefault(name, abs(responses[name] - coarse.response("buckling_factor")) / _BUCKLING_ERROR)
             limits.append(Limit(name, 1.0, sign=-1))
 
-    model_only = tuple(name for name in finest.model_only if name in responses)
+    from_python = [name for name in responses if STRESS_APART not in name and study.catalogue.is_from_python(name)]
+    model_only = tuple(name for name in dict.fromkeys([*finest.model_only, *from_python]) if name in responses)
     errors = {name: error for name, error in errors.items() if name not in model_only}
     if estimate := shape.volume_error():
         volume, volume_error = estimate
@@ -79,3 +92,29 @@ def as_built(study: Study, search: Analysis, rough: bool = False, solver: Solver
         return None
     except Unsolved as error:
         return AsBuilt(shape, None, failure=error)
+
+
+def needs_stress_mesh(study: Study, built: AsBuilt) -> bool:
+    """Whether the objective or a limit is on a response that the solve as built does not give."""
+    judged = [*study.goal.members, *(limit.response for limit in built.limits)]
+    return any(name in built.model_only for name in judged)
+
+
+def with_stress_mesh(study: Study, built: AsBuilt, fine: Measured | Unsolved) -> AsBuilt:
+    """The verdict with the stress mesh's value of each response that the solve as built does not give.
+
+    Expressions are worked out again, as they may mix the two. If the stress mesh fails, the search mesh's values stand.
+    """
+    if isinstance(fine, Unsolved) or not built.level or not built.model_only:
+        return built
+    entries = study.catalogue.entries
+    solved_for = [
+        name for name in entries if name in built.responses and not isinstance(entries[name].response, Derived)
+    ]
+    known = {name: built.responses[name] for name in solved_for}
+    try:
+        known |= fine.analysis.responses((name for name in solved_for if name in built.model_only), fine.responses)
+        finest = fine.analysis.report(study.goal.needs, known)
+    except Unsolved:
+        return built
+    return replace(built, responses=built.responses | study.catalogue.with_worst(finest | known))

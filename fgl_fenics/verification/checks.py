@@ -8,8 +8,10 @@ import numpy as np
 
 from fgl_fenics.analysis.equilibrium import Unsolved
 from fgl_fenics.analysis.responses.geometry import GEOMETRIC
-from fgl_fenics.analysis.responses.labels import amount
+from fgl_fenics.analysis.responses.goal import Limit
+from fgl_fenics.analysis.responses.labels import Labels, amount
 from fgl_fenics.case import limits
+from fgl_fenics.evidence.built_shape import SOLID, AsBuilt
 from fgl_fenics.evidence.evidence import Evidence, Finding, Gravity, in_load_case
 from fgl_fenics.materials.factory import make_material
 from fgl_fenics.parts.part import Part
@@ -21,30 +23,51 @@ _LARGE_ERROR = 0.05  # as built
 _SMALL_DISPLACEMENT = 0.2  # of max_displacement: the least scale for a displacement's error, as it may be near zero
 _LARGE_STRAIN = 0.05  # for a linear material
 _LARGE_DISPLACEMENT = 0.05  # of the part's size, for a linear analysis
+_MANY_TIMES = 5  # the ratio of two meshes' peak stresses that no concentration of stress explains
 _ROUNDING = 1e-9
+
+_RELAX = "If a longer search cannot meet it, relax it or widen the bounds."
+
+
+def _broken_as_built(built: AsBuilt, limit: Limit, labels: Labels) -> Iterator[str]:
+    name = limit.response
+    text = labels.limit(name, limit.sign, limit.bound)
+    value = labels.amount(built.responses[name], name, limit.bound)
+    source = built.source(name)
+    how = "as built" if source == SOLID else f"by {source}"
+    if limit.excess(built.responses[name]):
+        yield f"The constraint {text} is broken: {how} the design has {value}. {_RELAX}"
+    elif built.excess(limit):
+        yield (
+            f"The constraint {text} may be broken: {how} the design has {value}, give or take "
+            f"{built.errors[name]:.2g}. A limit holds only if all of that range does. `fgl verify` may narrow it."
+        )
+
+
+def _broken_on_meshes(evidence: Evidence, limit: Limit) -> Iterator[str]:
+    name, labels = limit.response, evidence.labels
+    text = labels.limit(name, limit.sign, limit.bound)
+    finer = evidence.finer_mesh.responses[name]
+    judged = finer if evidence.is_definite else evidence.search.responses[name]
+    if limit.excess(judged):
+        yield f"The constraint {text} is broken: the design has {labels.amount(judged, name, limit.bound)}. {_RELAX}"
+    elif limit.excess(finer):
+        yield (
+            f"The constraint {text} holds on the search mesh, but is broken on the finer stress mesh "
+            f"({labels.amount(finer, name, limit.bound)}). Give lattice.fillet, for limits that hold as built."
+        )
 
 
 def broken_limits(evidence: Evidence) -> Iterator[str]:
-    """Each limit is judged as built if it can be, and else on the search mesh."""
-    labels, is_built = evidence.labels, evidence.built_level is not None
-    values = evidence.values if is_built else evidence.search.responses
+    """Each limit that is broken, or that its value's error leaves in doubt."""
     limits = evidence.goal.limits
     if evidence.curves:  # the goal's last limit is then the one against contact, which has a check of its own
         limits = limits[:-1]
     for limit in limits:
-        name = limit.response
-        text = labels.limit(name, limit.sign, limit.bound)
-        if limit.excess(values[name]):
-            yield (
-                f"The constraint {text} is broken: {'as built ' if is_built else ''}the design has "
-                f"{labels.amount(values[name], name, limit.bound)}. "
-                "If a longer search cannot meet it, relax it or widen the bounds."
-            )
-        elif not is_built and limit.excess(finer := evidence.finer_mesh.responses[name]):
-            yield (
-                f"The constraint {text} holds on the search mesh, but is broken on the finer stress mesh "
-                f"({labels.amount(finer, name, limit.bound)}). Give lattice.fillet, for limits that hold as built."
-            )
+        if evidence.built and evidence.built.level:
+            yield from _broken_as_built(evidence.built, limit, evidence.labels)
+        else:
+            yield from _broken_on_meshes(evidence, limit)
 
 
 def failed_solves(evidence: Evidence) -> Iterator[str]:
@@ -59,7 +82,7 @@ def failed_solves(evidence: Evidence) -> Iterator[str]:
     if evidence.spec.lattice.fillet and not evidence.built:
         yield (
             f"The part is not verified as built: its exact shape needs over {limits.UNKNOWNS:,} unknowns. "
-            "Its limits are judged on the search mesh alone."
+            "Its limits are judged on the stress mesh."
         )
 
 
@@ -149,6 +172,22 @@ def mesh_change(evidence: Evidence) -> Iterator[str]:
         yield f"The search mesh cannot be trusted: on the stress mesh {', and '.join(changes)}. Refine [mesh]."
 
 
+def stress_change(evidence: Evidence) -> Iterator[str]:
+    """A peak stress that differs many times over between two meshes."""
+    peaks = {"on the search mesh": evidence.search.responses["max_von_mises"]}
+    if not isinstance(evidence.fine, Unsolved):
+        peaks["on the stress mesh"] = evidence.fine.responses["max_von_mises"]
+    if evidence.built_level:
+        peaks["as built"] = evidence.built_level.responses["max_von_mises"]
+    is_stressed = max(peaks.values()) > _ROUNDING * evidence.spec.material.youngs_modulus
+    if is_stressed and max(peaks.values()) > _MANY_TIMES * min(peaks.values()):
+        values = [f"{evidence.labels.amount(peak, 'max_von_mises')} {where}" for where, peak in peaks.items()]
+        yield (
+            f"The peak stress cannot be trusted: it is {', and '.join(values)}. "
+            "Look in the picture for material that is crushed or pinched, or for a load on a point."
+        )
+
+
 def out_of_range(part: Part, evidence: Evidence) -> Iterator[str]:
     """A design outside its bounds, and a material or an analysis that is used beyond its range."""
     spec, space, design = part.spec, part.variables.space, evidence.design
@@ -189,6 +228,7 @@ def warnings(part: Part, evidence: Evidence) -> list[str]:
         (Gravity.SOLUTION, load_path),
         (Gravity.ACCURACY, large_errors),
         (Gravity.ACCURACY, mesh_change),
+        (Gravity.ACCURACY, stress_change),
         (Gravity.RANGE, partial(out_of_range, part)),
         (Gravity.RANGE, undefined_responses),
     ]

@@ -9,7 +9,7 @@ from fgl_fenics.evidence.built_shape import AsBuilt
 from fgl_fenics.evidence.curve_comparison import compare_curves
 from fgl_fenics.evidence.evidence import Evidence, Measured
 from fgl_fenics.study.study import Study
-from fgl_fenics.verification.as_built import as_built
+from fgl_fenics.verification.as_built import as_built, with_stress_mesh
 from fgl_fenics.verification.stability import lowest_buckling
 from meshing.arrays import Floats
 
@@ -39,7 +39,7 @@ def _on_search_mesh(study: Study, solver: Solver, design: Floats) -> Measured:
         raise SolveError(f"The design cannot carry its load: {error}. {advice}{study.part.collapse_advice()}") from None
 
 
-def _on_stress_mesh(study: Study, design: Floats) -> Measured | Unsolved:
+def on_stress_mesh(study: Study, design: Floats) -> Measured | Unsolved:
     """Solve a design on the stress mesh, or give the error if that fails.
 
     It is solved by DOLFINx, as a check on the search's engine, unless a curve has many states to solve.
@@ -66,11 +66,13 @@ def examine(study: Study, model: Model, design: Floats, built: AsBuilt | None = 
         solver.release()
 
     same_solve = spec.mesh == spec.stress_mesh and not discretisation.has_hourglass_modes
-    fine = search if same_solve else _on_stress_mesh(study, design)
+    fine = search if same_solve else on_stress_mesh(study, design)
     finer = search if isinstance(fine, Unsolved) else fine
 
     if built is None and part.is_definite:
         built = as_built(study, search.analysis, solver=solver)
+    if built:
+        built = with_stress_mesh(study, built, fine)
     shape = built.shape if built else part.built_shape(study.catalogue, solver, search.analysis, {}, rounded=False)
     built_analysis = built.level.analysis if built and built.level else None
     return Evidence(
@@ -81,6 +83,7 @@ def examine(study: Study, model: Model, design: Floats, built: AsBuilt | None = 
         search,
         fine,
         built,
+        is_definite=part.is_definite,
         buckling=lowest_buckling(study, search.analysis, finer.analysis, built),
         out_of_plane=shape.out_of_plane(search.analysis),
         curves=compare_curves(search.analysis, finer.analysis, built_analysis),

@@ -20,7 +20,7 @@ def test_the_result_folder_and_the_summary(fgl):
     folder = Path("results/case-001")
     result = record(folder)
     assert status == 0 and "generation 4/4" in output and "Stress mesh" in output
-    assert result["format"] == 2 and result["feasible"] and result["objective"] < result["uniform"]["objective"]
+    assert result["format"] == 3 and result["feasible"] and result["objective"] < result["uniform"]["objective"]
     assert result["verified"]["elements"] > result["elements"] and 0 < result["solves"] < 80
     assert {path.stem for path in folder.glob("*.png")} == {"setup", "design", "deformed", "history", "histogram"}
     assert open_result(folder).history[-1]["best_objective"] == pytest.approx(result["objective"], rel=1e-6)

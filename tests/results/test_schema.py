@@ -78,7 +78,7 @@ def test_the_note_on_accuracy_names_the_finest_model(name, changes, words):
 )
 def test_a_convergence_study_is_kept_as_it_is_and_named_by_what_it_holds(facts, heading, first_level):
     responses = {"volume": {"values": [1.0, 1.0, 1.0], "extrapolated": 1.0, "search_mesh": 1.0}}
-    text = json.dumps({"format": 2, "studies": [facts | {"responses": responses, "constraints": [], "notes": []}]})
+    text = json.dumps({"format": 3, "studies": [facts | {"responses": responses, "constraints": [], "notes": []}]})
     path = Path("verification.json")
     path.write_text(text)
     (study,) = read_studies(path)

@@ -7,7 +7,7 @@ its members. Every mapping of `values` here is keyed by the names of entries.
 
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from fgl_fenics.analysis.responses.catalogue import Catalogue
 from fgl_fenics.analysis.responses.curve_shape import CONTACT
@@ -24,11 +24,16 @@ class Limit:
     response: str  # the name of the entry
     bound: float
     sign: int  # +1 for a max, -1 for a min
+    by_value: bool = field(default=False, compare=False)  # whether a value's error is left out, as for an `equal`
 
     @property
     def scale(self) -> float:
         """The size that an excess is measured against: that of the bound, or 1 if the bound is zero."""
         return abs(self.bound) or 1.0
+
+    def worst(self, value: float, error: float) -> float:
+        """The end of value ± error that this limit is judged by."""
+        return value if self.by_value else value + self.sign * error
 
     def excess(self, value: float) -> float:
         """By how much a value breaks the limit, relative to `scale`. It is zero if the limit holds within rounding.
@@ -53,14 +58,15 @@ def _limits(catalogue: Catalogue) -> Iterator[Limit]:
     """
     for constraint in catalogue.spec.constraint:
         lowest, highest = constraint.range
+        by_value = constraint.equal is not None
         # `find` gives None only for an unknown name, which a checked case cannot have. The "" is for mypy.
         for member in catalogue.members[catalogue.find(constraint.response) or ""]:
             if lowest is not None:
-                yield Limit(member, lowest, sign=-1)
+                yield Limit(member, lowest, sign=-1, by_value=by_value)
             if highest is not None:
-                yield Limit(member, highest, sign=1)
+                yield Limit(member, highest, sign=1, by_value=by_value)
     if travel := stroke(catalogue.spec):
-        yield Limit(qualified(travel.load_cases[0], CONTACT.name), travel.distance, sign=-1)
+        yield Limit(qualified(travel.load_cases[0], CONTACT.name), travel.distance, sign=-1, by_value=True)
 
 
 @dataclass(frozen=True)

@@ -26,6 +26,7 @@ class PlaneBuiltShape:
     """The `BuiltShape` of a plane part, which is solved on curved triangles of rising degree."""
 
     exact: ExactShape
+    model_name = "quadrilaterals"
 
     def facts(self, level: Level | None, model_only: Sequence[str]) -> Mapping[str, Any]:
         return level.size if level else {"elements": None, "degree": None}
@@ -66,6 +67,7 @@ class PlaneBuiltShape:
         return np.asarray(np.where(quiet, ratios.clip(*_QUIET_RATIOS), ratios)[zones])
 
     def out_of_plane(self, search: Analysis) -> OutOfPlane:
-        if self.exact.part.spec.material.plane == "strain":  # which holds it in z
+        material = self.exact.catalogue.spec.material
+        if material.plane == "strain":  # which holds it in z
             return OutOfPlane()
         return OutOfPlane(out_of_plane.lowest_buckling(self.exact, search), out_of_plane.lowest_frequency(self.exact))

@@ -48,6 +48,8 @@ _STRESS_FACTORS = (0.4, 4)  # the least and the largest factor by which a search
 class SolidShape:
     """The `BuiltShape` of a spatial lattice."""
 
+    model_name = "beams"
+
     def __init__(
         self, frame: Frame, catalogue: Catalogue, solver: Solver, search: Analysis, known: Mapping[str, float]
     ) -> None:
