@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, Protocol, Self
 
+from fgl_fenics.analysis.rigid_points import RigidPoints
 from fgl_fenics.case.places import Where
 from fgl_fenics.case.schema import Load, MeshSize, Spec, Support
 from fgl_fenics.design.body import Body
@@ -48,6 +49,11 @@ class Discretisation[M: Mesh](ABC):
     @abstractmethod
     def is_costly(self) -> bool:
         """Whether a solve takes a second or so."""
+
+    @property
+    def rigid_points(self) -> RigidPoints | None:
+        """The outermost points of any solids that have no elements. The largest displacement may be at one."""
+        return None
 
     @property
     def affords_uniform_rival(self) -> bool:

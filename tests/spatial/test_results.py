@@ -6,7 +6,9 @@ import shutil
 import numpy as np
 import pytest
 from matplotlib.image import imread
+from scipy.spatial.transform import Rotation
 
+from fgl_fenics.analysis.rigid_points import _turned
 from fgl_fenics.pictures.raster import Raster
 from fgl_fenics.results.field_files import fields_of, read_fields
 from fgl_fenics.results.schema import Overhang
@@ -14,6 +16,7 @@ from fgl_fenics.results.stored import Stored
 from fgl_fenics.results.wording import overhang as overhang_text
 from fgl_fenics.study.study import load_study
 from tests.helpers import ROOT, solve
+from tests.spatial.blocks import block
 
 pytestmark = pytest.mark.pictures
 
@@ -73,6 +76,28 @@ def test_a_solid_moves_with_the_struts_that_end_on_it():
     moved = fields.points + fields.displacement()
     before, after = (np.linalg.norm(each[ends, None] - each[skin], axis=2) for each in (fields.points, moved))
     assert np.abs(fields.displacement()).max() > 0.3 and after == pytest.approx(before, abs=1e-3)
+
+
+@pytest.mark.parametrize("nonlinear", [False, True])
+def test_the_largest_displacement_covers_the_far_corners_of_a_solid(nonlinear):
+    load = {"where": [14, 5, 5], "force": [0, 20, -60]}
+    study = block({"solid": [{"x": [13, 20]}]}, load=[load], analysis={"nonlinear": nonlinear})
+    solved = solve(study)
+    drawn = np.linalg.norm(fields_of(study.part, [solved]).displacement(), axis=1).max()
+    at_nodes = np.linalg.norm(solved.solution.displacement[:, :3], axis=1).max()
+    assert solved.response("max_displacement") == pytest.approx(drawn, rel=1e-12) and drawn > 1.05 * at_nodes
+
+
+def test_a_rigid_point_turns_as_scipy_has_it():
+    rng = np.random.default_rng(0)
+    rotations, arms = rng.standard_normal((2, 9, 3))
+    assert arms + _turned(rotations, arms, nonlinear=True) == pytest.approx(
+        Rotation.from_mrp(rotations / 4).apply(arms)
+    )
+
+
+def test_a_result_says_that_its_solids_are_not_verified(result):
+    assert any("solid regions are not verified" in text for text in result.summary.warnings)
 
 
 def test_a_warped_directional_design_keeps_each_struts_own_thickness():

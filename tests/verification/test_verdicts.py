@@ -5,7 +5,6 @@ import shutil
 from pathlib import Path
 
 import pytest
-from tests.spatial.helpers import block
 
 from fgl_fenics import open_result
 from fgl_fenics.analysis.responses.goal import Limit
@@ -14,6 +13,7 @@ from fgl_fenics.results import headline
 from fgl_fenics.results.schema import ConvergenceStudy, ResponseConvergence, Summary
 from fgl_fenics.results.stored import Stored
 from tests.helpers import ROOT, plate_case, record
+from tests.spatial.blocks import block
 
 COLUMN = {"cell": "square", "cells": [1, 4], "cell_size": 10, "depth": 40, "fillet": 0.3, "wall": None}
 STORED = ROOT / "tests/stored/format-2"

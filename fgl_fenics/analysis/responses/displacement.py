@@ -16,24 +16,40 @@ _SHARPER = 4  # a factor on the p-norm's exponent: displacements vary slowly, so
 
 
 class Largest(Mechanical):
-    """The largest displacement of any node: its length, or its component along one axis."""
+    """The largest displacement of any node or any point of a rigid solid: its length, or its size along an axis."""
 
     def _axes(self, at: Equilibrium) -> list[int]:
         return list(range(at.dimension)) if self.axis is None else [self.axis]
 
-    def _squares(self, at: Equilibrium) -> Floats:
-        return np.asarray(sum(at.solution.displacement[:, axis] ** 2 for axis in self._axes(at)))
+    @staticmethod
+    def _displacements(at: Equilibrium) -> Floats:
+        """Those of the nodes, and then of the rigid points: (points, axes)."""
+        of_nodes = at.solution.displacement[:, : at.dimension]
+        rigid = at.model.discretisation.rigid_points
+        if rigid is None:
+            return of_nodes
+        return np.vstack([of_nodes, rigid.displacements(at.case.problem, at.solution)])
+
+    def _squares(self, at: Equilibrium, displacements: Floats) -> Floats:
+        return np.asarray(sum(displacements[:, axis] ** 2 for axis in self._axes(at)))
 
     def value(self, at: Equilibrium) -> float:
-        return float(np.sqrt(self._squares(at).max()))
+        return float(np.sqrt(self._squares(at, self._displacements(at)).max()))
 
     def sensitivity(self, adjoint: Adjoint, sharpness: float) -> Sensitivity:
-        u = adjoint.at.solution.displacement
-        sizes = np.sqrt(self._squares(adjoint.at))
+        at = adjoint.at
+        displacements = self._displacements(at)
+        sizes = np.sqrt(self._squares(at, displacements))
         smooth, weights = p_norm(sizes, _SHARPER * sharpness)
-        axes = self._axes(adjoint.at)
-        by_u = np.zeros_like(u)
-        by_u[:, axes] = u[:, axes] * (weights / np.where(sizes > 0, sizes, 1))[:, None]
+        axes = self._axes(at)
+        by_points = np.zeros_like(displacements)
+        by_points[:, axes] = displacements[:, axes] * (weights / np.where(sizes > 0, sizes, 1))[:, None]
+
+        by_u = np.zeros_like(at.solution.displacement)
+        nodes = len(by_u)
+        by_u[:, : at.dimension] = by_points[:nodes]
+        if rigid := at.model.discretisation.rigid_points:
+            by_u += rigid.chain_rule(at.case.problem, at.solution, by_points[nodes:])
         return Sensitivity(float(sizes.max()), smooth, adjoint.gradient(Partial(by_u=by_u)))
 
 

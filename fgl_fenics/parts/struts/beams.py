@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 from fgl_fenics import thresholds
 from fgl_fenics.analysis.discretisation import Discretisation, EngineFactory
+from fgl_fenics.analysis.rigid_points import RigidPoints
 from fgl_fenics.design.means import FixedMeans
 from fgl_fenics.fem.problem import Engine, Problem
 from meshing.arrays import Ints
@@ -25,6 +26,7 @@ class Beams(Discretisation[BeamMesh]):
 
     cell: UnitCell
     poissons_ratio: float
+    solid_corners: RigidPoints | None = None  # of the convex hull of each solid
 
     easy_iterations = 8  # twice the usual, as a beam's Newton corrections shrink only at every second iteration
 
@@ -55,6 +57,10 @@ class Beams(Discretisation[BeamMesh]):
     def joint_means(self, joints: Ints) -> FixedMeans:
         """A joint is one node."""
         return FixedMeans.at(joints, self.mesh.nodes)
+
+    @property
+    def rigid_points(self) -> RigidPoints | None:
+        return self.solid_corners
 
     @property
     def is_costly(self) -> bool:

@@ -41,6 +41,16 @@ def frame_faults(spec: Spec, frame: Frame) -> Iterator[Fault]:
         yield Fault("lattice.symmetry", "is not one that these struts have. Remove it, or choose another cell.")
 
 
+def unstressed_solids(frame: Frame) -> Iterator[str]:
+    """A warning if the part has solids, as no solve shows how they bend or are stressed."""
+    if frame.graph.solids:
+        yield (
+            "The solid regions are not verified. No stress is sought in them, and a support or a load acts on the "
+            "whole of one. So the real part is softer, and its peak stress may be far higher. Check any lug, peg or "
+            "plate that carries load by other means."
+        )
+
+
 def slender_solids(frame: Frame) -> Iterator[str]:
     """A warning for each solid that is too thin to be as rigid as the model has it."""
     for solid in frame.graph.solids:

@@ -1,10 +1,10 @@
 """Where a lattice of struts has its fields: on lines along each strut, and on the triangles around its solids."""
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 
 from fgl_fenics.analysis.equilibrium import Equilibrium
 from fgl_fenics.parts.struts.overhang import leans
+from fgl_fenics.parts.struts.solid_points import solid_surfaces
 from fgl_fenics.pictures.fields import Fields
 from fgl_fenics.pictures.strut_fields import StrutFields
 from meshing.arrays import Floats
@@ -30,13 +30,11 @@ class StrutPoints:
         self._struts, self._nodes = np.divmod(pairs, mesh.nodes)
         self._lines = cells[:, LINES].reshape(-1, 2)
 
-        solids = frame.graph.solids
-        self._skin = concatenate_shells(solids)
-        self._hubs = joints + np.repeat(np.arange(len(solids)), [len(solid.points) for solid in solids]).astype(int)
-        self._arms = self._skin.points - frame.points[self._hubs]
+        self._skin = concatenate_shells(frame.graph.solids)
+        self._on_solids = solid_surfaces(frame)
 
     def _zero_on_solids(self, values: Floats) -> Floats:
-        return np.pad(values, (0, len(self._hubs)))
+        return np.pad(values, (0, len(self._skin.points)))
 
     def design(self) -> dict[str, Floats]:
         """The design's fields at the points, and each strut's overhang in degrees. All are zero on the solids."""
@@ -54,19 +52,12 @@ class StrutPoints:
 
     def mode(self, unknowns: Floats) -> Floats:
         """The movement of the points. Each row of `unknowns` has a node's three displacements and three rotations."""
-        hubs = unknowns[self._hubs]
-        return np.vstack([unknowns[self._nodes, :3], hubs[:, :3] + np.cross(hubs[:, 3:], self._arms)])
+        return np.vstack([unknowns[self._nodes, :3], self._on_solids.mode(unknowns)])
 
     def state(self, solved: Equilibrium) -> dict[str, Floats]:
-        """A solid has no stress. It turns through a finite angle in a nonlinear solve, and expands with heat."""
-        unknowns, problem = solved.solution.displacement, solved.case.problem
-        displacement = self.mode(unknowns)
-        on_solids = displacement[len(self._nodes) :]
-        hubs = unknowns[self._hubs]
-        if problem.nonlinear and len(hubs):
-            # A beam's rotation unknowns are four times the modified Rodrigues parameters (MRP).
-            on_solids[:] = hubs[:, :3] + Rotation.from_mrp(hubs[:, 3:] / 4).apply(self._arms) - self._arms
-        on_solids += problem.thermal_strain * solved.solution.load * self._arms
+        """A solid has no stress."""
+        of_solids = self._on_solids.displacements(solved.case.problem, solved.solution)
+        displacement = np.vstack([solved.solution.displacement[self._nodes, :3], of_solids])
         return {"displacement": displacement, "von_mises": self._zero_on_solids(solved.von_mises[self._nodes])}
 
     def fields(self, data: dict[str, Floats]) -> Fields:

@@ -27,9 +27,10 @@ from fgl_fenics.export.request import ExportRequest
 from fgl_fenics.parts.part import Costs, Part
 from fgl_fenics.parts.struts import geometry
 from fgl_fenics.parts.struts.beams import Beams
-from fgl_fenics.parts.struts.checks import frame_faults, slender_solids
+from fgl_fenics.parts.struts.checks import frame_faults, slender_solids, unstressed_solids
 from fgl_fenics.parts.struts.overhang import overhang
 from fgl_fenics.parts.struts.sites import FrameSites, handles
+from fgl_fenics.parts.struts.solid_points import solid_corners
 from fgl_fenics.parts.struts.solid_shape import JOINTS, SolidShape
 from meshing.arrays import Floats, Mask
 from meshing.spatial.concatenate import concatenate_shells
@@ -157,7 +158,8 @@ class StrutsPart(Part):
 
     def discretise(self, size: MeshSize) -> Beams:
         cell = geometry.unit_cell(self.spec.lattice)
-        return Beams(self.body.mesh(_along(size)), self.sites, cell, self.spec.material.poissons_ratio)
+        mesh = self.body.mesh(_along(size))
+        return Beams(mesh, self.sites, cell, self.spec.material.poissons_ratio, solid_corners(self.body))
 
     @property
     def costs(self) -> Costs:
@@ -210,7 +212,8 @@ class StrutsPart(Part):
         return Convergence([level.responses for level in solved], facts, notes, stress_converges=True)
 
     def findings(self, evidence: Evidence) -> Iterator[Finding]:
-        return (Finding(Gravity.ACCURACY, text) for text in slender_solids(self.body))
+        texts = [*unstressed_solids(self.body), *slender_solids(self.body)]
+        return (Finding(Gravity.ACCURACY, text) for text in texts)
 
     def result_facts(self, design: Floats) -> dict[str, Any]:
         return {"overhang": overhang(self.spec, self.body.graph, self.struts(design))}
