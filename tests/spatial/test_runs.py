@@ -66,5 +66,5 @@ def test_a_large_lattice_says_what_comes_from_beams_alone(fgl, monkeypatch):
     whole, joints = (record(name)["as_built"] for name in ("whole", "joints"))
     assert "most stressed joints only" in output and "max_displacement" in joints["beams_alone"]
     assert not whole["beams_alone"] and "max_von_mises" not in joints["beams_alone"]
-    assert joints["responses"]["max_displacement"] == record("joints")["responses"]["max_displacement"]
+    assert joints["responses"]["max_displacement"] == record("joints")["verified"]["responses"]["max_displacement"]
     assert joints["responses"]["max_von_mises"] == pytest.approx(whole["responses"]["max_von_mises"], rel=0.2)
