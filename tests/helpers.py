@@ -106,6 +106,9 @@ def wait_for(condition, process):
         time.sleep(0.005)
 
 
+CROSSES = {"cell": "centered-rectangular", "cells": [2, 1]}  # a pad whose struts bulge past its lid or its floor
+
+
 def pad(lattice=None, travel=4, **tables):
     """Of TPU, under a lid. By default it has four square cells, whose posts buckle."""
     usual = {

@@ -20,6 +20,11 @@ where n = (e_y, -e_x) points out of the material. So a gradient search can delay
 Two things keep this cheap. A move is searched only if it ends with a loop of the boundary tangled, and a node is tried
 only against the edges whose swept boxes meet its own. The first shortcut has a price: a node that passes right through
 a strut within one move, and leaves its loop untangled, is missed. So moves must be short beside a strut's thickness.
+
+Along a curve the part can also touch a plate: the lid that presses it, or the floor that it stands on. A plate is an
+endless line with the outward normal n, a clearance h beyond the outermost node a that its support holds. A node p has
+the gap d = h + n·(a - p), which is linear in s. So it touches at s = d(0) / r, where r = d(0) - d(1), and the gradient
+of s by the positions of p and a is (-1, 1) n / r.
 """
 
 from collections.abc import Sequence
@@ -38,12 +43,43 @@ FURTHEST = 1.2  # times the full travel: how far the last move is extrapolated, 
 
 @dataclass(frozen=True)
 class Touch:
-    """A node meets an edge, between two states of a path."""
+    """A node meets an edge or a plate, between two states of a path."""
 
     after: int  # the index in the path of the last state before the touch; 0 is the state at rest
     share: float  # s: the fraction of the move from that state to the next; above 1 if it is extrapolated
-    nodes: Ints  # in the mesh: the node p, and then the edge's ends a and b
-    gradient: Floats  # (3, 2): the derivative of `share` by those three nodes' positions at that moment
+    nodes: Ints  # in the mesh: the node p, and then the edge's ends a and b, or the node a that places the plate
+    gradient: Floats  # (nodes, 2): the derivative of `share` by those nodes' positions at that moment
+    support: int | None = None  # the number of the support whose plate is met; None if the part meets itself
+
+
+@dataclass(frozen=True, eq=False)
+class Plate:
+    """A flat, rigid and endless lid or floor, which moves with the nodes that its support holds."""
+
+    support: int  # its number in the case file
+    held: Ints  # the mesh's nodes that the support holds
+    outward: Floats  # n: the unit normal, pointing away from the part
+    clearance: float  # h: how far it lies beyond the outermost of those nodes
+
+    def first_touch(self, nodes: Floats, path: Sequence[Floats], beyond: float = 0.0) -> Touch | None:
+        """The first touch of any node on this plate, or None. The arguments are those of `Surfaces.first_touch`."""
+        levels = (nodes + np.array(path)) @ self.outward  # (states, nodes)
+        anchor = self.held[levels[0, self.held].argmax()]
+        gaps = self.clearance + levels[:, [anchor]] - levels
+        if gaps[0].min() <= 0:  # free material stands out past the held side even at rest
+            return Touch(0, 0.0, np.array([gaps[0].argmin(), anchor]), np.zeros((2, 2)), self.support)
+
+        move_count = len(path) - 1
+        for index in range(move_count):
+            most_moves = 1 + beyond if index == move_count - 1 else 1.0
+            rates = gaps[index] - gaps[index + 1]  # r
+            crossing = np.flatnonzero(gaps[index] <= most_moves * rates)
+            if len(crossing):
+                shares = gaps[index, crossing] / rates[crossing]
+                first = crossing[shares.argmin()]
+                gradient = np.outer([-1, 1], self.outward) / rates[first]
+                return Touch(index, float(shares.min()), np.array([first, anchor]), gradient, self.support)
+        return None
 
 
 class _Pairs(NamedTuple):
@@ -157,8 +193,10 @@ class Surfaces:
         return None
 
 
-def touch_on_path(surfaces: Surfaces, nodes: Floats, solution: Solution) -> tuple[Touch | None, float]:
-    """The first touch along the states that lead to a solution, and the fraction of the full load at which it comes.
+def touch_on_path(
+    surfaces: Surfaces, plates: Sequence[Plate], nodes: Floats, solution: Solution
+) -> tuple[Touch | None, float]:
+    """The first touch on the way to a solution, of the part on itself or on a plate, and the fraction of the load then.
 
     If the full load is reached with no touch, the last move is extrapolated up to the fraction `FURTHEST`. A path that
     stops short of the full load is not extrapolated. Either way, no touch gives (None, `FURTHEST`), so for a short path
@@ -168,7 +206,9 @@ def touch_on_path(surfaces: Surfaces, nodes: Floats, solution: Solution) -> tupl
     loads = np.array([0.0, *(state.load for state in states)])
     path = [np.zeros_like(nodes), *(state.displacement for state in states)]
     further_moves = (FURTHEST - 1) / (1 - loads[-2]) if loads[-1] == 1 else 0.0
-    touch = surfaces.first_touch(nodes, path, beyond=further_moves)
+    obstacles: list[Surfaces | Plate] = [surfaces, *plates]
+    touches = [obstacle.first_touch(nodes, path, beyond=further_moves) for obstacle in obstacles]
+    touch = min(filter(None, touches), key=lambda each: (each.after, each.share), default=None)
     if touch is None:
         return None, FURTHEST
     load_step = np.diff(loads)[touch.after]

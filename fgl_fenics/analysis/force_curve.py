@@ -83,7 +83,8 @@ class ForceCurve:
 
     @cached_property
     def _contact(self) -> tuple[Touch | None, float]:
-        return touch_on_path(self.at.model.surfaces, self.at.nodes, self.at.solution)
+        at = self.at
+        return touch_on_path(at.model.surfaces, at.case.procedure.plates, at.nodes, at.solution)
 
     @property
     def touch(self) -> Touch | None:

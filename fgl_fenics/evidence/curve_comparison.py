@@ -32,7 +32,7 @@ class CurveComparison:
 
     @property
     def contact(self) -> tuple[float, Floats] | None:
-        """The travel at which surfaces first touch, and the place."""
+        """The travel at which surfaces first touch each other, the lid or the floor, and the place."""
         touch = self.shown.at.first_touch()
         if touch is None:
             return None

@@ -3,7 +3,7 @@ import pytest
 
 from fgl_fenics.analysis.responses.catalogue import BUILT_IN
 from fgl_fenics.analysis.responses.curve_shape import OfCurve
-from tests.helpers import pad, plate, samples, small, solver
+from tests.helpers import CROSSES, pad, plate, samples, small, solve, solver
 
 FREE = {"design.thickness.directional": True, "design.warp": {"bounds": [-1, 1], "length_scale": 15}}
 CELLS = {
@@ -69,6 +69,12 @@ def test_along_a_curve_that_ends_in_contact():
     }
     study = pad({"cell": "re-entrant", "cell_size": [10, 12]}, 2.5, design=design, mesh={"along": 3})
     assert {each.quantity for each in BUILT_IN if isinstance(each, OfCurve)} < taylor(study)
+
+
+def test_along_a_curve_that_ends_on_a_plate():
+    study = pad(CROSSES, 6, design={"thickness": {"bounds": [0.4, 0.8], "length_scale": 12}}, mesh={"along": 4})
+    assert solve(study, samples(study, 1)[0]).first_touch().support is not None
+    assert "travel_to_contact" in taylor(study)
 
 
 def taylor(study):

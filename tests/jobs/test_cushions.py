@@ -6,7 +6,7 @@ import pytest
 from fgl_fenics.errors import InputError
 from fgl_fenics.results.field_files import read_fields
 from harness import calculix
-from tests.helpers import outcome, pad, plate_case, record
+from tests.helpers import CROSSES, outcome, pad, plate_case, record
 
 HEXAGONS = {"cell": "hexagonal", "cells": [2, 1], "cell_size": [20, 15]}
 
@@ -30,6 +30,17 @@ def test_a_pad_passes_its_buckle_and_is_not_trusted_past_contact(fgl):
     assert Path("out/curve.pvd").read_text().count("<DataSet") == len(list(Path("out/curve").iterdir())) > 20
     assert read_fields(Path("out/curve/0005.vtu")).displacement()[:, 1].min() == pytest.approx(-1, rel=0.2)
     assert "Force over travel" in Path("out/report.html").read_text()
+
+
+@pytest.mark.parametrize("fillet", [0, pytest.param(0.3, marks=pytest.mark.slow)])
+def test_a_strut_that_passes_a_plate_is_a_contact_with_its_place(fgl, fillet):
+    pad(CROSSES | {"fillet": fillet}, 6, design={"thickness": {"value": 0.5}}, mesh={"along": 4})
+    _, output = fgl("analyze", "case.toml", "--out", "out")
+    found = record("out")
+    assert 'touches the plate of support "lid"' in output and "No surfaces touch" not in output
+    assert not found["feasible"] and (found["as_built"] is not None) == bool(fillet)
+    assert 4 < found["curve"]["contact_travel"] < 6 and not table()["trusted"][-1]
+    assert 5 < found["curve"]["contact_place"][1] < 10
 
 
 @pytest.mark.pictures

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import batched
 
-from fgl_fenics.analysis.contact import Surfaces, touch_on_path
+from fgl_fenics.analysis.contact import Plate, Surfaces, touch_on_path
 from fgl_fenics.analysis.procedures.procedure import FirstTouch
 from fgl_fenics.fem.displacement_control import Travel
 from fgl_fenics.fem.solution import Failure, Solution
@@ -22,6 +22,7 @@ class Curve:
     """The `Procedure` of the load case whose support the case's [curve] moves."""
 
     control: Travel
+    plates: tuple[Plate, ...]
 
     follows_buckling = True
     deck_output_times = "TIME POINTS=CURVE"
@@ -31,10 +32,10 @@ class Curve:
         return self.control
 
     def first_touch(self, surfaces: Surfaces, nodes: Floats, solution: Solution, thinnest: float) -> FirstTouch | None:
-        touch, load = touch_on_path(surfaces, nodes, solution)
+        touch, load = touch_on_path(surfaces, self.plates, nodes, solution)
         if touch is None or load > solution.load:
             return None
-        return FirstTouch(load, nodes[touch.nodes[0]])
+        return FirstTouch(load, nodes[touch.nodes[0]], touch.support)
 
     def linear_overload(self, solution: Solution, solve_linear: Callable[[], Solution | Failure]) -> float:
         """The support's force in the linear solution at the full travel, over the highest force on the curve.

@@ -2,6 +2,7 @@
 
 from fgl_fenics.analysis.discretisation import ModelledPart
 from fgl_fenics.analysis.loading import force_shares
+from fgl_fenics.analysis.plates import find_plates
 from fgl_fenics.analysis.procedures.curve import Curve
 from fgl_fenics.analysis.procedures.procedure import Procedure
 from fgl_fenics.analysis.procedures.static import Static
@@ -29,4 +30,5 @@ def make_procedure(part: ModelledPart, load_case: str, held: dict[int, Held], no
     heading = shares * moved.movement / moved.distance
     cell = min(spec.lattice.size)
     imperfection = Imperfection.of(spec.curve.imperfection or 0.0, _SHORTEST_WAVE * cell, part.body.bounds)
-    return Curve(Travel(spec.curve.steps, moved.distance, heading, cell / _SNAP_MOVES, imperfection))
+    travel = Travel(spec.curve.steps, moved.distance, heading, cell / _SNAP_MOVES, imperfection)
+    return Curve(travel, find_plates(spec, part.sites, held, moved))

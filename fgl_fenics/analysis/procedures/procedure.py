@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import NamedTuple, Protocol
 
-from fgl_fenics.analysis.contact import Surfaces
+from fgl_fenics.analysis.contact import Plate, Surfaces
 from fgl_fenics.fem.control import Control
 from fgl_fenics.fem.displacement_control import Travel
 from fgl_fenics.fem.solution import Failure, Solution
@@ -11,10 +11,11 @@ from meshing.arrays import Floats
 
 
 class FirstTouch(NamedTuple):
-    """When and where two surfaces first meet."""
+    """When and where two surfaces first meet, or the part first meets a plate."""
 
     load: float  # as a share of the full load
     place: Floats  # on the unloaded part
+    support: int | None = None  # the number of the support whose plate is met; None if the part meets itself
 
 
 class Procedure(Protocol):
@@ -27,6 +28,10 @@ class Procedure(Protocol):
     @property
     def travel(self) -> Travel | None:
         """The support whose force is recorded on the way, if there is one."""
+
+    @property
+    def plates(self) -> tuple[Plate, ...]:
+        """The lid and the floor that the part must not pass, if it has them."""
 
     @property
     def follows_buckling(self) -> bool:

@@ -23,6 +23,7 @@ class Static:
     nonlinear: bool
 
     travel = None
+    plates = ()
     follows_buckling = False
     deck_output_times = "FREQUENCY=1000"  # write every 1000th increment, which is to say at the step's end alone
 

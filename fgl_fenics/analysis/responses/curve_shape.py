@@ -89,7 +89,7 @@ class CurveError(OfForces):
 
 
 class TravelToContact(OfCurve):
-    """The travel at which two surfaces first touch."""
+    """The travel at which two surfaces first touch, or the part first touches its lid or its floor."""
 
     worst = -1
 
@@ -98,7 +98,7 @@ class TravelToContact(OfCurve):
         return curve.free_share * float(curve.travel[-1])
 
     def sensitivity(self, adjoint: Adjoint, sharpness: float) -> Sensitivity:
-        """The gradient of the moment of touch, through the places of the three nodes that meet. It is zero if none do.
+        """The gradient of the moment of touch, through the places of the nodes that meet. It is zero if none do.
 
         Each of those nodes is then at its unloaded place, plus a displacement that is interpolated between the state
         before the touch and the next one. So each of the two states takes an adjoint.

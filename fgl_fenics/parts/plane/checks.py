@@ -75,17 +75,28 @@ def _roughly(point: Floats, solved: Solved) -> str:
 
 
 def _contact_on_curve(curves: CurveComparison, solved: Solved) -> Iterator[str]:
-    if touch := curves.shown.at.first_touch() or solved.first_touch():
-        subject = "Surfaces" if curves.contact else "On the finer stress mesh, surfaces"
-        travel = amount(touch.load * curves.shown.support.distance, solved.model.spec.unit.length)
-        yield (
-            f"{subject} touch near {_roughly(touch.place, solved)} at a travel of {travel}. The model has no contact, "
-            "so do not trust the curve beyond that. Shorten the travel, or widen the gap."
-        )
+    touch = curves.shown.at.first_touch() or solved.first_touch()
+    if touch is None:
+        return
+    spec = solved.model.spec
+    where = _roughly(touch.place, solved)
+    if touch.support is None:
+        event = f"surfaces touch near {where}"
+        remedy = "Shorten the travel, or widen the gap."
+    else:
+        name = spec.support[touch.support].name
+        support = f'support "{name}"' if name else f"support[{touch.support}]"
+        event = f"the material near {where} touches the plate of {support}"
+        remedy = "Shorten the travel, or keep the struts from bulging that way."
+    opening = event[0].upper() + event[1:] if curves.contact else f"On the finer stress mesh, {event}"
+    travel = amount(touch.load * curves.shown.support.distance, spec.unit.length)
+    yield (
+        f"{opening} at a travel of {travel}. The model has no contact, so do not trust the curve beyond that. {remedy}"
+    )
 
 
 def contact(evidence: Evidence) -> Iterator[str]:
-    """Surfaces that meet, which the model lets pass through each other."""
+    """Surfaces that meet each other, or the lid or floor of a curve. The model lets them pass through."""
     measured = evidence.search if evidence.search.model.is_costly else evidence.finer_mesh
     curves = evidence.curves
     for solved in measured.analysis.cases:
