@@ -120,7 +120,7 @@ def measure(name, others):
         (
             label,
             f"{1e3 * seconds:,.2f}",
-            f"{seconds / mean['Fast engine, to rank']:,.1f}",
+            f"{seconds / mean['Fast engine']:,.1f}",
             f"{np.abs(answers[label][:, axis]).max():.6f}",
         )
         for label, seconds in mean.items()
