@@ -30,6 +30,7 @@ bench: .venv/.has-bench
 	$(BIN)/python -m benchmarks.freedom
 	$(BIN)/python -m benchmarks.joints
 	$(BIN)/python -m benchmarks.spatial
+	$(BIN)/python -m benchmarks.voxels
 	$(BIN)/python -m benchmarks.release
 	$(BIN)/python -m benchmarks.whole_runs
 	$(BIN)/python -m benchmarks.large

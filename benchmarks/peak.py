@@ -5,7 +5,8 @@ import subprocess
 import tempfile
 import time
 
-from fgl_fenics.fem.hybrid.fast.build import INSTRUCTIONS, widths
+from fgl_fenics.fem.hybrid.fast.build import widths
+from fgl_fenics.runtime.c_libraries import vector_flags
 from fgl_fenics.runtime.system import compiler
 
 CHAINS, ROUNDS = 12, 20_000_000
@@ -23,7 +24,7 @@ void spin(long rounds, double a) {{
 
 def peak_gflops():
     with tempfile.TemporaryDirectory() as folder:
-        flags = ["-O2", *INSTRUCTIONS[widths()[0]], "-ffp-contract=fast", f"-DWIDTH={widths()[0]}"]
+        flags = ["-O2", *vector_flags(), "-ffp-contract=fast", f"-DWIDTH={widths()[0]}"]
         command = [*compiler(), *flags, "-shared", "-fPIC", "-x", "c", "-", "-o", f"{folder}/peak.so"]
         subprocess.run(command, input=SOURCE, text=True, check=True)
         spin, times = ctypes.CDLL(f"{folder}/peak.so").spin, []

@@ -32,5 +32,8 @@ UNIFORM_RIVAL_BEAMS = 25_000  # above this, the best uniform lattice would take 
 WHOLE_SOLID_UNKNOWNS = 320_000  # up to here, the shape as built is solved whole; above it, at its hottest joints
 TWELVE_SIDED_STRUTS = 5_000  # up to here, an exported strut has twelve sides, and above it eight
 
+# Solids on a grid.
+COARSEST_GRID_CELLS = 8_000  # multigrid coarsens until it has no more, and MUMPS then takes that level
+
 # Reports.
 VIEWER_ELEMENTS = 300_000  # a larger mesh is shown as a picture alone, with no interactive view

@@ -41,7 +41,7 @@ from petsc4py import PETSc
 fem: Any = dolfinx.fem
 create_mesh: Any = dolfinx.mesh.create_mesh
 create_interval: Any = dolfinx.mesh.create_interval
-_petsc: Any = PETSc
+petsc: Any = PETSc
 
 _SINGULAR = -10  # MUMPS's error code for a singular matrix
 AMF = 2  # MUMPS's number for the approximate minimum fill ordering, which is quick to find
@@ -77,7 +77,7 @@ def compile_expression(expression: Any, points: Floats) -> Any:
 def sparse_matrix(comm: Any, rows: Any) -> Any:
     """A PETSc matrix from each rank's slice of rows, which is in SciPy's CSR format. Collective."""
     size = rows.shape[0], rows.shape[1]
-    return _petsc.Mat().createAIJ((size, size), csr=(rows.indptr, rows.indices, rows.data), comm=comm)
+    return petsc.Mat().createAIJ((size, size), csr=(rows.indptr, rows.indices, rows.data), comm=comm)
 
 
 class LinearSolution(NamedTuple):
@@ -97,7 +97,7 @@ class Factor:
     def __init__(self, matrix: Any, ordering: int = AMF) -> None:
         self.matrix = matrix
         self._x, self._b = matrix.createVecs()
-        self._ksp = _petsc.KSP().create(matrix.getComm())
+        self._ksp = petsc.KSP().create(matrix.getComm())
         self._ksp.setOptionsPrefix("fgl_")  # a program that started PETSc itself may have options for its own solvers
         self._ksp.setOperators(matrix)
         self._ksp.setType("preonly")

@@ -74,6 +74,17 @@ class LinearElastic(Material):
         lame_ratio = nu * restraint / (1 + nu - 2 * nu * restraint)  # lambda / (2 mu)
         return young / (1 + nu) * (strain + lame_ratio * ufl.tr(strain) * ufl.Identity(2))
 
+    @property
+    def lame_modulus(self) -> Expr:
+        """Lamé's first constant."""
+        return 2 * self.shear_modulus * self.poissons_ratio / (1 - 2 * self.poissons_ratio)
+
+    def stress_of_gradient(self, H: Expr) -> Expr:
+        """The stress for a small displacement gradient in three dimensions, in UFL."""
+        import ufl
+
+        return 2 * self.shear_modulus * ufl.sym(H) + self.lame_modulus * ufl.tr(H) * ufl.Identity(3)
+
     def stress_in_space(self, H: Floats) -> Floats:
         """The stresses for an array (..., 3, 3) of small displacement gradients."""
         young, nu = self.youngs_modulus, self.poissons_ratio

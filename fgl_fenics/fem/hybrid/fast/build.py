@@ -1,45 +1,25 @@
-"""Compile the fast engine's C once for each machine and instruction set, and load it.
+"""The fast engine's C libraries.
 
-A library is an element kernel, which `kernels.py` writes, joined with the C files of this folder. Its file in the
-cache is named by a hash of its flags and of all the source that it comes from.
+A library is an element kernel, which `kernels.py` writes, joined with the C files of this folder.
 """
 
 import ctypes
-import hashlib
-import os
-import platform
-import shlex
-import subprocess
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 
 from fgl_fenics import materials
-from fgl_fenics.errors import SetupError
 from fgl_fenics.fem import constants
 from fgl_fenics.fem.hybrid.unknowns import STRESSES, Variant
-from fgl_fenics.runtime.system import cache_folder, compile_lock, compiler
+from fgl_fenics.runtime.c_libraries import INSTRUCTIONS, load_library, vector_flags, vector_widths
 
 _HERE = Path(__file__).parent
-
-# Not -ffast-math: a failed lane is known by its NaN. Not -march=native: a home folder may be shared
-# by different nodes, and with these flags in its key a library fits every CPU that asks for it.
-_FLAGS = ("-O2", "-fpeel-loops", "-ffp-contract=fast", "-fno-math-errno", "-fopenmp-simd", "-fPIC", "-shared")
-_AVX2 = ("-mavx2", "-mfma")
-INSTRUCTIONS = {8: (*_AVX2, "-mavx512f"), 4: _AVX2, 2: ()}  # by the number of lanes; two need only SSE2 or NEON
 
 
 @cache
 def widths() -> tuple[int, ...]:
     """The numbers of lanes that this CPU can run, widest first."""
-    try:
-        features = set(Path("/proc/cpuinfo").read_text().split())
-    except OSError:
-        features = set()
-    usable = [
-        width for width, flags in INSTRUCTIONS.items() if all(flag.removeprefix("-m") in features for flag in flags)
-    ]
-    return (*usable, 1)
+    return (*vector_widths(), 1)
 
 
 @cache
@@ -52,8 +32,7 @@ def _fingerprint() -> bytes:
         *sorted(path for path in _HERE.iterdir() if path.is_file()),
     ]
     packages = [version(f"fenics-{name}") for name in ("ffcx", "basix", "ufl")]
-    host = repr((packages, platform.machine(), platform.libc_ver()))
-    return host.encode() + b"".join(path.read_bytes() for path in sources)
+    return repr(packages).encode() + b"".join(path.read_bytes() for path in sources)
 
 
 def _source(kernel: str, variant: Variant) -> str:
@@ -69,30 +48,12 @@ def _source(kernel: str, variant: Variant) -> str:
     return "\n".join(parts)
 
 
-def _compile(source: str, command: list[str], target: Path) -> None:
-    """Build a library, which appears whole or not at all."""
-    draft = target.with_suffix(f".{os.getpid()}.tmp")
-    done = subprocess.run(
-        [*command, "-x", "c", "-", "-o", str(draft), "-lm"],
-        input=source,
-        capture_output=True,
-        text=True,
-        start_new_session=True,  # a signal that asks the run to stop must not kill the compiler
-    )
-    if done.returncode:
-        raise SetupError(
-            f"{command[0]} could not build the solver:\n{done.stderr.strip()[-600:]}\n"
-            "Install GCC or Clang with the C headers (Debian: apt install build-essential), or set CC."
-        )
-    draft.replace(target)
-
-
 def _flags(width: int, variant: Variant, stored: str) -> list[str]:
     """The compiler's flags. A single lane uses the widest instructions too."""
-    instructions = INSTRUCTIONS[width if width > 1 else widths()[0]]
+    instructions = INSTRUCTIONS[width] if width > 1 else vector_flags()
     macros = {"WIDTH": width, "STORED": stored, "INNER": variant.inner, "STRESSES": STRESSES}
     macros |= constants.c_macros(variant.law)
-    return [*_FLAGS, *instructions, *(f"-D{name}={value}" for name, value in macros.items())]
+    return [*instructions, *(f"-D{name}={value}" for name, value in macros.items())]
 
 
 @cache
@@ -101,13 +62,8 @@ def library(kernel: str, width: int, variant: Variant, stored: str = "double") -
 
     `stored` is the C type in which the solver keeps its factor.
     """
-    flags = _flags(width, variant, stored)
-    key = hashlib.sha256(shlex.join([*flags, variant.law.name]).encode() + _fingerprint()).hexdigest()[:20]
     name = f"{kernel}-controlled" if variant.hourglass_control else kernel
-    path = cache_folder() / f"{name}-{width}-{key}.so"
-    if not path.exists():
-        with compile_lock():
-            if not path.exists():  # another process may have built it meanwhile
-                command = [*compiler(), *flags]
-                _compile(_source(kernel, variant), command, path)
-    return ctypes.CDLL(str(path))
+    fingerprint = variant.law.name.encode() + _fingerprint()
+    return load_library(
+        f"{name}-{width}", _flags(width, variant, stored), fingerprint, lambda: _source(kernel, variant)
+    )

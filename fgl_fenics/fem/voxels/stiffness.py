@@ -1,0 +1,75 @@
+"""The stiffness matrix of one level, which is applied cell by cell and never stored, but on the coarsest level."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy.sparse import coo_array
+
+from fgl_fenics.fem.dolfinx_setup import petsc
+from fgl_fenics.fem.voxels import kernels
+from fgl_fenics.fem.voxels.element import GAUSS_POINTS, point_stiffnesses, shape_gradients, shape_values, weights_of
+from fgl_fenics.fem.voxels.grid import Cells
+from fgl_fenics.fem.voxels.numbering import Nodes
+from fgl_fenics.materials.linear_elastic import LinearElastic
+from meshing.arrays import Floats
+
+
+class Stiffness:
+    """The elements of one rank on one level. Every method is collective."""
+
+    def __init__(self, cells: Cells, nodes: Nodes, material: LinearElastic) -> None:
+        self.nodes = nodes
+        self.edge = cells.edge
+        self._weights = weights_of(cells.fill)
+        self._material = material
+
+    def multiply(self, x: Any, y: Any) -> None:
+        """y = K x, on PETSc's vectors."""
+        nodes, material = self.nodes, self._material
+        x_ghosts = nodes.ghost_values(x)
+        y_ghosts = np.zeros_like(x_ghosts)
+        y.zeroEntries()
+        lame = self.edge * float(material.lame_modulus), self.edge * float(material.shear_modulus)
+        mesh = len(self._weights), nodes.of_cells, self._weights
+        kernels.call("add_elastic_forces", *mesh, *lame, nodes.owned, x.array_r, x_ghosts, y.array, y_ghosts)
+        nodes.add_to_owners(y_ghosts, y)
+
+    def _integral(self, table: Floats) -> Floats:
+        """The weighted sum over all Gauss points of a table (8 points, 8 corners, 3), at the owned nodes."""
+        values = np.zeros((len(self.nodes.keys), 3))
+        table = np.ascontiguousarray(np.broadcast_to(table, (8, 8, 3)))
+        kernels.call("add_weighted", len(self._weights), self.nodes.of_cells, self._weights, table, values)
+        return self.nodes.summed(values)
+
+    @cached_property
+    def diagonal(self) -> Floats:
+        """(owned, 3): that of K."""
+        diagonals = np.diagonal(point_stiffnesses(self._material), axis1=1, axis2=2)
+        return self._integral(self.edge * diagonals.reshape(8, 8, 3))
+
+    def volumes(self) -> Floats:
+        """(owned, 3): each node's share of the material, three times over."""
+        return self._integral(self.edge**3 / 8 * shape_values(GAUSS_POINTS)[..., None])
+
+    def forces_of_stress(self, stress: Floats) -> Floats:
+        """(owned, 3): the nodal forces that hold one stress (3, 3) in all of the material."""
+        return self._integral(self.edge**2 / 8 * shape_gradients(GAUSS_POINTS) @ stress)
+
+    def assembled(self, springs: Floats) -> Any:
+        """K plus a diagonal (owned, 3), as a PETSc matrix."""
+        nodes = self.nodes
+        matrices = self.edge * (self._weights @ point_stiffnesses(self._material).reshape(8, -1))
+        numbers = np.append(nodes.first + np.arange(nodes.owned), nodes.ghost_numbers)
+        unknowns = (3 * numbers[nodes.of_cells][..., None] + np.arange(3)).reshape(-1, 24)
+        own = 3 * nodes.first + np.arange(3 * nodes.owned)
+        rows = np.append(np.repeat(unknowns, 24, axis=1), own)
+        columns = np.append(np.tile(unknowns, 24), own)
+        entries = coo_array((np.append(matrices, springs), (rows, columns)), shape=(3 * nodes.total,) * 2)
+        entries = entries.tocsr().tocoo()  # which sums this rank's entries, so that far fewer are sent
+        matrix = petsc.Mat().create(nodes.comm)
+        matrix.setSizes((nodes.sizes, nodes.sizes))
+        matrix.setType("aij")
+        matrix.setPreallocationCOO(entries.row.astype(petsc.IntType), entries.col.astype(petsc.IntType))
+        matrix.setValuesCOO(entries.data)
+        return matrix
