@@ -5,21 +5,18 @@ from dataclasses import dataclass, field
 from importlib import import_module
 
 from fgl_fenics.analysis.model import Model
-from fgl_fenics.analysis.solver import Solver, lanes
 from fgl_fenics.errors import SetupError, SolveError
 from fgl_fenics.evidence.built_shape import AsBuilt
 from fgl_fenics.evidence.evidence import Evidence
-from fgl_fenics.optimizers.scores import OBJECTIVE
 from fgl_fenics.results.folder import FAILURE, Folder
 from fgl_fenics.results.result_files import History, write_result, write_unsolved
 from fgl_fenics.results.schema import SolidRival, UniformRival
 from fgl_fenics.results.stored import Stored
 from fgl_fenics.results.summary import Provenance, Rivals, summarise
 from fgl_fenics.runtime.system import working_compiler
-from fgl_fenics.search.baseline import best_uniform
-from fgl_fenics.search.correction import Correction, corrected
 from fgl_fenics.search.solid_rival import solid_responses
 from fgl_fenics.search.state import Record, Row
+from fgl_fenics.search.uniform_rival import Uniform, estimated_uniform, lead, may_win, uniform_as_built
 from fgl_fenics.study.study import Study
 from fgl_fenics.verification import checks
 from fgl_fenics.verification.examination import examine, last_stable
@@ -60,29 +57,24 @@ def _provenance(study: Study, effort: Effort) -> Provenance:
     )
 
 
-def _uniform_rival(study: Study, evidence: Evidence) -> UniformRival | None:
-    """The design to beat. It is judged on the search mesh, with the correction that this design gives as built."""
-    model, goal = evidence.search.model, study.goal
-    if evidence.built and evidence.built.level:
-        correction = corrected(study, evidence.search.analysis, evidence.built, Correction.none(study, model))
-        model, goal = correction.model(model), correction.goal(study)
-    if not goal.name:
-        return None
-    best = best_uniform(Solver(model, study.functions, "fast", lanes(model)), goal)
-    if best is None:
-        return None
-    return UniformRival(
-        objective=goal.sign * float(best.score[OBJECTIVE]),
-        design=dict(zip(study.variables.field_names, best.values, strict=False)),  # it has no values for a warp
-    )
+def _best_uniform(study: Study, model: Model, evidence: Evidence, effort: Effort) -> Uniform | None:
+    """The design to beat. After a whole search it is solved as built, if it may be the better one."""
+    search, winner = evidence.search.analysis, evidence.built
+    estimate = estimated_uniform(study, model, search, winner)
+    is_searched = effort.record is not None and effort.finished
+    if estimate and winner and is_searched and may_win(study, estimate, search, winner):
+        return uniform_as_built(study, model, estimate)
+    return estimate
 
 
-def _rivals(study: Study, model: Model, evidence: Evidence, effort: Effort) -> Rivals:
-    """Solve the designs that the result is set beside. An analysis of a large part skips the uniform one."""
-    uniform_sought = effort.record is not None or model.discretisation.affords_uniform_rival
-    uniform = _uniform_rival(study, evidence) if uniform_sought else None
+def _rivals(study: Study, uniform: Uniform | None, uniform_sought: bool) -> Rivals:
+    """The designs that the result is set beside."""
+    rival = None
+    if uniform:
+        design = dict(zip(study.variables.field_names, uniform.values, strict=False))  # it has no values for a warp
+        rival = UniformRival(objective=uniform.objective, design=design, holds_as_built=uniform.holds_as_built)
     solid = solid_responses(study)
-    return Rivals(uniform, uniform_sought, SolidRival(**solid) if solid else None)
+    return Rivals(rival, uniform_sought, SolidRival(**solid) if solid else None)
 
 
 def check_ready(study: Study, model: Model) -> None:
@@ -109,6 +101,7 @@ def conclude(
 ) -> Stored:
     """Solve and judge a design, and write its result. Give `built` if it has been solved as built already.
 
+    A uniform lattice that beats a search's design as built takes its place.
     Raises a SolveError if the design cannot be solved, and leaves in the folder what can be shown of it.
     """
     history = _history(effort)
@@ -123,6 +116,11 @@ def conclude(
         if last_state:
             message += f"\n{folder.path / FAILURE} shows its last stable state."
         raise SolveError(message) from None
-    rivals = _rivals(study, model, evidence, effort)
+
+    uniform_sought = effort.record is not None or model.discretisation.affords_uniform_rival
+    uniform = _best_uniform(study, model, evidence, effort) if uniform_sought else None
+    if uniform and uniform.built and evidence.built and lead(study, evidence.built, uniform.objective) < 0:
+        evidence = examine(study, model, study.variables.constant(*uniform.values), uniform.built)
+    rivals = _rivals(study, uniform, uniform_sought)
     summary = summarise(study, evidence, _provenance(study, effort), rivals)
     return write_result(folder, study, evidence, summary, history)

@@ -89,8 +89,8 @@ def store(result: Stored, new_study: ConvergenceStudy) -> None:
             raise InputError(f"{result.path}: was replaced in the meantime. Verify it again.")
         studies = [study for study in read_studies(path) if study.fillet != new_study.fillet]
         studies.append(new_study)
-        with replacing(path) as draft:
-            write_studies(draft, studies)
         page = result_report(result.path, result.summary, read_fields(result.path / "fields.vtu"), studies)
-        with replacing(result.path / "report.html") as draft:
-            draft.write_text(page, encoding="utf-8")
+        # Both are written before either is replaced, so that a full disk cannot leave the report behind the studies.
+        with replacing(path) as studies_draft, replacing(result.path / "report.html") as report_draft:
+            write_studies(studies_draft, studies)
+            report_draft.write_text(page, encoding="utf-8")

@@ -120,7 +120,7 @@ def _write_pictures(
     if history.rows:
         rows = [dict(zip(history.columns, row, strict=True)) for row in history.rows]
         label = study.labels.axis(summary.objective_name or "")
-        uniform_objective = summary.uniform.objective if summary.uniform else None
+        uniform_objective = summary.uniform_objective
         result_plots.history_picture(folder / "history.png", rows, label, uniform_objective)
 
 

@@ -125,6 +125,7 @@ class UniformRival(Entry):
 
     objective: Number
     design: dict[str, Number]  # each field's one value
+    holds_as_built: bool | None = None  # None if it was not solved so. Only if it is true is `objective` as built
 
 
 class SolidRival(Entry):
@@ -196,6 +197,13 @@ class Summary(Entry):
     def solved_as_built(self) -> AsBuiltValues | None:
         """`as_built`, if the printed shape was solved and carries its load."""
         return self.as_built if self.as_built and self.as_built.responses else None
+
+    @property
+    def uniform_objective(self) -> Number | None:
+        """That of the best uniform lattice, unless there is none or it breaks a limit as built."""
+        if self.uniform is None or self.uniform.holds_as_built is False:
+            return None
+        return self.uniform.objective
 
     @property
     def built_responses(self) -> Responses:

@@ -61,7 +61,7 @@ def _row(point: Point, response: str) -> _Row:
         limit=point.bound,
         value=_limited_value(summary.headline_responses, response),
         objective=or_nan(summary.headline_objective),
-        uniform=summary.uniform.objective if summary.uniform else math.nan,
+        uniform=math.nan if summary.uniform_objective is None else summary.uniform_objective,
         feasible=summary.feasible,
         folder=point.path.name,
     )

@@ -69,10 +69,11 @@ def source_text(summary: Summary, name: str) -> str:
 def _margin_over_uniform(summary: Summary, name: str, uniform: UniformRival) -> str:
     """The end of a sentence, which says how much better the design is than the uniform lattice.
 
-    That lattice is solved on the search mesh, so it is set against the design's value there. A response that is
-    corrected on that mesh is set against the value as built.
+    Like is set against like: both as built, or both on the search mesh. For a response that is corrected on that mesh,
+    the design's value there is its value as built.
     """
-    objective = summary.headline_objective if name.endswith(_CORRECTED) else summary.objective
+    is_as_built = uniform.holds_as_built or name.endswith(_CORRECTED)
+    objective = summary.headline_objective if is_as_built else summary.objective
     if objective is None or not summary.feasible or not uniform.objective:
         return "."
     difference = objective - uniform.objective
@@ -92,10 +93,14 @@ def against_uniform(summary: Summary) -> str:
         return ""
     if uniform is None:
         return "No uniform lattice within the bounds meets the constraints."
+    if uniform.holds_as_built is False:
+        return "No uniform lattice was found whose limits hold as built."
     values = ", ".join(f"{field} {value:.4g}" for field, value in uniform.design.items())
     objective = summary.labels.amount(uniform.objective, name)
     text = f"The best uniform lattice that meets the constraints ({values}) gives {objective}"
-    if summary.solved_as_built:
+    if uniform.holds_as_built:
+        text += f" {source_text(summary, name)}"
+    elif summary.solved_as_built:
         text += ", by the corrected search mesh"
     return text + _margin_over_uniform(summary, name, uniform)
 

@@ -15,17 +15,15 @@ from fgl_fenics.analysis.equilibrium import Unsolved
 from fgl_fenics.analysis.model import Model
 from fgl_fenics.analysis.responses.curve_shape import CONTACT
 from fgl_fenics.analysis.responses.goal import Limit
-from fgl_fenics.analysis.solved import Analysis
 from fgl_fenics.analysis.solver import Solver
 from fgl_fenics.evidence.built_shape import AsBuilt
 from fgl_fenics.optimizers.scores import feasible
-from fgl_fenics.runtime.ranks import Team, without_idle_team
+from fgl_fenics.runtime.ranks import Team
 from fgl_fenics.search.correction import Correction, corrected
 from fgl_fenics.search.search import Search
 from fgl_fenics.search.state import Round, SearchState
 from fgl_fenics.study.study import Study
-from fgl_fenics.verification.as_built import as_built, needs_stress_mesh, with_stress_mesh
-from fgl_fenics.verification.examination import on_stress_mesh
+from fgl_fenics.verification.examination import solve_both_ways
 from meshing.arrays import Floats
 
 _MOST_ROUNDS = 8
@@ -91,17 +89,6 @@ class Rounds:
         outcomes = self._outcomes
         return min(range(self.count), key=lambda index: (outcomes[index].violation, outcomes[index].score))
 
-    def _solve(self, design: Floats, rough: bool = False) -> tuple[Analysis, AsBuilt | None]:
-        """Solve a design on the search mesh with no correction, and as built."""
-        study = self._study
-        solver = Solver(self._model, study.functions, "fast")
-        analysis = solver.solve_one(design)
-        with without_idle_team():  # it steers the search, so its last bits must not depend on the number of ranks
-            built = as_built(study, analysis, rough, solver)
-            if built and needs_stress_mesh(study, built):
-                built = with_stress_mesh(study, built, on_stress_mesh(study, design))
-        return analysis, built
-
     def _calibrate(self) -> None:
         """Take a first correction from the starting design, so that the first round already aims near the mark."""
         study = self._study
@@ -110,7 +97,7 @@ class Rounds:
         design = study.variables.uniform() if study.initial is None else study.initial
         if study.variables.is_valid(design):
             with suppress(Unsolved):
-                analysis, built = self._solve(design, rough=True)
+                analysis, built = solve_both_ways(study, self._model, design, rough=True)
                 if built and built.level:
                     state.correction = corrected(study, analysis, built, state.correction)
         self.search = self._new_search()
@@ -123,7 +110,7 @@ class Rounds:
         design = self.record.best
         if state.correction is None or design is None or not self.record.best_is_solved:
             return False
-        analysis, built = self._solve(design)
+        analysis, built = solve_both_ways(study, self._model, design)
         if not built:
             return False
 

@@ -2,14 +2,15 @@
 
 from fgl_fenics.analysis.equilibrium import Equilibrium, Unsolved
 from fgl_fenics.analysis.model import Model
-from fgl_fenics.analysis.solved import Undefined
+from fgl_fenics.analysis.solved import Analysis, Undefined
 from fgl_fenics.analysis.solver import Solver
 from fgl_fenics.errors import SolveError
 from fgl_fenics.evidence.built_shape import AsBuilt
 from fgl_fenics.evidence.curve_comparison import compare_curves
 from fgl_fenics.evidence.evidence import Evidence, Measured
+from fgl_fenics.runtime.ranks import without_idle_team
 from fgl_fenics.study.study import Study
-from fgl_fenics.verification.as_built import as_built, with_stress_mesh
+from fgl_fenics.verification.as_built import as_built, needs_stress_mesh, with_stress_mesh
 from fgl_fenics.verification.stability import lowest_buckling
 from meshing.arrays import Floats
 
@@ -39,7 +40,7 @@ def _on_search_mesh(study: Study, solver: Solver, design: Floats) -> Measured:
         raise SolveError(f"The design cannot carry its load: {error}. {advice}{study.part.collapse_advice()}") from None
 
 
-def on_stress_mesh(study: Study, design: Floats) -> Measured | Unsolved:
+def _on_stress_mesh(study: Study, design: Floats) -> Measured | Unsolved:
     """Solve a design on the stress mesh, or give the error if that fails.
 
     It is solved by DOLFINx, as a check on the search's engine, unless a curve has many states to solve.
@@ -50,6 +51,20 @@ def on_stress_mesh(study: Study, design: Floats) -> Measured | Unsolved:
         return Measured.by(Solver(model, study.functions, route, controlled=True), study.goal, design)
     except Unsolved as error:
         return error
+
+
+def solve_both_ways(study: Study, model: Model, design: Floats, rough: bool = False) -> tuple[Analysis, AsBuilt | None]:
+    """Solve a design on the search mesh with no correction, and as built. Raises Unsolved if the first fails.
+
+    It steers a search, so it stays on one rank: its last bits must not depend on their number.
+    """
+    solver = Solver(model, study.functions, "fast")
+    analysis = solver.solve_one(design)
+    with without_idle_team():
+        built = as_built(study, analysis, rough, solver)
+        if built and needs_stress_mesh(study, built):
+            built = with_stress_mesh(study, built, _on_stress_mesh(study, design))
+    return analysis, built
 
 
 def examine(study: Study, model: Model, design: Floats, built: AsBuilt | None = None) -> Evidence:
@@ -66,7 +81,7 @@ def examine(study: Study, model: Model, design: Floats, built: AsBuilt | None = 
         solver.release()
 
     same_solve = spec.mesh == spec.stress_mesh and not discretisation.has_hourglass_modes
-    fine = search if same_solve else on_stress_mesh(study, design)
+    fine = search if same_solve else _on_stress_mesh(study, design)
     finer = search if isinstance(fine, Unsolved) else fine
 
     if built is None and part.is_definite:

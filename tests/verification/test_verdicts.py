@@ -12,6 +12,7 @@ from fgl_fenics.jobs.verify import _judged, store
 from fgl_fenics.results import headline
 from fgl_fenics.results.schema import ConvergenceStudy, ResponseConvergence, Summary
 from fgl_fenics.results.stored import Stored
+from fgl_fenics.search.rounds import Rounds
 from tests.helpers import ROOT, plate_case, record
 from tests.spatial.blocks import block
 
@@ -90,6 +91,23 @@ def test_a_part_too_large_to_solve_as_built_is_judged_on_the_stress_mesh(fgl, mo
     result, output = analysed(fgl)
     assert result["as_built"] is None and result["constraints"][0]["holds"]
     assert not result["feasible"] and "judged on the stress mesh" in output
+
+
+def test_a_uniform_lattice_that_beats_the_winner_as_built_takes_its_place(fgl, monkeypatch):
+    monkeypatch.setattr(Rounds, "winner", lambda rounds: (rounds._study.variables.constant(2.0), None))
+    column(
+        design={"thickness": {"bounds": [0.8, 2], "length_scale": 20}},
+        objective={"minimize": "volume"},
+        constraint=[{"response": "max_displacement", "max": 0.005}],
+        optimizer={"method": "gradient", "max_solves": 5},
+    )
+    status, output = fgl("run", "case.toml", "--out", "out")
+    result = record("out")
+    uniform = result["uniform"]
+    assert status == 0 and uniform["holds_as_built"] and "as built, the same as this design" in output
+    assert result["as_built"]["objective"] == uniform["objective"]
+    assert open_result("out").design["thickness"] == pytest.approx(uniform["design"]["thickness"])
+    assert 0.8 < uniform["design"]["thickness"] < 2
 
 
 def test_a_value_of_format_2_from_beams_is_not_called_as_built():
