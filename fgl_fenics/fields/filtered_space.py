@@ -92,6 +92,7 @@ class FilteredSpace:
             blocks.append(tie.spread(csr_array(matrix.T)).T)
         box = np.repeat(widths or [1.0] * len(blocks), [block.shape[1] for block in blocks])
         matrix = csr_array(block_diag(blocks) @ diags_array(1 / box))
+        matrix.sum_duplicates()  # or `nearest` would sort the entries in place, and so change a design's last bit
         return cls(np.array(middles), matrix, space.low, space.high, box)
 
     def unclipped(self, point: Floats) -> Floats:

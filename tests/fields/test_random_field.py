@@ -215,3 +215,12 @@ def test_the_filter_reaches_the_bounds_and_a_constant_exactly_and_never_passes_t
 def test_a_ceiling_outside_the_bounds_is_refused(ceiling):
     with pytest.raises(ValueError, match="from 1 to 4"):
         scattered(SQUARE, 1.0, bounds=(1, 4), ceiling=ceiling)
+
+
+def test_the_filter_gives_the_same_bits_before_and_after_a_fit():
+    """A search that is resumed at its end makes its designs again, and fits no start first."""
+    space = FilteredSpace.of(DesignSpace((scattered(SQUARE, 20.0, bounds=(1, 4)),)))
+    point = np.random.default_rng(0).uniform(-1, 1, space.matrix.shape[1])
+    before = space.design(point)
+    space.nearest(before)
+    assert np.array_equal(space.design(point), before)
