@@ -2,9 +2,13 @@
 
 Nodes and elements in a deck are numbered from 1. The numbers in the names of sets, as in SUPPORT0, follow the case file
 and start at 0.
+
+A deck is in the case's units, unless CalculiX would then change its rubber: see `length_factor`. The functions here
+take values in the case's units, and convert what they write.
 """
 
 import re
+import textwrap
 from collections.abc import Iterable, Iterator
 from itertools import batched, count
 from pathlib import Path
@@ -14,12 +18,16 @@ import numpy as np
 from fgl_fenics.analysis.model import LoadCase, Model
 from fgl_fenics.case.schema import Spec
 from fgl_fenics.materials.factory import make_material
+from fgl_fenics.materials.linear_elastic import LinearElastic
+from fgl_fenics.materials.material import AbaqusLaw
 from meshing.arrays import Floats, Ints, Mask
 from meshing.mesh import PLUG, SOLID
 
-_LONGEST_TEXT = 100  # characters of a user's title or name
+_LONGEST_TEXT = 100  # characters of a user's title or name, or of a comment's line
 _NEGLIGIBLE = 1e-9  # of the largest spring or mass
 _FREQUENCIES = 6  # the number of modes that a frequency step asks for
+_LEAST_COMPRESSIBILITY = 1e-10  # CalculiX replaces a smaller D by that of a Poisson's ratio of 0.475, in any units
+_UNIT_STEP = 1000.0  # from one unit of length to the next smaller, as from m to mm
 
 
 def _ascii(text: str) -> str:
@@ -37,6 +45,50 @@ def listed(keyword: str, indices: Ints) -> Iterator[str]:
     yield keyword
     for line in batched((indices + 1).tolist(), 12):
         yield row(*line)
+
+
+def _is_replaced(law: AbaqusLaw) -> bool:
+    """Whether CalculiX would replace a law's compressibility D, which is the last parameter of a hyperelastic one."""
+    return law.keyword.startswith("*HYPERELASTIC") and 0 < law.parameters[-1] < _LEAST_COMPRESSIBILITY
+
+
+def length_factor(spec: Spec) -> float:
+    """The deck's units of length in one of the case's. It is 1, or the least power of 1000 at which CalculiX keeps D.
+
+    D is 2 over the bulk modulus, so it grows with the unit of stress. The unit of force stays, and a case in metres
+    then gets the very deck of the same case in mm.
+    """
+    material = make_material(spec.material)
+    factor = 1.0
+    while _is_replaced(material.stiffened(factor**-2).abaqus_law()):
+        factor *= _UNIT_STEP
+    return factor
+
+
+def _unit_names(spec: Spec) -> tuple[str, str]:
+    """The deck's units of length and of stress."""
+    unit, factor = spec.unit, length_factor(spec)
+    if factor == 1:
+        return unit.length, unit.stress
+    if unit.length == "m" and factor == _UNIT_STEP:
+        return "mm", "MPa"
+    return f"{1 / factor:g} {unit.length}", f"{factor**2:g} {unit.stress}"
+
+
+def unit_warnings(spec: Spec) -> list[str]:
+    """What a user must know if the deck's units are not the case's."""
+    if length_factor(spec) == 1:
+        return []
+    length, stress = _unit_names(spec)
+    return [
+        f"Warning: the deck's units are {length} and {stress}, not the case's {spec.unit.length} and "
+        f"{spec.unit.stress}, in which CalculiX would change the material's compressibility."
+    ]
+
+
+def comment(text: str) -> list[str]:
+    """A text as the lines of a comment."""
+    return [f"** {line}" for line in textwrap.wrap(text, _LONGEST_TEXT)]
 
 
 def node_sets(model: Model) -> dict[str, Ints]:
@@ -70,7 +122,7 @@ def element_sets(model: Model) -> dict[str, Mask]:
 def mesh_lines(model: Model, points: Floats, element_type: str, cells: Ints, sets: dict[str, Mask]) -> Iterator[str]:
     """The nodes and the elements, with these sets of elements and all the sets of nodes."""
     yield "*NODE, NSET=NALL"
-    for number, point in enumerate(points.tolist(), 1):
+    for number, point in enumerate((points * length_factor(model.spec)).tolist(), 1):
         yield row(number, *point)
     yield f"*ELEMENT, TYPE={element_type}, ELSET=EALL"
     for number, cell in enumerate((cells + 1).tolist(), 1):
@@ -82,8 +134,16 @@ def mesh_lines(model: Model, points: Floats, element_type: str, cells: Ints, set
 
 
 def density(spec: Spec) -> float:
-    """The material's density, in the unit that is consistent with the deck's lengths, forces and seconds."""
+    """The material's density, in the unit that is consistent with the case's lengths, forces and seconds."""
     return spec.unit.density(spec.material.density or 0.0) * spec.unit.inertia
+
+
+def _law(spec: Spec, stiffening: float) -> AbaqusLaw:
+    """The case's law in the deck's units. A stiff stand-in hardly strains, so it is linear, and has no D to lose."""
+    material = make_material(spec.material)
+    if stiffening != 1:
+        material = LinearElastic(material.youngs_modulus, material.poissons_ratio)
+    return material.stiffened(stiffening / length_factor(spec) ** 2).abaqus_law()
 
 
 def material_lines(spec: Spec, name: str, stiffening: float, density_share: float = 1.0) -> Iterator[str]:
@@ -93,7 +153,7 @@ def material_lines(spec: Spec, name: str, stiffening: float, density_share: floa
     """
     material = spec.material
     yield f"*MATERIAL, NAME={name}"
-    law = make_material(material).stiffened(stiffening).abaqus_law()
+    law = _law(spec, stiffening)
     yield law.keyword
     yield row(*law.parameters)
     if material.thermal_expansion:
@@ -101,7 +161,8 @@ def material_lines(spec: Spec, name: str, stiffening: float, density_share: floa
         yield row(material.thermal_expansion)
     if material.density:
         yield "*DENSITY"
-        yield row(density(spec) * density_share / stiffening**2)
+        deck_density = density(spec) / length_factor(spec) ** 4  # its unit is force s² / length⁴
+        yield row(deck_density * density_share / stiffening**2)
 
 
 def springs_and_masses(
@@ -112,7 +173,8 @@ def springs_and_masses(
     CalculiX takes no mass on the node of a plane element or a beam, so each sits on a twin node that is tied to it.
     """
     numbers = count(elements + 1)
-    springs = model.load_cases[0].problem.grounding(vertices) * section
+    factor = length_factor(model.spec)
+    springs = model.load_cases[0].problem.grounding(vertices) * section / factor
     for node, axis in np.argwhere(np.abs(springs) > _NEGLIGIBLE * springs.max()):
         number = next(numbers)
         yield f"*ELEMENT, TYPE=SPRING1, ELSET=K{number}"
@@ -121,9 +183,9 @@ def springs_and_masses(
         yield row(axis + 1)
         yield f"{springs[node, axis]:.10e}"
 
-    points = model.mesh.place(vertices)[:, : len(model.spec.axes)]
+    points = model.mesh.place(vertices)[:, : len(model.spec.axes)] * factor
     point_masses = (model.inertia.masses(vertices) - model.inertia.part_masses(vertices))[:, 0]
-    masses = point_masses * section + more_masses
+    masses = (point_masses * section + more_masses) / factor  # their unit is force s² / length
     for node in np.flatnonzero(np.abs(masses) > _NEGLIGIBLE * masses.max()).tolist():
         number = next(numbers)
         twin = len(points) + node + 1
@@ -140,7 +202,7 @@ def springs_and_masses(
 
 
 def _supports(case: LoadCase, movement: float) -> Iterator[str]:
-    """The supports of a load case, with this share of their movement."""
+    """The supports of a load case, with their movement multiplied by this."""
     yield "*BOUNDARY, OP=NEW"
     for index, (nodes, values) in case.held.items():
         for axis, column in enumerate(values.T * movement + 0.0, 1):  # adding zero turns -0.0 into 0.0
@@ -164,7 +226,7 @@ def _static_step(spec: Spec, case: LoadCase, vertices: Floats, section: float) -
     if case.name:
         yield f"** Load case {_ascii(case.name)}"
     yield from case.procedure.deck_step()
-    yield from _supports(case, movement=1)
+    yield from _supports(case, movement=length_factor(spec))
     yield "*CLOAD, OP=NEW"
     forces = case.loads.forces(vertices[None])[0] * section
     for index, axis in np.argwhere(forces):
@@ -183,7 +245,10 @@ def _lines(model: Model, vertices: Floats, title: str, section: float, body: Ite
     spec = model.spec
     yield "*HEADING"
     yield f"Lattice: {_ascii(title)}"
-    yield spec.unit.named("** Units: {length}, {force}, {stress}, K, s.")
+    length, stress = _unit_names(spec)
+    yield f"** Units: {length}, {spec.unit.force}, {stress}, K, s."
+    for warning in unit_warnings(spec):
+        yield from comment(warning)
     yield from body
     for case in model.load_cases:
         yield from case.procedure.deck_preamble()

@@ -51,7 +51,11 @@ def _deck_body(model: Model, vertices: Floats, section: float) -> Iterator[str]:
     """The nodes, elements, materials and sections of a deck."""
     spec, mesh = model.spec, model.mesh
     depth = spec.lattice.depth
-    yield f"** The section is {section:g} of the part's {depth:g}. Forces, springs and masses are scaled with it."
+    factor = deck.length_factor(spec)
+    yield (
+        f"** The section is {section * factor:g} of the part's {depth * factor:g}. "
+        "Forces, springs and masses are scaled with it."
+    )
     yield f"** Displacements and stresses are the part's. Multiply reactions by {depth / section:g}."
     nodes_per_element = mesh.cells.shape[1]
     cells = mesh.cells[:, _TO_ABAQUS_TRIANGLE] if nodes_per_element == _QUADRATIC_TRIANGLE else mesh.cells
@@ -65,7 +69,7 @@ def _deck_body(model: Model, vertices: Floats, section: float) -> Iterator[str]:
         if elements in sets:
             yield from deck.material_lines(spec, material, stiffening)
             yield f"*SOLID SECTION, ELSET={elements}, MATERIAL={material}"
-            yield deck.row(section)
+            yield deck.row(section * factor)
     yield from deck.springs_and_masses(model, vertices, section, elements=len(cells))
 
 
@@ -86,6 +90,7 @@ def _quadrilaterals(model: Model, design: Floats) -> MshElements:
 
 
 def _deck_notes(spec: Spec, design: Floats, fillet: float | None) -> Iterator[str]:
+    yield from deck.unit_warnings(spec)
     yield f"The deck's section is {section_thickness(design):g} {spec.unit.length}, with the forces scaled to it."
     if spec.curve:
         yield "Its nodes carry the curve's imperfection. A static step stops at a snap, or passes a buckle unawares."
