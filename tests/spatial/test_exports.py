@@ -168,3 +168,28 @@ def test_calculix_agrees_on_thin_struts(kind):
         assert theirs == pytest.approx(at.joint_displacement, abs=0.03 * np.abs(at.displacement).max())
     if study.spec.mass:  # or else single struts ring first, and need a finer mesh
         assert float(output.splitlines()[7].split()[3]) == pytest.approx(cases[0].vibration(1).frequencies[0], rel=0.03)
+
+
+def write_bent_cube(force):
+    """Write deck.inp for one cubic cell, whose struts bend. Gives the notes on it, and our own solution."""
+    cube = {"lattice.cell": "cubic", "lattice.cells": [1, 1, 1], "design.thickness.bounds": [0.2, 0.4]}
+    loaded = {"load.0.force": force, "constraint": [], "mesh.along": 8, "analysis.nonlinear": False}
+    study = load_study("block", cube | loaded)
+    design, own = study.variables.uniform(), solver(study, "dolfinx")
+    notes = write_inp(Path("deck.inp"), study.part, own.model.discretisation, design, "cube")
+    return notes, own.solve_one(design).cases[0]
+
+
+def test_the_deck_and_its_notes_warn_of_calculixs_stress():
+    notes, _ = write_bent_cube([0, 0, -0.003])
+    header = Path("deck.inp").read_text().partition("*NODE")[0].replace("\n**", "")
+    assert notes[-1].startswith("Warning: the stress that CalculiX shows") and notes[-1] in header
+
+
+@pytest.mark.calculix
+@pytest.mark.parametrize(("force", "ratio"), [([0, 0, -0.003], 0.87), ([0, 0.003, -0.003], 1.22)])
+def test_calculixs_stress_differs_as_the_warning_says(force, ratio):
+    notes, ours = write_bent_cube(force)
+    calculix.run(Path("deck.inp").absolute())
+    assert calculix.peak_stress(Path("deck.inp")) / ours.von_mises.max() == pytest.approx(ratio, rel=0.03)
+    assert str(ratio) in notes[-1]

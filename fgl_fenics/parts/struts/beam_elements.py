@@ -19,6 +19,12 @@ _TO_QUARTERS = np.array([[0.75, 0.25], [0.25, 0.75]])  # weights on an element's
 _MSH_QUADRATIC_LINE = 8  # Gmsh's type of element
 _SAME_RADIUS = 1e-3  # the width of a class of radii, in their logarithm
 
+# The square has the circle's radius of gyration, so its sides are √3 / 2 radii from the axis, and its corners √(3 / 2).
+STRESS_WARNING = (
+    "Warning: the stress that CalculiX shows is not the struts'. It draws each as a square, whose bending stress is "
+    "0.87 to 1.22 times the round strut's. Compare displacements and reactions."
+)
+
 
 @dataclass(frozen=True, eq=False)
 class BeamElements:
@@ -75,6 +81,7 @@ class BeamElements:
         if has_links:
             sets["LINKS"] = ~self.material
         yield "** Its joints are plain, and so softer than the part's. The density gives the united struts' mass."
+        yield from deck.comment(STRESS_WARNING)
         yield from deck.mesh_lines(model, self.points, "B32R", self.cells, sets)
         united_volume = float(model.part.measure(vertices) - self.carried.sum())
         yield from deck.material_lines(model.spec, "LATTICE", 1, density_share=united_volume / self.volume)

@@ -10,7 +10,7 @@ from fgl_fenics.case.schema import Spec
 from fgl_fenics.export.deck import write_deck
 from fgl_fenics.export.msh import write_msh
 from fgl_fenics.export.three_mf import write_3mf
-from fgl_fenics.parts.struts.beam_elements import BeamElements
+from fgl_fenics.parts.struts.beam_elements import STRESS_WARNING, BeamElements
 from fgl_fenics.parts.struts.beams import Beams
 from fgl_fenics.parts.struts.triangles import united_surface
 from meshing.arrays import Floats
@@ -65,4 +65,5 @@ def write_inp(path: Path, part: ModelledPart, beams: Beams, design: Floats, titl
         f"It agrees with ours where struts are thin.{links}",
         "Where struts carry the load by bending, CalculiX's elements are some 6% too stiff, and under 2% with "
         "--set stress_mesh.along=8.",
+        STRESS_WARNING,
     ]
