@@ -1,6 +1,7 @@
 """Errors that a user can mend, and their exit statuses. Each message names the cause and the remedy."""
 
 import difflib
+import errno
 import traceback
 from collections.abc import Iterable
 from pathlib import Path
@@ -44,6 +45,11 @@ class Stopped(SolveError):
         return str(self.args[0])
 
 
+def is_full_disk(error: OSError) -> bool:
+    """Whether a write failed for lack of room: on the disk, in a quota, or under a limit on the size of files."""
+    return error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+
+
 def nearest_choice(word: str, choices: Iterable[str]) -> str | None:
     """The choice that a word most resembles in any letter case, or None if it resembles none."""
     by_lower_case = {choice.casefold(): choice for choice in choices}
@@ -75,6 +81,9 @@ def explained(error: BaseException) -> Explanation:
         return Explanation(str(error), error.exit_status)
     if isinstance(error, MemoryError):
         message = "out of memory. Use fewer ranks on each node, fewer cells or a coarser mesh."
+        return Explanation(message, SetupError.exit_status)
+    if isinstance(error, OSError) and is_full_disk(error):
+        message = f"a disk is full ({error}). Free some space, also for the cache and for temporary files."
         return Explanation(message, SetupError.exit_status)
     if isinstance(error, ImportError):
         return Explanation(f"a library cannot be loaded ({error}). Run `fgl doctor`.", SetupError.exit_status)

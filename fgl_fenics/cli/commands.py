@@ -176,7 +176,7 @@ def _copy_shipped_case(name: str, output: Path | None) -> None:
         is_same = path.is_file() and path.read_bytes() == original.read_bytes()
         if path.exists() and not is_same:
             raise InputError(f"{path}: exists already, and the case needs that name. Use another folder, with -o.")
-    for path, original in originals.items():
+    for path, original in reversed(originals.items()):  # the case comes last, so that it never lacks its drawings
         with replacing(path) as draft:
             draft.write_bytes(original.read_bytes())
     say(f"Wrote {' and '.join(map(str, originals))}. Edit it, then: fgl check {shlex.quote(str(target))}")

@@ -14,7 +14,7 @@ from fgl_fenics.errors import SolveError, Stopped
 from fgl_fenics.jobs import resuming
 from fgl_fenics.jobs.analyze import analyze
 from fgl_fenics.jobs.conclude import Effort, check_ready, conclude
-from fgl_fenics.results.folder import CHECKPOINT, PREVIOUS, Folder, claim, numbered, replacing, writing
+from fgl_fenics.results.folder import CHECKPOINT, PREVIOUS, Folder, claim, numbered, replacing
 from fgl_fenics.results.result_files import RESUME_ADVICE, write_inputs
 from fgl_fenics.results.stored import Stored
 from fgl_fenics.runtime.ranks import Team
@@ -79,14 +79,15 @@ class _CheckpointWriter:
 
     def write(self, state: SearchState) -> None:
         path = self._folder.path
+        content = self._encoder.encode(state)
         if self._must_take_over:  # only after a generation is it sure that this run can replace the old one
-            self._folder.clear()
-        with replacing(path / CHECKPOINT, RESUME_ADVICE, backup=path / PREVIOUS) as draft:
-            draft.write_bytes(self._encoder.encode(state))
-        if self._must_take_over:
-            with writing(path, RESUME_ADVICE):
-                write_inputs(path, self._study)
-        self._must_take_over = False
+            with self._folder.staging() as stage:
+                (stage / CHECKPOINT).write_bytes(content)
+                write_inputs(stage, self._study)
+            self._must_take_over = False
+        else:
+            with replacing(path / CHECKPOINT, RESUME_ADVICE, backup=path / PREVIOUS) as draft:
+                draft.write_bytes(content)
 
 
 def require_a_search(study: Study) -> None:

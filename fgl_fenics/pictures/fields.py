@@ -45,14 +45,25 @@ class Fields(ABC):
         return [self.cells]
 
     def write(self, path: Path) -> None:
-        """Write them as a VTU file."""
+        """Write them as a VTU file.
+
+        VTK only makes the text. If it writes to a full disk itself, it aborts the process or leaves a part of the file.
+        """
         import pyvista
+        from vtkmodules.vtkIOXML import vtkXMLUnstructuredGridWriter
 
         cells: Any = {VTK_TYPES[block.shape[1]]: block for block in self.blocks if len(block)}
         grid = pyvista.UnstructuredGrid(cells, padded_columns(self.points, 3))
         for name, values in self.data.items():
             grid.point_data.set_array(values, name)
-        grid.save(path)
+        writer = vtkXMLUnstructuredGridWriter()
+        writer.SetInputData(grid)
+        writer.SetDataModeToBinary()
+        writer.SetCompressorTypeToZLib()
+        writer.WriteToOutputStringOn()
+        if not writer.Write():
+            raise MemoryError
+        path.write_text(writer.GetOutputString(), encoding="utf-8")
 
     @property
     def load_cases(self) -> list[str]:

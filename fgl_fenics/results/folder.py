@@ -1,6 +1,5 @@
 """A folder that one job writes to. Files appear whole or not at all, and are never replaced unasked."""
 
-import errno
 import fcntl
 import os
 import re
@@ -12,7 +11,7 @@ from pathlib import Path
 from typing import TextIO
 
 from fgl_fenics.case.places import SOLID_FILE
-from fgl_fenics.errors import InputError, SetupError
+from fgl_fenics.errors import InputError, SetupError, is_full_disk
 
 RECORD = "result.json"
 CHECKPOINT = "checkpoint.npz"
@@ -41,7 +40,7 @@ def writing(path: Path, advice: str = "") -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+        if is_full_disk(error):
             raise SetupError(f"{path}: the disk is full ({error.strerror}). Free some space{advice}.") from None
         raise InputError(f"{path}: cannot be written ({error.strerror or error}). Choose another place.") from None
 
@@ -141,11 +140,13 @@ class Folder:
         first_file = self._files[0]
         for path in stage.rglob("*.*"):
             _flush_to_disk(path)
+        begins_a_search = (stage / CHECKPOINT).exists()  # which must never stand beside the inputs of an earlier one
         for name in self.held():
-            is_replaced_in_one_step = name != first_file and (stage / name).is_file()
+            is_replaced_in_one_step = name != first_file and (stage / name).is_file() and not begins_a_search
             if name not in keep and not is_replaced_in_one_step:
                 _remove(self.path / name)
-        for path in sorted(stage.iterdir(), key=lambda path: path.name == first_file):
+        # A checkpoint goes first, so that a search that is killed among these moves can be resumed.
+        for path in sorted(stage.iterdir(), key=lambda path: (path.name == first_file, path.name != CHECKPOINT)):
             path.replace(self.path / path.name)
 
 

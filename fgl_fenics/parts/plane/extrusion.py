@@ -14,6 +14,7 @@ from typing import Any
 
 import numpy as np
 
+from fgl_fenics.errors import SetupError
 from fgl_fenics.export.three_mf import write_3mf
 from meshing.gmsh_model import gmsh_model
 from meshing.outlines.outline import Ring
@@ -25,6 +26,7 @@ _TURN = np.radians(5)  # the most that an arc turns along one chord
 _STRAIGHT = 1e-5  # radians: an arc that turns no more is written to STEP as a line
 _STANDARD_OUTPUT = 1  # its file descriptor
 _END_OF_STEP = b"END-ISO-10303-21;"
+_TRIAL_BYTES = 2**20  # more than a failed write leaves free
 
 
 def write_triangles(path: Path, kind: str, shape: Shape, depth: float, mm_per_unit: float) -> None:
@@ -82,6 +84,27 @@ def _add_curves(occ: Any, ring: Ring) -> list[int]:
     return curves
 
 
+def _write_whole(gmsh: Any, path: Path) -> None:
+    """Have Gmsh write its model as STEP, and raise an error unless all of it reached the file.
+
+    Gmsh does not say why a write failed. So we then write to the same file, and the system's OSError gives the cause.
+    """
+    try:
+        with _output_discarded():
+            gmsh.write(str(path))
+    except Exception as error:  # Gmsh raises no narrower kind
+        complaint = str(error)
+    else:
+        if path.is_file() and path.read_bytes().rstrip().endswith(_END_OF_STEP):
+            return
+        complaint = "it left the file unfinished"
+    with path.open("ab") as file:
+        file.write(os.urandom(_TRIAL_BYTES))  # a file system that compresses would find room for zeros
+        file.flush()
+        os.fsync(file.fileno())
+    raise SetupError(f"Gmsh could not write the STEP file ({complaint}). Check the disk's free space, and try again.")
+
+
 def write_step(path: Path, shape: Shape, depth: float, mm_per_unit: float) -> None:
     """Write the solid as STEP, with true planes and cylinders."""
     with (
@@ -106,8 +129,5 @@ def write_step(path: Path, shape: Shape, depth: float, mm_per_unit: float) -> No
         gmsh.model.setVisibility(volumes, 1, recursive=True)
 
         draft = Path(folder) / "lattice.step"  # Gmsh goes by the suffix
-        with _output_discarded():
-            gmsh.write(str(draft))
-        if not draft.is_file() or not draft.read_bytes().rstrip().endswith(_END_OF_STEP):
-            raise OSError("OpenCASCADE left it unfinished")
+        _write_whole(gmsh, draft)
         draft.replace(path)
