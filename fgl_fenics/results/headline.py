@@ -55,13 +55,15 @@ def is_judged_as_built(summary: Summary) -> bool:
 
 
 def _value_card(summary: Summary, study: ConvergenceStudy | None, name: str, value: float | None) -> Card:
-    """A response with its source: the study if it converges there, and else the run, whose `value` is given."""
+    """A response with its source. The run's `value` stands if there is no study of it, or it is not the solid's."""
     labels = summary.labels
     source = source_text(summary, name)
     verified = study.responses.get(name) if study else None
-    if verified and verified.extrapolated is not None:
-        value = verified.extrapolated
-        source = _BY_VERIFY if summary.source(name) in (None, SOLID) else f"{_BY_VERIFY} (see its notes)"
+    if verified and summary.source(name) in (None, SOLID):
+        if verified.extrapolated is None:
+            value, source = verified.values[-1], f"{_BY_VERIFY}, not converged"
+        else:
+            value, source = verified.extrapolated, _BY_VERIFY
     return Card(_label(labels.words(name), source), labels.amount(value, name))
 
 

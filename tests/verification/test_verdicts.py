@@ -119,6 +119,13 @@ def test_a_value_of_format_2_from_beams_is_not_called_as_built():
     assert "by beams (to m" in headline.outcome(Summary(**content))
 
 
+def test_the_headline_says_if_a_verified_value_does_not_converge():
+    summary = Stored.open(STORED / "spatial").summary
+    rising = ResponseConvergence(values=[10, 20, 40], extrapolated=None, search_mesh=None)
+    study = ConvergenceStudy(responses={"max_von_mises": rising}, constraints=[], notes=[])
+    assert headline.Card("Peak stress, by fgl verify, not converged", "40 MPa") in headline.cards(summary, study)
+
+
 @pytest.mark.parametrize(("bound", "holds"), [(10.1, False), (10.3, False), (10.5, True)])
 def test_verify_allows_for_the_error_of_its_last_level(bound, holds):
     response = ResponseConvergence(values=[8.4, 9.6, 10.0], extrapolated=10.2, error=0.4, search_mesh=None)
