@@ -32,10 +32,11 @@ def _shape(name, cells):
 
 
 def _loading(shape, side, edge):
-    """The cube is clamped at x = 0, and sheared at the other end."""
+    """The cube is clamped at x = 0, and sheared at the other end. A gyroid's loose corners are left unloaded."""
     from fgl_fenics.fem.voxels.solid import AtPoints, Loading, Supports
 
-    root, end = (cloud((x, 0, 0), (x, side, side), edge / 2) for x in (0, side))
+    root = cloud((0, 0, 0), (0, side, side), edge / 2)
+    end = cloud((side, 1, 1), (side, side - 1, side - 1), edge / 2)
     root, end = (points[shape.distance(points, edge) <= 0] for points in (root, end))
     return Loading(Supports([AtPoints(root, np.zeros(3))]), [AtPoints(end, np.array([0, 0, -100 / len(end)]))])
 
