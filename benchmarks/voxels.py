@@ -17,6 +17,7 @@ from harness.launcher import mpirun
 from harness.shapes import Gyroid, cloud
 
 TOLERANCE = 1e-3  # in the energy norm, for both solvers
+_SHIFT = 1e-12  # of the diagonal, so that loose specks leave GAMG's matrix regular, as they leave our coarsest one
 
 
 def _shape(name, cells):
@@ -67,6 +68,7 @@ def _by_gamg(solid, loading):
     clamp = fem.dirichletbc(np.zeros(3), np.flatnonzero(is_held).astype(np.int32), space)
     matrix = fem.petsc.assemble_matrix(form, bcs=[clamp])
     matrix.assemble()
+    matrix.setDiagonal(matrix.getDiagonal() * (1 + _SHIFT))
     matrix.setOption(petsc.Mat.Option.SPD, True)
     places = petsc.Vec().createWithArray(points[ours].ravel(), bsize=3, comm=SELF)
     matrix.setNearNullSpace(petsc.NullSpace().createRigidBody(places))
@@ -79,6 +81,8 @@ def _by_gamg(solid, loading):
     solver.setTolerances(rtol=TOLERANCE)
     solver.getPC().setType("gamg")
     solver.solve(forces, u)
+    if solver.getConvergedReason() <= 0:
+        sys.exit("GAMG does not converge, so there is nothing to compare.")
     return forces.dot(u), solver.getIterationNumber()
 
 
