@@ -26,6 +26,15 @@ class TooLarge(InputError):
 
 
 @dataclass(frozen=True, eq=False)
+class SurfaceState:
+    """One load case on a cloud of points that covers the built surface, less than the material's thickness apart."""
+
+    points: Floats  # (points, 3), at rest
+    displacement: Floats  # (points, 3)
+    von_mises: Floats
+
+
+@dataclass(frozen=True, eq=False)
 class Level:
     """One solve of a shape as built."""
 
@@ -33,6 +42,7 @@ class Level:
     responses: dict[str, float]
     size: Mapping[str, int]  # such as its elements and their degree, or its unknowns
     model_only: tuple[str, ...] = ()  # the responses that come from the search's model, and owe nothing to this solve
+    surface: tuple[SurfaceState, ...] = ()  # for each load case, if the solid has a grid that `analysis` does not show
 
 
 class BuiltShape(Protocol):
