@@ -34,7 +34,7 @@ def _shape(name, cells):
 
 def _loading(shape, side, edge):
     """The cube is clamped at x = 0, and sheared at the other end. A gyroid's loose corners are left unloaded."""
-    from fgl_fenics.fem.voxels.solid import AtPoints, Loading, Supports
+    from fgl_fenics.fem.voxels.loading import AtPoints, Loading, Supports
 
     root = cloud((0, 0, 0), (0, side, side), edge / 2)
     end = cloud((side, 1, 1), (side, side - 1, side - 1), edge / 2)
@@ -62,7 +62,7 @@ def _by_gamg(solid, loading):
     ours = np.empty(nodes.owned, dtype=np.int64)  # our number of each of DOLFINx's nodes
     ours[space.dofmap.list] = cells[original]
 
-    stress = solid._material.stress_of_gradient(ufl.grad(ufl.TrialFunction(space)))
+    stress = solid._fine.material.stress_of_gradient(ufl.grad(ufl.TrialFunction(space)))
     form = fem.form(weights * ufl.inner(stress, ufl.grad(ufl.TestFunction(space))) * ufl.dx)
     is_held = solid._held(loading.supports)[0][ours, 0] >= 0
     clamp = fem.dirichletbc(np.zeros(3), np.flatnonzero(is_held).astype(np.int32), space)
@@ -99,11 +99,12 @@ def _measure(route, name, cells):
     resting = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     comm.Barrier()
     start = time.perf_counter()
-    solid = VoxelSolid(comm, shape, np.floor(shape.bounds[0] / edge) * edge, edge, material)
+    solid = VoxelSolid.of(comm, shape, np.floor(shape.bounds[0] / edge) * edge, edge, material)
     if route == "gamg":
         compliance, iterations = _by_gamg(solid, loading)
     else:
-        compliance, _, iterations = solid.solve(loading, TOLERANCE)
+        result = solid.solve(loading, TOLERANCE)
+        compliance, iterations = result.compliance, result.iterations
     seconds = time.perf_counter() - start
     gigabytes = comm.allreduce(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - resting) * 1024 / 1e9
     found = {"unknowns": solid.unknowns(), "iterations": iterations, "s": seconds, "GB": gigabytes, "N mm": compliance}

@@ -9,7 +9,7 @@ Read them as `thresholds.NAME`, so that a test can lower one and take the other 
 DISTRIBUTED_PLANE_UNKNOWNS = 400_000  # from here, all idle ranks assemble and factor a plane system in DOLFINx
 DISTRIBUTED_BEAM_ASSEMBLY = 2_000  # elements, from which all idle ranks assemble beams
 DISTRIBUTED_BEAM_FACTOR = 30_000  # elements, from which they may factor the beams' matrix too
-DISTRIBUTED_SOLID_UNKNOWNS = 400_000  # from here, all idle ranks factor the matrix of a solid
+DISTRIBUTED_SOLID_UNKNOWNS = 200_000  # from here, all idle ranks share the solve of a whole solid
 
 # Random fields.
 DENSE_FIELD_NODES = 2_500  # up to here, a field's projection and modes are dense matrices
@@ -29,10 +29,15 @@ COSTLY_BEAMS = 1_000
 # Spatial lattices of struts.
 HALVED_BEAMS = 20_000  # up to here, the default stress mesh halves each beam element
 UNIFORM_RIVAL_BEAMS = 25_000  # above this, the best uniform lattice would take most of an analysis, and is not sought
-WHOLE_SOLID_UNKNOWNS = 320_000  # up to here, the shape as built is solved whole; above it, at its hottest joints
 TWELVE_SIDED_STRUTS = 5_000  # up to here, an exported strut has twelve sides, and above it eight
 
 # Solids on a grid.
+FEW_SOLID_UNKNOWNS = (
+    400_000  # a small part's grid is refined up to here: with few joints, their errors do not average out
+)
+MANY_SOLID_UNKNOWNS = 3_000_000  # a large part's grid is coarsened down to here, as far as its thin members allow
+MANY_FREQUENCY_UNKNOWNS = 800_000  # the same for a frequency that is only reported, as it takes some eight solves
+HOT_PLACES = (8, 24)  # the most that are resolved in a load case: if the stress is only reported, and if it is judged
 COARSEST_GRID_CELLS = 8_000  # multigrid coarsens until it has no more, and MUMPS then takes that level
 
 # Reports.

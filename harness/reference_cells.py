@@ -2,12 +2,18 @@
 
 import numpy as np
 
+from fgl_fenics import thresholds
 from fgl_fenics.fem.beams.engine import BeamEngine
 from fgl_fenics.fem.beams.form import JOINT_TERMS
 from fgl_fenics.fem.beams.joints import BeamCell, joint_terms, moduli
 from fgl_fenics.fem.beams.structure import Structure
+from fgl_fenics.fem.dolfinx_setup import SELF
 from fgl_fenics.fem.problem import Problem
-from fgl_fenics.fem.solid.coupling import DistributedCoupling, Loading, solve
+from fgl_fenics.fem.voxels.body import BodyLoads, OnPatch, Ties
+from fgl_fenics.fem.voxels.patches import Ball
+from fgl_fenics.fem.voxels.sizing import edge_for
+from fgl_fenics.fem.voxels.strut_body import StrutBody
+from fgl_fenics.fem.voxels.whole import WholeSolid
 from fgl_fenics.materials.linear_elastic import LinearElastic
 from meshing.spatial.cells import UnitCell, welded
 from meshing.spatial.frame import Frame
@@ -58,12 +64,16 @@ class Block:
         graph = Graph(places, self.struts, np.full(len(places), -1), (), np.full(len(places), np.inf))
         self.frame = Frame(graph, cell=cube(name))
 
-    def by_solid(self, fineness):
-        """The work of the forces, with the united struts solved as a solid."""
-        couplings, zero = [DistributedCoupling(each[:3], each[3]) for each in self.joints], 0 * self.forces
-        loading = Loading(self.held[:, None].repeat(6, axis=1), zero, self.forces, zero, np.zeros(3), 0.0)
-        solution = solve(Union(self.joints[self.struts]), fineness, 1.0, NU, couplings, [loading])[0]
-        return (solution.motions * self.forces).sum()
+    def by_solid(self, fineness=1.0):
+        """The work of the forces and its stated error, with the united struts solved on a run's grid or a finer one."""
+        balls = np.array([Ball(each[:3], each[3]) for each in self.joints])
+        clamps = [OnPatch(ball, np.zeros(6)) for ball in balls[self.held]]
+        forces = [OnPatch(ball, force[:3]) for ball, force in zip(balls, self.forces, strict=True) if force.any()]
+        body = StrutBody(Union(self.joints[self.struts]))
+        edge = edge_for(body, thresholds.MANY_SOLID_UNKNOWNS) / fineness
+        solid = WholeSolid(SELF, body, LinearElastic(1.0, NU), edge)
+        (outcome,) = solid.statics([BodyLoads(Ties(coupled=clamps), forces)], [], hot_places=0).outcomes
+        return outcome.best.compliance, abs(outcome.error.compliance)
 
     def by_beams(self, terms):
         """The work of the forces and the volume, from linear beams with these joint terms, or with plain joints."""

@@ -73,3 +73,9 @@ def corner_areas(corners: Numbers) -> Numbers:
     """The integral (..., 4) of each corner's bilinear shape function over its quadrilateral."""
     parallelograms = cross(np.roll(corners, -1, -2) - corners, np.roll(corners, 1, -2) - corners)
     return np.asarray(quad_areas(corners)[..., None] / 6 + parallelograms / 12)
+
+
+def rounded(values: Floats, bits: int) -> Floats:
+    """The values with so many significant bits."""
+    mantissa, exponent = np.frexp(values)
+    return np.asarray(np.ldexp(np.round(mantissa * 2**bits) / 2**bits, exponent))

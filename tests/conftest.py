@@ -32,6 +32,16 @@ def unrendered(request, monkeypatch):
         monkeypatch.setattr(Figure, "savefig", lambda _, path, **__: imsave(path, [[0]], format="png"))
 
 
+@pytest.fixture(autouse=True)
+def coarse_solids(request, monkeypatch):
+    """A small spatial part gets a fine grid and many hot places. Only a test that is marked so needs that."""
+    if not request.node.get_closest_marker("fine_solids"):
+        monkeypatch.setattr("fgl_fenics.thresholds.FEW_SOLID_UNKNOWNS", 0)
+        monkeypatch.setattr("fgl_fenics.thresholds.MANY_SOLID_UNKNOWNS", 100_000)
+        monkeypatch.setattr("fgl_fenics.thresholds.MANY_FREQUENCY_UNKNOWNS", 0)
+        monkeypatch.setattr("fgl_fenics.thresholds.HOT_PLACES", (0, 4))
+
+
 @pytest.fixture
 def fgl(capfd):
     """Runs a command in this process, and gives its exit status and all that it printed."""

@@ -101,7 +101,7 @@ class Inertia:
         return np.asarray(of_part + of_point_masses)
 
 
-def _point_mass_weights(spec: Spec, gravity: Floats) -> list[Load]:
+def point_mass_weights(spec: Spec, gravity: Floats) -> list[Load]:
     """The weight of each point mass as a load, if there is gravity."""
     loads = []
     for point in spec.mass:
@@ -120,13 +120,15 @@ class Loads:
         loads = [load for load in spec.load if applies(load.load_case, load_case)]
         self.temperature_change = sum(load.temperature_change or 0.0 for load in loads)
         no_gravity = (0.0,) * spec.dimension
-        gravity = np.sum([no_gravity, *(load.gravity for load in loads if load.gravity)], axis=0)
+        self.gravity = np.sum([no_gravity, *(load.gravity for load in loads if load.gravity)], axis=0)
 
-        self.means, forces = discretisation.spread([*loads, *_point_mass_weights(spec, gravity)])
+        self.means, forces = discretisation.spread([*loads, *point_mass_weights(spec, self.gravity)])
         self._forces = forces / spec.lattice.depth  # on each of the means
 
         density = spec.unit.density(spec.material.density or 0.0)
-        self.weight = spec.unit.weight(density, 1.0) * np.array(padded(gravity, self._components))  # per unit volume
+        self.weight = spec.unit.weight(density, 1.0) * np.array(
+            padded(self.gravity, self._components)
+        )  # per unit volume
         self._heavy_corners = Corners(mesh, mesh.massive) if self.weight.any() else None
 
         self.springs = {  # by their numbers in the case file
@@ -161,12 +163,6 @@ class Loads:
         if corners := self._heavy_corners:
             weights = corners.assemble(corners.areas(vertices)[..., None] * self.weight)
             forces[:, np.searchsorted(self.nodes, corners.nodes)] += weights
-        return forces
-
-    def placed(self, vertices: Floats, count: int) -> Floats:
-        """The forces on the mesh's first `count` nodes for one design, without the part's own weight."""
-        forces = np.zeros((count, self._components))
-        forces[self.means.nodes] = self.means.spread(vertices, self._forces)
         return forces
 
     def gradient(self, vertices: Floats, field: Floats) -> Floats:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 from fgl_fenics.analysis.equilibrium import Unsolved
 from fgl_fenics.analysis.responses.goal import Limit
@@ -18,7 +18,11 @@ STRESS_APART = "max_von_mises_at_supports_and_loads"
 SOLID = "solid"  # the source of a value for which the built shape was solved
 
 
-class TooLarge(InputError):
+class NotSolved(InputError):
+    """The shape as built could not be solved, which says nothing against the design. The message tells why."""
+
+
+class TooLarge(NotSolved):
     """The shape as built has too many unknowns to be solved."""
 
     def __init__(self, *_: object) -> None:
@@ -34,6 +38,15 @@ class SurfaceState:
     von_mises: Floats
 
 
+class PeakPlace(NamedTuple):
+    """Where a solid has its highest stress."""
+
+    place: Floats
+    radius: float  # of the ball over which the stress is fitted there
+    load_case: str
+    is_unmodelled: bool  # whether it is in material for which the search's model has no stress
+
+
 @dataclass(frozen=True, eq=False)
 class Level:
     """One solve of a shape as built."""
@@ -43,10 +56,12 @@ class Level:
     size: Mapping[str, int]  # such as its elements and their degree, or its unknowns
     model_only: tuple[str, ...] = ()  # the responses that come from the search's model, and owe nothing to this solve
     surface: tuple[SurfaceState, ...] = ()  # for each load case, if the solid has a grid that `analysis` does not show
+    errors: Mapping[str, float] | None = None  # by response, if it knows its own and needs no other level for them
+    peak: PeakPlace | None = None
 
 
 class BuiltShape(Protocol):
-    """One design as it is printed. Its methods may raise Unsolved or TooLarge."""
+    """One design as it is printed. Its methods may raise Unsolved or NotSolved."""
 
     @property
     def model_name(self) -> str:
@@ -55,11 +70,11 @@ class BuiltShape(Protocol):
     def levels(self, rough: bool) -> Iterator[Level]:
         """The solves for a verdict, from the coarsest on. `rough` ones are quicker, and only aim a search."""
 
+    def completed(self, level: Level) -> Level:
+        """The finest of the `levels`, with any value that it left out because no search needs it."""
+
     def facts(self, level: Level | None, model_only: Sequence[str]) -> Mapping[str, Any]:
         """This kind's own entries of `as_built` in result.json. There is no level if it cannot carry its load."""
-
-    def volume_error(self) -> tuple[float, float] | None:
-        """The volume and its error, if the volume is an estimate that all levels share."""
 
     def stress_factors(self, search: Solved, built: Solved) -> Floats:
         """For each node of the search mesh, the factor that brings its stress to that of a level."""
@@ -108,3 +123,4 @@ class Convergence:
     facts: dict[str, Any]  # the fillet and the levels' sizes, under the keys of verification.json
     notes: list[str]
     stress_converges: bool  # false if the shape has sharp corners, where the stress has no limit
+    errors: Mapping[str, float] | None = None  # those of the last level, if each level is a limit with its own errors

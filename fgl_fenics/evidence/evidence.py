@@ -47,7 +47,8 @@ class Evidence:
     design: Floats
     search: Measured  # on the search mesh
     fine: Measured | Unsolved  # on the stress mesh
-    built: AsBuilt | None  # None if the case leaves the printed shape open, or that is too large to solve
+    built: AsBuilt | None  # None if the case leaves the printed shape open, or that could not be solved
+    not_solved: str  # why it could not, with the remedy; or else empty
     is_definite: bool  # whether the case settles the printed shape
     buckling: LowestMode | None  # of the part's own elements; None if all load cases follow a curve
     out_of_plane: OutOfPlane

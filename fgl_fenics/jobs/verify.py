@@ -40,11 +40,16 @@ def _responses(result: Stored, convergence: Convergence) -> dict[str, ResponseCo
     for name in levels[0]:
         if all(name in level for level in levels):
             values = [level[name] for level in levels]
-            converged = _converged_value(result.study, name, values, convergence.stress_converges)
+            converged: float | None
+            if convergence.errors is None:
+                converged = _converged_value(result.study, name, values, convergence.stress_converges)
+                error = error_of(values)
+            else:
+                converged, error = values[-1], convergence.errors[name]
             responses[name] = ResponseConvergence(
                 values=values,
                 extrapolated=converged,
-                error=None if converged is None else error_of(values),
+                error=None if converged is None else error,
                 search_mesh=result.summary.responses.get(name),
             )
     return responses

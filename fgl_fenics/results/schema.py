@@ -89,8 +89,11 @@ class AsBuiltValues(Entry):
     degree: int | None = None
 
     # From `BuiltShape.facts`, of a shape that is solved as a solid:
-    unknowns: int | None = None  # 0 if only its most stressed joints were solved
+    unknowns: int | None = None  # in format 2, it is 0 if only the most stressed joints were solved
     beams_alone: list[str] | None = None  # the responses that owe nothing to the solid
+    grid_edge: Number | None = None  # of the finest of its three grids
+    peak_place: list[Number] | None = None  # of the highest stress
+    peak_ball: Number | None = None  # the radius of the ball over which the stress is fitted there
 
 
 class BucklingFactors(Entry):

@@ -3,7 +3,10 @@
 A function that takes a summary gives one or two sentences on it, or an empty string if it has nothing to say.
 """
 
+import numpy as np
+
 from fgl_fenics.analysis.responses.labels import Labels, amount
+from fgl_fenics.design.sites import place
 from fgl_fenics.evidence.built_shape import SOLID
 from fgl_fenics.results.schema import ConvergenceStudy, LimitEntry, Summary, UniformRival
 
@@ -200,6 +203,11 @@ def solved_as_solid(summary: Summary) -> str:
         return ""
     extent = "whole" if built.unknowns else "at its most stressed joints only"
     text = f"As built, the united shape is solved as a solid {extent}."
+    if built.peak_place and built.peak_ball:
+        text += (
+            f" Its peak stress is at {place(np.array(built.peak_place))}, fitted over a ball of radius "
+            f"{built.peak_ball:.2g} {summary.labels.units.length}."
+        )
     if built.beams_alone:
         text += f" From beams alone: {', '.join(built.beams_alone)}."
     return text

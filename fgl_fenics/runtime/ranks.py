@@ -17,7 +17,7 @@ import socket
 import sys
 import traceback
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import AbstractContextManager, ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar
 from enum import StrEnum, auto
 from itertools import count, pairwise
@@ -32,19 +32,27 @@ from fgl_fenics.runtime.messages import Message, Messenger
 _LONG = 200_000  # bytes. A longer message goes in many pieces, and crawls unless both ranks stay awake for it
 
 _idle_team: "ContextVar[Team | None]" = ContextVar("idle_team", default=None)
+_is_steering = ContextVar("is_steering", default=False)
 
 
-def idle_team() -> "Team | None":
+def idle_team(for_steering: bool = False) -> "Team | None":
     """The team of the job that this process leads, if its other ranks are waiting for work.
 
-    It is None on a single rank, outside a job, and while the other ranks are busy. The caller then works alone.
+    It is None on a single rank, outside a job, and while the other ranks are busy. The caller then works alone. It is
+    also None while `steering`, unless the work is fit `for_steering`: the ranks change only the last bits of its
+    results, and those are rounded away before a search sees them.
     """
-    return _idle_team.get()
+    return _idle_team.get() if for_steering or not _is_steering.get() else None
 
 
-def without_idle_team() -> AbstractContextManager[None]:
-    """A context in which there is no `idle_team`, for work whose last bits must not depend on the number of ranks."""
-    return _with_idle_team(None)
+@contextmanager
+def steering() -> Iterator[None]:
+    """A context for work that steers a search, and so must not depend on the number of ranks."""
+    token = _is_steering.set(True)
+    try:
+        yield
+    finally:
+        _is_steering.reset(token)
 
 
 @contextmanager
@@ -188,7 +196,7 @@ class Team:
         """On rank 0: have rank k run task k. Once all have replied, return their results or raise the first error."""
         other_ranks = range(1, len(tasks))
         self._messenger.send({rank: Message.of(kind, tasks[rank]) for rank in other_ranks})
-        with without_idle_team():  # the other ranks are busy
+        with _with_idle_team(None):  # the other ranks are busy
             replies = [self._attempt(kind, lambda: tasks[0])]
         replies += [self._messenger.receive(rank).content() for rank in other_ranks]
         if any(reply.interrupted for reply in replies):

@@ -32,7 +32,7 @@ from fgl_fenics.case.load_cases import qualified
 from fgl_fenics.evidence.built_shape import AsBuilt, BuiltShape
 from fgl_fenics.evidence.curve_comparison import curve_of
 from fgl_fenics.study.study import Study
-from meshing.arrays import Floats
+from meshing.arrays import Floats, rounded
 
 # How far inside a limit a search aims, as a share of its bound. Too little takes more rounds; too much wastes material.
 _MARGIN = 0.012
@@ -56,8 +56,7 @@ _KEPT_BITS = 14  # the significant bits to which each number of a correction is 
 
 def _rounded(values: Floats) -> Floats:
     """The values with few significant bits, so that another machine's rounding seldom leads a search elsewhere."""
-    mantissa, exponent = np.frexp(values)
-    return np.asarray(np.ldexp(np.round(mantissa * 2**_KEPT_BITS) / 2**_KEPT_BITS, exponent))
+    return rounded(values, _KEPT_BITS)
 
 
 @dataclass(frozen=True, eq=False)

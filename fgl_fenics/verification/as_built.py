@@ -1,20 +1,21 @@
 """The verdict on a part as it is printed: its responses, their errors, and the limits that it must keep.
 
-The part solves its shape at rising levels. The finest gives each value, and the changes between levels its error.
+The part solves its shape at rising levels. The finest gives each value, and the changes between levels its error,
+unless that level knows its own.
 A response that this solve does not give comes from the finest mesh of the search's own model, which is the stress mesh.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 from fgl_fenics.analysis.equilibrium import Unsolved
-from fgl_fenics.analysis.responses.geometry import Volume
 from fgl_fenics.analysis.responses.goal import Limit
 from fgl_fenics.analysis.responses.response import Derived
 from fgl_fenics.analysis.solved import Analysis, Solved
 from fgl_fenics.analysis.solver import Solver
 from fgl_fenics.case.load_cases import qualified
-from fgl_fenics.evidence.built_shape import STRESS_APART, AsBuilt, BuiltShape, TooLarge
+from fgl_fenics.evidence.built_shape import STRESS_APART, AsBuilt, BuiltShape, Level, NotSolved
 from fgl_fenics.evidence.evidence import Measured
 from fgl_fenics.study.study import Study
 from fgl_fenics.verification.extrapolation import error_of
@@ -51,12 +52,8 @@ def _unguarded(study: Study, search: Analysis, built: Analysis) -> Iterator[tupl
             yield name, coarse, fine
 
 
-def _verdict(study: Study, shape: BuiltShape, search: Analysis, rough: bool) -> AsBuilt:
-    values = []
-    for finest in shape.levels(rough):  # only the last is kept, as each holds its whole solution
-        values.append(finest.responses)
+def _verdict(study: Study, shape: BuiltShape, search: Analysis, finest: Level, errors: dict[str, float]) -> AsBuilt:
     responses = dict(finest.responses)
-    errors = _errors(study, values[-1:] if rough else values)  # rough levels would overstate those of the verdict
 
     # A part must not buckle under its load, even if its case says nothing of that.
     limits = list(study.goal.limits)
@@ -69,16 +66,21 @@ def _verdict(study: Study, shape: BuiltShape, search: Analysis, rough: bool) -> 
     from_python = [name for name in responses if STRESS_APART not in name and study.catalogue.is_from_python(name)]
     model_only = tuple(name for name in dict.fromkeys([*finest.model_only, *from_python]) if name in responses)
     errors = {name: error for name, error in errors.items() if name not in model_only}
-    if estimate := shape.volume_error():
-        volume, volume_error = estimate
-        for name in errors:
-            if isinstance(study.catalogue.geometric(name), Volume):
-                errors[name] = responses[name] * volume_error / volume
     return AsBuilt(shape, finest, responses, errors, tuple(limits), model_only=model_only)
 
 
-def as_built(study: Study, search: Analysis, rough: bool = False, solver: Solver | None = None) -> AsBuilt | None:
-    """Judge a design that is solved on the search mesh. None if its shape is too large to solve.
+def _solved(study: Study, shape: BuiltShape, search: Analysis, rough: bool) -> AsBuilt:
+    values = []
+    for finest in shape.levels(rough):  # only the last is kept, as each holds its whole solution
+        values.append(finest.responses)
+    if finest.errors is not None:
+        return _verdict(study, shape, search, finest, dict(finest.errors))
+    # Rough levels would overstate the errors of the verdict.
+    return _verdict(study, shape, search, finest, _errors(study, values[-1:] if rough else values))
+
+
+def as_built(study: Study, search: Analysis, rough: bool = False, solver: Solver | None = None) -> AsBuilt:
+    """Judge a design that is solved on the search mesh. Raises NotSolved, as for a shape that is too large.
 
     A `rough` verdict is quicker, and only aims a search. The `solver` that gave `search` may save a factorisation.
     """
@@ -87,11 +89,19 @@ def as_built(study: Study, search: Analysis, rough: bool = False, solver: Solver
     solver = solver or Solver(search.cases[0].model, {}, "fast")
     shape = study.part.built_shape(catalogue, solver, search, from_python)
     try:
-        return _verdict(study, shape, search, rough)
-    except TooLarge:
-        return None
+        return _solved(study, shape, search, rough)
     except Unsolved as error:
         return AsBuilt(shape, None, failure=error)
+
+
+def completed(study: Study, built: AsBuilt, search: Analysis) -> AsBuilt:
+    """A verdict with the values that no search needs. If their solve fails, the search's model still gives them."""
+    if built.level:
+        with suppress(NotSolved):
+            level = built.shape.completed(built.level)
+            if level is not built.level:
+                return _verdict(study, built.shape, search, level, dict(level.errors or built.errors))
+    return built
 
 
 def needs_stress_mesh(study: Study, built: AsBuilt) -> bool:

@@ -10,7 +10,7 @@ from fgl_fenics.analysis.equilibrium import Unsolved
 from fgl_fenics.analysis.responses.geometry import GEOMETRIC
 from fgl_fenics.analysis.responses.goal import Limit
 from fgl_fenics.analysis.responses.labels import Labels, amount
-from fgl_fenics.case import limits
+from fgl_fenics.design.sites import place
 from fgl_fenics.evidence.built_shape import SOLID, AsBuilt
 from fgl_fenics.evidence.evidence import Evidence, Finding, Gravity, in_load_case
 from fgl_fenics.materials.factory import make_material
@@ -20,6 +20,7 @@ from fgl_fenics.verification.load_path import STEPS, load_path_doubt
 _CONCENTRATION = 3.0  # the most that the printed part's peak stress is above a sharp mesh's
 _LARGE_CHANGE = 0.15  # between the two meshes, in a response other than the peak stress
 _LARGE_ERROR = 0.05  # as built
+_LARGE_GRID_ERROR = 0.1  # for a solid on a grid, whose usual error is near the other
 _SMALL_DISPLACEMENT = 0.2  # of max_displacement: the least scale for a displacement's error, as it may be near zero
 _LARGE_STRAIN = 0.05  # for a linear material
 _LARGE_DISPLACEMENT = 0.05  # of the part's size, for a linear analysis
@@ -79,10 +80,10 @@ def failed_solves(evidence: Evidence) -> Iterator[str]:
         )
     if evidence.built and (failure := evidence.built.failure):
         yield f"As built, the part cannot carry its load: {failure}. Thicken its struts, or lower the load."
-    if evidence.spec.lattice.fillet and not evidence.built:
+    if evidence.not_solved:
         yield (
-            f"The part is not verified as built: its exact shape needs over {limits.UNKNOWNS:,} unknowns. "
-            "Its limits are judged on the stress mesh."
+            "The part is not verified as built: all its values and limits are judged on the stress mesh. "
+            f"{evidence.not_solved}"
         )
 
 
@@ -148,12 +149,13 @@ def large_errors(evidence: Evidence) -> Iterator[str]:
     if not evidence.built or not evidence.built.level:
         return
     errors = evidence.built.errors
+    large = _LARGE_ERROR if evidence.built.level.errors is None else _LARGE_GRID_ERROR
     for name, scale in _scales(evidence):
-        if errors.get(name, 0) > _LARGE_ERROR * scale:
+        if errors.get(name, 0) > large * scale:
             yield (
                 f"As built, {name} is {evidence.labels.amount(evidence.values[name], name)}, give or take "
-                f"{errors[name]:.2g}. A support at a point or a sharp corner can cause that; "
-                "`fgl verify --levels 5` shows whether it settles."
+                f"{errors[name]:.2g}. Thin members, a support at a point or a sharp corner can cause that; "
+                "`fgl verify` with more --levels shows whether it settles."
             )
 
 
@@ -177,13 +179,20 @@ def stress_change(evidence: Evidence) -> Iterator[str]:
     peaks = {"on the search mesh": evidence.search.responses["max_von_mises"]}
     if not isinstance(evidence.fine, Unsolved):
         peaks["on the stress mesh"] = evidence.fine.responses["max_von_mises"]
-    if evidence.built_level:
-        peaks["as built"] = evidence.built_level.responses["max_von_mises"]
+    if level := evidence.built_level:
+        peaks["as built"] = level.responses["max_von_mises"]
     is_stressed = max(peaks.values()) > _ROUNDING * evidence.spec.material.youngs_modulus
-    if is_stressed and max(peaks.values()) > _MANY_TIMES * min(peaks.values()):
-        values = [f"{evidence.labels.amount(peak, 'max_von_mises')} {where}" for where, peak in peaks.items()]
+    if not is_stressed or max(peaks.values()) <= _MANY_TIMES * min(peaks.values()):
+        return
+    values = ", and ".join(f"{evidence.labels.amount(peak, 'max_von_mises')} {where}" for where, peak in peaks.items())
+    if level and level.peak:  # the solid has resolved it, and knows its error
         yield (
-            f"The peak stress cannot be trusted: it is {', and '.join(values)}. "
+            f"The search's model misses the peak stress at {place(level.peak.place)}: it is {values}. "
+            "Go by the value as built. A search may not be able to lower it."
+        )
+    else:
+        yield (
+            f"The peak stress cannot be trusted: it is {values}. "
             "Look in the picture for material that is crushed or pinched, or for a load on a point."
         )
 

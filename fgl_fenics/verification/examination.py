@@ -5,12 +5,12 @@ from fgl_fenics.analysis.model import Model
 from fgl_fenics.analysis.solved import Analysis, Undefined
 from fgl_fenics.analysis.solver import Solver
 from fgl_fenics.errors import SolveError
-from fgl_fenics.evidence.built_shape import AsBuilt
+from fgl_fenics.evidence.built_shape import AsBuilt, NotSolved
 from fgl_fenics.evidence.curve_comparison import compare_curves
 from fgl_fenics.evidence.evidence import Evidence, Measured
-from fgl_fenics.runtime.ranks import without_idle_team
+from fgl_fenics.runtime.ranks import steering
 from fgl_fenics.study.study import Study
-from fgl_fenics.verification.as_built import as_built, needs_stress_mesh, with_stress_mesh
+from fgl_fenics.verification.as_built import as_built, completed, needs_stress_mesh, with_stress_mesh
 from fgl_fenics.verification.stability import lowest_buckling
 from meshing.arrays import Floats
 
@@ -56,13 +56,16 @@ def _on_stress_mesh(study: Study, design: Floats) -> Measured | Unsolved:
 def solve_both_ways(study: Study, model: Model, design: Floats, rough: bool = False) -> tuple[Analysis, AsBuilt | None]:
     """Solve a design on the search mesh with no correction, and as built. Raises Unsolved if the first fails.
 
-    It steers a search, so it stays on one rank: its last bits must not depend on their number.
+    The second is None if it cannot be solved, as when the shape is too large.
     """
     solver = Solver(model, study.functions, "fast")
     analysis = solver.solve_one(design)
-    with without_idle_team():
-        built = as_built(study, analysis, rough, solver)
-        if built and needs_stress_mesh(study, built):
+    with steering():
+        try:
+            built = as_built(study, analysis, rough, solver)
+        except NotSolved:
+            return analysis, None
+        if needs_stress_mesh(study, built):
             built = with_stress_mesh(study, built, _on_stress_mesh(study, design))
     return analysis, built
 
@@ -84,10 +87,14 @@ def examine(study: Study, model: Model, design: Floats, built: AsBuilt | None = 
     fine = search if same_solve else _on_stress_mesh(study, design)
     finer = search if isinstance(fine, Unsolved) else fine
 
+    not_solved = ""
     if built is None and part.is_definite:
-        built = as_built(study, search.analysis, solver=solver)
+        try:
+            built = as_built(study, search.analysis, solver=solver)
+        except NotSolved as error:
+            not_solved = str(error)
     if built:
-        built = with_stress_mesh(study, built, fine)
+        built = with_stress_mesh(study, completed(study, built, search.analysis), fine)
     shape = built.shape if built else part.built_shape(study.catalogue, solver, search.analysis, {}, rounded=False)
     built_analysis = built.level.analysis if built and built.level else None
     return Evidence(
@@ -98,6 +105,7 @@ def examine(study: Study, model: Model, design: Floats, built: AsBuilt | None = 
         search,
         fine,
         built,
+        not_solved=not_solved,
         is_definite=part.is_definite,
         buckling=lowest_buckling(study, search.analysis, finer.analysis, built),
         out_of_plane=shape.out_of_plane(search.analysis),

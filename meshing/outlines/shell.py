@@ -14,6 +14,7 @@ from meshing.arrays import Floats, Ints
 # The R2 low-discrepancy sequence: multiples of these steps, modulo 1, fill the unit square evenly. They are 1 / x and
 # 1 / x^2, where x is the plastic number, the real root of x^3 = x + 1.
 _R2_STEPS = [0.7548776662, 0.5698402910]
+_OVER_FACE = 1 - 1e-6  # the cosine from which a point counts as straight above or below a face
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +53,13 @@ class Shell:
         a, b, c = self.points[self.faces.T]
         return np.asarray(np.linalg.norm(np.cross(b - a, c - a), axis=1))
 
+    @cached_property
+    def _normals(self) -> Floats:
+        """The outward unit normal of each face, or zero for one with no area."""
+        a, b, c = self.points[self.faces.T]
+        doubled_areas = self._doubled_areas[:, None]
+        return np.asarray(np.cross(b - a, c - a) / np.where(doubled_areas > 0, doubled_areas, 1))
+
     @property
     def volume(self) -> float:
         """The volume that it encloses."""
@@ -80,7 +88,11 @@ class Shell:
         return np.asarray(np.linalg.eigvalsh(second_moment / self.volume), dtype=float)
 
     def scattered(self, count: int) -> Floats:
-        """Sample `count` points (count, 3) evenly over the surface. They are quasi-random, and the same at every call.
+        """Points (count, 3) that are spread evenly over the surface. They are the same at every call."""
+        return self.scattered_with_normals(count)[0]
+
+    def scattered_with_normals(self, count: int) -> tuple[Floats, Floats]:
+        """Those points, and the outward unit normal at each.
 
         Faces get points in proportion to their areas, and the R2 sequence places each point within its face.
         """
@@ -92,7 +104,7 @@ class Shell:
         # distance. So the square root gives points that are uniform in area.
         from_corner = area_fraction**0.5
         barycentric = np.column_stack([1 - from_corner, from_corner * (1 - sideways), from_corner * sideways])
-        return np.asarray(np.einsum("nk,nki->ni", barycentric, self.points[self.faces[face]]))
+        return np.einsum("nk,nki->ni", barycentric, self.points[self.faces[face]]), self._normals[face]
 
     def manifold(self) -> Any:
         """The solid as a `manifold3d.Manifold`, for Boolean operations. It is empty if the surface is not closed."""
@@ -100,11 +112,11 @@ class Shell:
 
         return manifold3d.Manifold(manifold3d.Mesh64(np.array(self.points, order="C"), self.faces.astype(np.uint64)))
 
-    def around(self, centre: Floats, half_width: float) -> "Shell":
-        """Crop the solid to the axis-aligned cube that extends `half_width` each way from `centre`."""
+    def cropped(self, box: Floats) -> "Shell":
+        """What lies of the solid between a box's lowest and highest corner. It may have no faces."""
         import manifold3d
 
-        cube = manifold3d.Manifold.cube([2 * half_width] * 3, center=True).translate(centre.tolist())
+        cube = manifold3d.Manifold.cube(np.ptp(box, axis=0).tolist()).translate(box[0].tolist())
         return Shell.of(self.manifold() ^ cube)  # Manifold's ^ is the Boolean intersection
 
     def stl(self) -> bytes:
@@ -114,10 +126,19 @@ class Shell:
         return bytes(trimesh.exchange.stl.export_stl(trimesh.Trimesh(self.points, self.faces, process=False)))
 
     def distance(self, points: Floats) -> Floats:
-        """The signed distance of points from its surface, which is negative inside."""
+        """The signed distance of points from its surface, which is negative inside.
+
+        The nearest face tells the sign. Only beside an edge or a corner does it take the winding number, which is slow.
+        """
         import igl
 
         if not len(points):
             return np.empty(0)
-        sign_rule = igl.SIGNED_DISTANCE_TYPE_FAST_WINDING_NUMBER
-        return np.asarray(igl.signed_distance(points, self.points, self.faces, sign_rule)[0])
+        squares, faces, nearest = igl.point_mesh_squared_distance(points, self.points, self.faces)
+        distances = np.sqrt(squares)
+        heights = np.einsum("pi,pi->p", points - nearest, self._normals[faces])
+        is_inside = heights < 0
+        beside_edges = np.abs(heights) < _OVER_FACE * distances
+        if beside_edges.any():
+            is_inside[beside_edges] = igl.fast_winding_number(self.points, self.faces, points[beside_edges]) > 0.5
+        return np.asarray(np.where(is_inside, -distances, distances))

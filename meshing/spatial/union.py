@@ -127,6 +127,14 @@ class Union:
         error = _STANDARD_ERRORS * rounds.std(ddof=1) / _ROUNDS**0.5
         return float(rounds.mean() + sum(solid.volume for solid in self.solids)), float(error)
 
+    def balls(self) -> Floats:
+        """The largest ball (n, 4) at each place where struts end."""
+        ends = self.struts.reshape(-1, 4)
+        ends = ends[np.lexsort(ends.T[::-1])]
+        # The ends are sorted by place and then by radius, so the last of each run at one place is the largest.
+        largest_at_its_place = np.append(np.diff(ends[:, :3], axis=0).any(axis=1), True)
+        return np.asarray(ends[largest_at_its_place])
+
     def _volume_of_cones(self) -> Floats:
         """Each round's estimate of the united cones, outside the solids."""
         points, summed = _points_in_cones(self.struts, _CONE_POINTS)
@@ -135,11 +143,7 @@ class Union:
 
     def _volume_added_by_balls(self) -> Floats:
         """Each round's estimate of the united balls, outside the cones and the solids."""
-        ends = self.struts.reshape(-1, 4)
-        ends = ends[np.lexsort(ends.T[::-1])]
-        # The ends are sorted by place and then by radius, so the last of each run at one place is the largest.
-        largest_at_its_place = np.append(np.diff(ends[:, :3], axis=0).any(axis=1), True)
-        balls = ends[largest_at_its_place]
+        balls = self.balls()
         points, summed = _points_in_balls(balls, _BALL_POINTS)
         _, covered = _ball_point_pairs(KDTree(points), balls[:, :3], balls[:, 3])
         covering_balls = np.bincount(covered, minlength=len(points))

@@ -32,7 +32,7 @@ def test_a_cell_meets_the_solid_and_the_closed_forms_with_one_element_or_two(nam
 def test_a_graded_block_of_beams_bends_as_its_solid_does():
     block = Block("octet", (2, 1, 1), 0.085, 0.055)
     work, volume = block.by_beams(joint_terms(cube("octet"), NU))
-    assert work == pytest.approx(block.by_solid(0.7), rel=0.08)
+    assert work == pytest.approx(block.by_solid()[0], rel=0.08)
     assert volume == pytest.approx(Union(block.joints[block.struts]).volume()[0], rel=0.03)
 
 

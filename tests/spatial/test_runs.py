@@ -12,22 +12,27 @@ from tests.spatial.blocks import PLASTIC, block
 MPIRUN = Path(sys.executable).with_name("mpirun")
 ONE = {"cells": [1, 1, 1], "cell": "bcc"}
 THICK = {"thickness": {"bounds": [1.8, 3.2], "length_scale": 8}}
-STIFFEST = {"objective": {"minimize": "max_displacement"}, "constraint": [{"response": "relative_density", "max": 0.3}]}
+LIGHTEST = {
+    "objective": {"minimize": "volume"},
+    "constraint": [{"response": "max_displacement", "max": 0.4}, {"response": "max_von_mises", "max": 25}],
+}
 SHARING = """
 import sys
 from fgl_fenics.cli.main import main
 from fgl_fenics import thresholds
 
 thresholds.DISTRIBUTED_BEAM_ASSEMBLY = thresholds.DISTRIBUTED_BEAM_FACTOR = 0
+thresholds.DISTRIBUTED_SOLID_UNKNOWNS = 0
 sys.exit(main(sys.argv[1:]))
 """
 
 
 @pytest.mark.slow
+@pytest.mark.fine_solids
 def test_one_rank_and_three_give_the_same_design(fgl):
-    """By the genetic algorithm, and then by gradients."""
+    """By the genetic algorithm, and then by gradients. The solid is spread, and its stress steers the rounds."""
     optimizer = {"method": "hybrid", "population": 12, "generations": 3, "max_solves": 6}
-    block(ONE, design=THICK, optimizer=optimizer, **STIFFEST)
+    block(ONE, design=THICK, optimizer=optimizer, **LIGHTEST)
     Path("sharing.py").write_text(SHARING)
     status, output = finish(start(MPIRUN, "-n", 3, sys.executable, "sharing.py", "run", "case.toml", "--out", "all"))
     assert status == 0 and fgl("run", "case.toml", "--out", "one")[0] == 0, output
@@ -46,6 +51,7 @@ def test_every_rank_outlives_a_distributed_factor():
 
 
 @pytest.mark.slow
+@pytest.mark.fine_solids
 def test_a_limit_on_stress_holds_as_built_and_is_verified(fgl):
     goal = {"objective": {"minimize": "mass"}, "constraint": [{"response": "max_von_mises", "max": 25}]}
     material = PLASTIC | {"density": 1200}
@@ -53,18 +59,6 @@ def test_a_limit_on_stress_holds_as_built_and_is_verified(fgl):
     status, output = fgl("run", "case.toml", "--out", "out")
     built = record("out")["as_built"]
     assert status == 0 and 0.9 * 25 < built["responses"]["max_von_mises"] <= 25, output
-    assert built["beams_alone"] == ["frequency"] and "From beams alone: frequency" in output
+    assert built["sources"]["frequency"] == "solid"
     found = open_result("out").verify()["responses"]["max_displacement"]
     assert found["values"][-1] == pytest.approx(built["responses"]["max_displacement"], rel=0.03)
-
-
-def test_a_large_lattice_says_what_comes_from_beams_alone(fgl, monkeypatch):
-    block(ONE, design=THICK)
-    fgl("analyze", "case.toml", "--out", "whole")
-    monkeypatch.setattr("fgl_fenics.parts.struts.solid_shape.SolidShape.is_whole", lambda _: False)
-    _, output = fgl("analyze", "case.toml", "--out", "joints")
-    whole, joints = (record(name)["as_built"] for name in ("whole", "joints"))
-    assert "most stressed joints only" in output and "max_displacement" in joints["beams_alone"]
-    assert not whole["beams_alone"] and "max_von_mises" not in joints["beams_alone"]
-    assert joints["responses"]["max_displacement"] == record("joints")["verified"]["responses"]["max_displacement"]
-    assert joints["responses"]["max_von_mises"] == pytest.approx(whole["responses"]["max_von_mises"], rel=0.2)

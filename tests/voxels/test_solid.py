@@ -10,7 +10,8 @@ import pytest
 
 from fgl_fenics.errors import SolveError
 from fgl_fenics.fem.dolfinx_setup import SELF
-from fgl_fenics.fem.voxels.solid import AtPoints, Loading, Supports, VoxelSolid
+from fgl_fenics.fem.voxels.loading import AtPoints, Loading, Supports
+from fgl_fenics.fem.voxels.solid import VoxelSolid
 from fgl_fenics.fem.voxels.strut_shape import StrutShape
 from fgl_fenics.materials.linear_elastic import LinearElastic
 from harness.launcher import mpirun
@@ -28,7 +29,7 @@ def with_several_levels(monkeypatch):
 
 
 def solid(shape, edge, material=PLASTIC, origin=(0, 0, 0)):
-    return closing(VoxelSolid(SELF, shape, np.array(origin, dtype=float), edge, material))
+    return closing(VoxelSolid.of(SELF, shape, np.array(origin, dtype=float), edge, material))
 
 
 def spread(points, force):
@@ -76,9 +77,11 @@ def test_a_moved_support_and_heat_give_a_bar_its_uniform_stress():
         result = bar.solve(Loading(supports, thermal_strain=heat), tolerance=1e-8)
         stress = 2000 * (stretch - heat)
         assert result.reactions[[0, 3], 0] == pytest.approx([-4 * stress, 4 * stress], rel=1e-4)
-        assert bar.stresses(size[None] / 3, 0.5).at_centre[0] == pytest.approx(np.diag([stress, 0, 0]), abs=1e-3)
+        assert result.field.stresses(size[None] / 3, 0.5)[0] == pytest.approx(np.diag([stress, 0, 0]), abs=1e-3)
         sideways = heat - 0.3 * (stretch - heat)
-        assert bar.displacements(size[None])[0] == pytest.approx([8 * stretch, 2 * sideways, 2 * sideways], rel=1e-3)
+        assert result.field.displacements(size[None])[0] == pytest.approx(
+            [8 * stretch, 2 * sideways, 2 * sideways], rel=1e-3
+        )
 
 
 def test_a_bar_on_springs_sinks_by_its_weight_and_bounces_with_a_mass():
@@ -86,8 +89,8 @@ def test_a_bar_on_springs_sinks_by_its_weight_and_bounces_with_a_mass():
     foot, top = cloud((0, 0, 0), (2, 2, 0), 0.1), cloud((0, 0, 4), size, 0.1)
     supports = Supports(on_three_planes(size, 0.25)[:2], springs=[spread(foot, [0, 0, stiffness])])
     with solid(Block(size), 0.25) as bar:
-        bar.solve(Loading(supports, body_force=np.array([0, 0, -0.01])))
-        assert bar.displacements(foot)[:, 2].mean() == pytest.approx(-0.16 / stiffness, rel=1e-3)
+        result = bar.solve(Loading(supports, body_force=np.array([0, 0, -0.01])))
+        assert result.field.displacements(foot)[:, 2].mean() == pytest.approx(-0.16 / stiffness, rel=1e-3)
         (frequency,) = bar.frequencies(supports, 1e-9, 1, masses=[spread(top, [2e-8] * 3)])
         assert frequency == pytest.approx((stiffness / (16e-9 + 2e-8)) ** 0.5 / (2 * np.pi), rel=2e-3)
 
@@ -99,7 +102,7 @@ def bent_rod(edge):
         result = rod.solve(Loading(clamp, [spread(ROD.section(20, edge / 3), [0, 0, -1])]))
         assert result.reactions[0] == pytest.approx([0, 0, 1], abs=2e-3)
         top = np.array([[10, ROD.centre, ROD.centre + 1]])
-        stress = rod.stresses(top, 2.5 * edge).at_centre[0, 0, 0]
+        stress = result.field.stresses(top, 2.5 * edge)[0, 0, 0]
     inertia, shear_stiffness = np.pi / 4, 0.886 * 2000 / 2.6 * np.pi  # with Cowper's factor
     return (
         result.compliance / (20**3 / (3 * 2000 * inertia) + 20 / shear_stiffness),
@@ -131,8 +134,8 @@ def test_nafems_le10():
     top = cloud((0, 0, 600), (3250, 2750, 600), 12.5)
     top = top[plate.distance(top - [0, 0, 300], 0) < 0]
     with solid(plate, edge, LinearElastic(210e3, 0.3)) as body:
-        body.solve(Loading(Supports(supports), [AtPoints(top, np.array([0, 0, -(12.5**2)]))]))
-        stress = body.stresses(np.array([[2000.0, 0, 600]]), 2 * edge).at_centre[0, 1, 1]
+        result = body.solve(Loading(Supports(supports), [AtPoints(top, np.array([0, 0, -(12.5**2)]))]))
+        stress = result.field.stresses(np.array([[2000.0, 0, 600]]), 2 * edge)[0, 1, 1]
     assert stress == pytest.approx(-5.38, rel=0.05)
 
 
@@ -169,18 +172,19 @@ ON_RANKS = """
 import json
 import numpy as np
 from fgl_fenics import thresholds
-from fgl_fenics.fem.voxels.solid import AtPoints, Loading, Supports, VoxelSolid
+from fgl_fenics.fem.voxels.loading import AtPoints, Loading, Supports
+from fgl_fenics.fem.voxels.solid import VoxelSolid
 from fgl_fenics.materials.linear_elastic import LinearElastic
 from harness.shapes import Rod
 from mpi4py import MPI
 
 thresholds.COARSEST_GRID_CELLS = 300
 rod = Rod(20, 1, 1.137)
-solid = VoxelSolid(MPI.COMM_WORLD, rod, np.zeros(3), 0.2, LinearElastic(2000.0, 0.3))
+solid = VoxelSolid.of(MPI.COMM_WORLD, rod, np.zeros(3), 0.2, LinearElastic(2000.0, 0.3))
 clamp, tip = Supports([AtPoints(rod.section(0, 0.07), np.zeros(3))]), rod.section(20, 0.07)
 result = solid.solve(Loading(clamp, [AtPoints(tip, np.array([0, 1e-3, -1e-3]))], np.array([0, 0, -0.01])), 1e-8)
-stress = solid.stresses(np.array([[10, 1.137, 1.137]]), 0.9).mean[0, 0, 2]
-found = [solid.unknowns(), result.compliance, *result.reactions[0, 1:], solid.displacements(tip)[0, 2], stress]
+stress = result.field.stresses(np.array([[10, 1.137, 1.137]]), 0.9)[0, 0, 2]
+found = [solid.unknowns(), result.compliance, *result.reactions[0, 1:], result.field.displacements(tip)[0, 2], stress]
 found += solid.frequencies(clamp, 1e-9, 1).tolist()
 solid.close()
 if MPI.COMM_WORLD.rank == 0:

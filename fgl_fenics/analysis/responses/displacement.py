@@ -18,8 +18,8 @@ _SHARPER = 4  # a factor on the p-norm's exponent: displacements vary slowly, so
 class Largest(Mechanical):
     """The largest displacement of any node or any point of a rigid solid: its length, or its size along an axis."""
 
-    def _axes(self, at: Equilibrium) -> list[int]:
-        return list(range(at.dimension)) if self.axis is None else [self.axis]
+    def _axes(self, displacements: Floats) -> list[int]:
+        return list(range(displacements.shape[1])) if self.axis is None else [self.axis]
 
     @staticmethod
     def _displacements(at: Equilibrium) -> Floats:
@@ -30,18 +30,22 @@ class Largest(Mechanical):
             return of_nodes
         return np.vstack([of_nodes, rigid.displacements(at.case.problem, at.solution)])
 
-    def _squares(self, at: Equilibrium, displacements: Floats) -> Floats:
-        return np.asarray(sum(displacements[:, axis] ** 2 for axis in self._axes(at)))
+    def _squares(self, displacements: Floats) -> Floats:
+        return np.asarray(sum(displacements[:, axis] ** 2 for axis in self._axes(displacements)))
+
+    def of(self, displacements: Floats) -> float:
+        """The largest among some displacements (points, axes)."""
+        return float(np.sqrt(self._squares(displacements).max()))
 
     def value(self, at: Equilibrium) -> float:
-        return float(np.sqrt(self._squares(at, self._displacements(at)).max()))
+        return self.of(self._displacements(at))
 
     def sensitivity(self, adjoint: Adjoint, sharpness: float) -> Sensitivity:
         at = adjoint.at
         displacements = self._displacements(at)
-        sizes = np.sqrt(self._squares(at, displacements))
+        sizes = np.sqrt(self._squares(displacements))
         smooth, weights = p_norm(sizes, _SHARPER * sharpness)
-        axes = self._axes(at)
+        axes = self._axes(displacements)
         by_points = np.zeros_like(displacements)
         by_points[:, axes] = displacements[:, axes] * (weights / np.where(sizes > 0, sizes, 1))[:, None]
 

@@ -10,7 +10,6 @@ import numpy as np
 from scipy.sparse import bsr_array, csc_array, csr_array
 
 from fgl_fenics.fem.solid import hexahedron
-from fgl_fenics.fem.solid.distances import Fill
 from fgl_fenics.fem.solid.grid import Grid
 from fgl_fenics.materials.linear_elastic import LinearElastic
 from meshing.arrays import Floats, Ints, sum_at
@@ -79,34 +78,6 @@ class Body:
         """The nodal forces that are in equilibrium with a uniform stress (3, 3)."""
         local = self._weights @ np.einsum("qja,ij->qai", self._shape_gradients, stress).reshape(-1, 60)
         return sum_at(self._cells, local.reshape(-1, 20, 3), self.nodes)
-
-    def nodal_volumes(self) -> Floats:
-        """Each node's share of the volume."""
-        by_element = self._weights @ hexahedron.values(hexahedron.GAUSS_POINTS)
-        return np.bincount(self._cells.ravel(), by_element.ravel()).astype(float)
-
-    def rigid_fit(self, elements: Ints, fill: Fill, centre: Floats) -> csr_array:
-        """The matrix (6, unknowns) that gives the translation at `centre` and the rotation that fit a region best.
-
-        The fit is by least squares over the region's volume. `fill` (elements, samples) says where the region is.
-        """
-        grid = self.grid
-        local = hexahedron.samples(grid.count)
-        shapes = hexahedron.values(local)
-        corners = grid.origin + grid.places[elements] * grid.edges
-        nodal = corners[:, None] + hexahedron.NODES / 2 * grid.edges
-        mass = fill @ shapes / fill.sum()
-        centroid = np.einsum("ea,eai->i", mass, nodal)
-        within = fill @ (shapes[..., None] * local[:, None] * grid.edges).reshape(-1, 60) / fill.sum()
-        moments = within.reshape(-1, 20, 3) + mass[..., None] * (corners - centroid)[:, None]
-        second_moments = np.einsum("eai,eaj->ij", moments, nodal - centroid)
-        inertia = np.trace(second_moments) * np.eye(3) - second_moments
-        rotation = np.cross(moments[..., None, :], np.eye(3)) @ np.linalg.inv(inertia)
-        translation = mass[..., None, None] * np.eye(3) + np.cross(rotation, centre - centroid)
-        entries = np.concatenate([translation, rotation], axis=-1)
-        columns = 3 * self._cells[elements][..., None, None] + np.arange(3)[:, None]
-        where = (np.broadcast_to(index, entries.shape).ravel().astype(np.int32) for index in (np.arange(6), columns))
-        return csr_array((entries.ravel(), tuple(where)), shape=(6, 3 * self.nodes))
 
     def gradients(self, field: Floats, points: Floats) -> tuple[Floats, Floats]:
         """A field's gradient (points, 3, 3) at some points, and the fill at each. Both are zero in a void."""

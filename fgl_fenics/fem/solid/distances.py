@@ -1,4 +1,4 @@
-"""The distances from a strut or a solid, at a cube of samples in each box of a regular grid that it reaches.
+"""The distances from a strut, at a cube of samples in each box of a regular grid that it reaches.
 
 Distances are signed, and negative inside. A strut is an array (2 ends, 4), with x, y, z and the radius at each end.
 A box's place is its three whole coordinates on the grid, and `edges` (3,) are its edge lengths.
@@ -9,7 +9,6 @@ from numpy.typing import NDArray
 
 from fgl_fenics.fem.solid.hexahedron import cube, samples
 from meshing.arrays import Floats, Ints
-from meshing.outlines.shell import Shell
 from meshing.spatial.union import across
 
 type Fill = NDArray[np.floating]  # (boxes, samples): either each sample's fill, from 0 to 1, or its distance
@@ -49,10 +48,10 @@ def _outside(strut: Floats, corners: Floats, offsets: Floats) -> Fill:
     return np.asarray(np.minimum(cone, np.sqrt(apart + along * along)) - radius)
 
 
-def near_strut(strut: Floats, edges: Floats, count: int, extent: Ints | None) -> Sampled:
+def near_strut(strut: Floats, edges: Floats, count: int, extent: Ints) -> Sampled:
     """The boxes that a strut reaches, and the distances from it at their samples.
 
-    A box has `count` samples along an edge. With an `extent`, boxes more than one outside that range are left out.
+    A box has `count` samples along an edge. Boxes that are more than one outside the `extent` are left out.
 
     The ramp adds pi spacing^2 / 12 to the area of a section, so the radii are reduced to make up for that. They are
     kept at least half the diagonal between samples, so that the strut cannot slip between them.
@@ -64,30 +63,9 @@ def near_strut(strut: Floats, edges: Floats, count: int, extent: Ints | None) ->
     reach = int((strut[:, 3].max() + spacing / 2) / edges.min() + 1.5)
     line = np.floor(np.linspace(ends[0], ends[1], int(np.abs(ends[1] - ends[0]).max()) + 2)).astype(np.int64)
     places = places_of(np.unique(keys_of(line[:, None] + cube(np.arange(-reach, reach + 1.0)).astype(np.int64))))
-    if extent is not None:
-        places = places[((places >= -1) & (places <= extent)).all(axis=1)]
+    places = places[((places >= -1) & (places <= extent)).all(axis=1)]
     # Keep the boxes whose centres are within half a diagonal of the strut, and a tenth more to spare.
     places = places[_outside(strut, places * edges, edges[None] / 2)[:, 0] < 0.55 * np.linalg.norm(edges)]
     batches = np.array_split(places * edges, len(places) * count**3 // _BATCH + 1)
     offsets = samples(count) * edges
     return keys_of(places), np.vstack([_outside(strut, batch, offsets) for batch in batches])
-
-
-def near_solid(solid: Shell, origin: Floats, edges: Floats, count: int) -> Sampled:
-    """The boxes that a solid reaches, and the distances from it at their samples.
-
-    In a box that its surface cuts, the distance is interpolated between four points along each edge.
-    """
-    low, high = np.floor((solid.bounds - origin) / edges).astype(np.int64)
-    places = low + np.indices(high - low + 1).reshape(3, -1).T
-    reach = np.linalg.norm(edges) / 2
-    middles = solid.distance(origin + (places + 0.5) * edges)
-    places = places[middles < reach]
-    cut = middles[middles < reach] > -reach
-    knots = np.linspace(0.5, count - 0.5, 4) / count
-    sample_line = (np.arange(count) + 0.5) / count
-    line = np.array([np.interp(sample_line, knots, unit) for unit in np.eye(4)])
-    distances = solid.distance((origin + (places[cut, None] + cube(knots)) * edges).reshape(-1, 3)).reshape(-1, 64)
-    sampled = np.full((len(places), count**3), -reach, dtype=np.float32)
-    sampled[cut] = distances @ np.kron(np.kron(line, line), line)
-    return keys_of(places), sampled

@@ -2,20 +2,19 @@
 
 Two struts that pass through a box without meeting are thus separate elements, and are not tied together. An element
 still bridges any crotch that lies in it, which stiffens the joint. To make up for that, each crotch is cut deeper by a
-slit: two struts or solids count as joined only where they meet at least the slit's depth under the surface.
+slit: two struts count as joined only where they meet at least the slit's depth under the surface.
 
 Arrays over the samples are (boxes, count, count, count), or flat in the last three. A sample's owner is the number of
-the strut or solid that it lies deepest in, or -1 in a void. A sample is `deep` if it lies below the slits.
-`Union.struts` is (struts, 2 ends, 4), with x, y, z and the radius at each end.
+the strut that it lies deepest in, or -1 in a void. A sample is `deep` if it lies below the slits.
+Struts are (struts, 2 ends, 4), with x, y, z and the radius at each end.
 """
 
 import numpy as np
 
-from fgl_fenics.fem.solid.distances import Fill, Sampled, keys_of, near_solid, near_strut, places_of, ramp
-from fgl_fenics.fem.solid.hexahedron import NODES, samples
+from fgl_fenics.fem.solid.distances import Fill, keys_of, near_strut, places_of, ramp
+from fgl_fenics.fem.solid.hexahedron import NODES
 from meshing.arrays import Floats, Ints, Mask, Numbers
 from meshing.lattice import pieces
-from meshing.spatial.union import Union
 
 # These are tuned.
 _SLIVER = 5e-4  # a lump with less than this share of a box's volume is left out
@@ -33,20 +32,18 @@ def _pairs(first: Ints, second: Ints) -> Ints:
 class Grid:
     """A shape that is sampled on a grid, and split into elements."""
 
-    def __init__(self, shape: Union, origin: Floats, edges: Floats, slit: float, extent: Ints | None = None) -> None:
+    def __init__(self, struts: Floats, edges: Floats, slit: float, extent: Ints) -> None:
         """`edges` (3,) are a box's edge lengths, and `slit` is the slits' depth as a share of their mean.
 
-        If an `extent` (3,) is given, only so many boxes from the origin along each axis are kept.
+        Only as many boxes from the origin along each axis are kept as the `extent` (3,) says.
         """
-        self.origin, self.edges = origin, edges
-        wanted_count = np.ceil(_SAMPLES_PER_RADIUS * edges.max() / shape.struts[..., 3].min())
+        self.edges = edges
+        wanted_count = np.ceil(_SAMPLES_PER_RADIUS * edges.max() / struts[..., 3].min())
         self.count = int(np.clip(wanted_count, *_SAMPLES_PER_EDGE))  # of samples along a box's edge
         self._spacing = float(edges.mean()) / self.count
-        self._solids = [near_solid(solid, origin, edges, self.count) for solid in shape.solids]
-        owner, deep = self._sample(shape, slit, extent)
+        owner, deep = self._sample(struts, slit, extent)
         self._meets = [[self._meeting(owner, deep, axis, side) for side in range(2)] for axis in range(3)]
-        if extent is not None:
-            owner[((places_of(self._keys) < 0) | (places_of(self._keys) >= extent)).any(axis=1)] = -1
+        owner[((places_of(self._keys) < 0) | (places_of(self._keys) >= extent)).any(axis=1)] = -1
         self._element: Numbers = self._joined(owner, deep)  # of each sample, or -1
         self._keep(self._sums(self._fill) > _SLIVER * self.count**3)
         # Drop each connected group of elements that has no deep sample: it is a chip that the slits have cut loose.
@@ -55,10 +52,9 @@ class Grid:
         self._box = _pairs(*np.broadcast_arrays(self._element, np.arange(len(owner))[:, None, None, None]))[:, 1]
         self.places = places_of(self._keys[self._box])  # (elements, 3), in edges from the origin
 
-    def _sample(self, shape: Union, slit: float, extent: Ints | None) -> tuple[Numbers, Mask]:
-        """The strut or solid that each sample lies deepest in, or -1, and whether it lies below the slits."""
-        struts = shape.struts - [*self.origin, 0]
-        sampled = self._solids + [near_strut(strut, self.edges, self.count, extent) for strut in struts]
+    def _sample(self, struts: Floats, slit: float, extent: Ints) -> tuple[Numbers, Mask]:
+        """The strut that each sample lies deepest in, or -1, and whether it lies below the slits."""
+        sampled = [near_strut(strut, self.edges, self.count, extent) for strut in struts]
         self._keys = np.unique(np.concatenate([keys for keys, _ in sampled]))
         least = np.full((len(self._keys), self.count**3), self._spacing / 2, dtype=np.float32)
         owner = np.full(least.shape, -1, dtype=np.int32)
@@ -69,7 +65,6 @@ class Grid:
             owner[boxes] = np.where(nearer, number, owner[boxes])
         self._fill = ramp(least, self._spacing)
         radii = struts[..., 3].min(axis=1)
-        radii = np.append(np.full(len(self._solids), radii.min()), radii)
         depths = np.minimum(slit * self.edges.mean(), _DEEPEST_SLIT * radii).clip(0, (radii - self._spacing).clip(0))
         cubes = (-1, self.count, self.count, self.count)
         return owner.reshape(cubes), (least < -depths.astype(np.float32)[owner]).reshape(cubes)
@@ -151,30 +146,8 @@ class Grid:
 
         In a void the fill is zero, and the element's number has no meaning.
         """
-        places, local = np.divmod((points - self.origin) / self.edges, 1)
+        places, local = np.divmod(points / self.edges, 1)
         boxes = self._boxes(places.astype(np.int64))
         sample = (local * self.count).astype(np.int64).clip(0, self.count - 1) @ self.count ** np.arange(3)[::-1]
         elements = self._element.reshape(self._fill.shape)[boxes, sample]
         return elements, local, self._fill[boxes, sample] * ((boxes >= 0) & (elements >= 0)).astype(float)
-
-    def _shared(self, keys: Ints, distances: Fill) -> Sampled:
-        """The elements in a region and their fill within it, from the distances to it in the boxes with these keys."""
-        elements = np.flatnonzero(np.isin(self._keys[self._box], keys))
-        region = ramp(distances, self._spacing)[np.searchsorted(keys, self._keys[self._box[elements]])]
-        fill = np.minimum(self.fill(elements), region)
-        reached = fill.any(axis=1)
-        return elements[reached], fill[reached]
-
-    def solid(self, number: int) -> Sampled:
-        """The material of one of the shape's solids."""
-        return self._shared(*self._solids[number])
-
-    def ball(self, centre: Floats, radius: float) -> Sampled:
-        """The material in a ball, which is widened if it would hold too few samples."""
-        spacing = self._spacing
-        centre = centre - self.origin
-        radius = max(radius, 1.5 * spacing)
-        low, high = np.floor((centre + np.array([[-1], [1]]) * (radius + spacing)) / self.edges).astype(np.int64)
-        places = low + np.indices(high - low + 1).reshape(3, -1).T
-        offsets = (places[:, None] + samples(self.count)) * self.edges - centre
-        return self._shared(keys_of(places), np.linalg.norm(offsets, axis=-1) - radius)

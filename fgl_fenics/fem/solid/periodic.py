@@ -16,13 +16,12 @@ from fgl_fenics.fem.solid.peaks import peaks
 from fgl_fenics.fem.sparse_factor import SparseFactor
 from meshing.arrays import Floats, Ints, Mask
 from meshing.spatial.cells import UnitCell
-from meshing.spatial.union import Union
 
 # Three stretches, and then the shears about each axis, in which the angle changes by 1.
 STRAINS = np.array([np.outer(*np.eye(3)[[i, j]]) for i, j in ((0, 0), (1, 1), (2, 2), (1, 2), (2, 0), (0, 1))])
 STRAINS = (STRAINS + STRAINS.transpose(0, 2, 1)) / 2
-# The slits' depth in box edges, as `grid.py` describes them. It is shallower than a part's, since equal crotches all
-# lie in the same way in this grid, and so their errors do not average out.
+# The slits' depth in box edges, as `grid.py` describes them. It is shallow, since equal crotches all lie in the same
+# way in this grid, and so their errors do not average out.
 _SLIT_DEPTH = 0.1
 _GROUNDING = 1e-12  # added to the unit diagonal, as a weak spring against rigid motion
 _FINENESS = 3.5, 0.4  # the struts' radius over a box's edge: the most and the least
@@ -64,8 +63,8 @@ class SolidCell:
         self._extent: Ints = np.ceil(self._size * fineness / radius).astype(np.int64)
         ends = cell.tiled(np.array(list(product(range(-2, 3), repeat=3))))
         ends = ends[((ends.max(axis=1) > -2 * radius) & (ends.min(axis=1) < self._size + 2 * radius)).all(axis=1)]
-        shape = Union(np.pad(np.unique(ends, axis=0), [(0, 0), (0, 0), (0, 1)], constant_values=radius))
-        grid = Grid(shape, np.zeros(3), self._size / self._extent, slit=_SLIT_DEPTH, extent=self._extent)
+        struts = np.pad(np.unique(ends, axis=0), [(0, 0), (0, 0), (0, 1)], constant_values=radius)
+        grid = Grid(struts, self._size / self._extent, slit=_SLIT_DEPTH, extent=self._extent)
         self._body = Body(grid, nu, tuple(self._extent * ~self._mirrored))
         self.density = self._body.volume / self._size.prod()
         self._fields = np.zeros((6, self._body.nodes, 3))  # the periodic displacements under each strain

@@ -34,8 +34,8 @@ def weights_of(fill: Singles) -> Singles:
 
 def shape_values(local: Floats) -> Floats:
     """The shape functions (points, 8) at points of the unit cube."""
-    factors = np.where(CORNERS, local[:, None], 1 - local[:, None])
-    return np.asarray(factors.prod(axis=2))
+    x, y, z = np.stack([1 - local.T, local.T], axis=-1)
+    return np.asarray((z[:, :, None, None] * y[:, None, :, None] * x[:, None, None, :]).reshape(-1, 8))
 
 
 def shape_gradients(local: Floats) -> Floats:

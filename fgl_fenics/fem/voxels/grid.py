@@ -146,18 +146,18 @@ def _own_share(cover: _Cover, rank: int, ranks: int) -> _Cover:
     return _Cover(np.intersect1d(cover.full, own), np.intersect1d(cover.cut, own))
 
 
-def occupied_cells(comm: Any, shape: Shape, origin: Floats, edge: float) -> tuple[Cells, int]:
-    """This rank's finest cells, and the number of coarser levels above them. Collective.
+def occupied_cells(comm: Any, shape: Shape, origin: Floats, edge: float, fewest: int = 0) -> tuple[Cells, int]:
+    """This rank's finest cells, and the number of coarser levels above them, which is at least `fewest`. Collective.
 
     All ranks refine together until a further step would give more cells than a direct solver should take. That level is
     the coarsest. Each rank then takes a share of it, and refines only that, so a cell and its parent are on one rank.
     """
-    level = max(int(np.ceil(np.log2((shape.bounds[1] - origin).max() / edge + 1))), 1)
+    level = max(int(np.ceil(np.log2((shape.bounds[1] - origin).max() / edge + 1))), 1, fewest)
     if level >= _BITS:
         raise ValueError(f"A grid has at most {1 << (_BITS - 1):,} cells along an axis.")
     octree = _Octree(shape, origin, edge)
     cover = _Cover(np.empty(0, dtype=np.int64), np.zeros(1, dtype=np.int64))
-    while level and len(finer := octree.halved(cover, level)) <= thresholds.COARSEST_GRID_CELLS:
+    while level > fewest and len(finer := octree.halved(cover, level)) <= thresholds.COARSEST_GRID_CELLS:
         cover = finer
         level -= 1
     coarsest = level

@@ -155,3 +155,77 @@ void lower_to_struts(int64_t count, const double *points, const int64_t *bins, c
         }
     }
 }
+
+/* The first of the cells whose key is not below this one. */
+static int64_t first_cell_from(int64_t key, int64_t cells, const int64_t *keys)
+{
+    int64_t low = 0, high = cells;
+    while (low < high) {
+        int64_t middle = (low + high) / 2;
+        if (keys[middle] < key)
+            low = middle + 1;
+        else
+            high = middle;
+    }
+    return low;
+}
+
+/* Add one cell to a ball's equations (4, 13): see recovery.py. `corner` is its lowest, from the ball's centre. */
+static void add_cell_to_ball(const double *corner, double radius, const float *fill, const int32_t *nodes,
+                             const double *field, double *equations)
+{
+    double filled = 0, centroid[3] = {0}, row[13] = {1}, squared_distance = 0;
+    for (int octant = 0; octant < 8; octant++) {
+        filled += fill[octant];
+        for (int i = 0; i < 3; i++)
+            centroid[i] += fill[octant] * (octant >> i & 1 ? 0.75 : 0.25);
+    }
+    for (int i = 0; i < 3; i++) {
+        centroid[i] /= filled;
+        row[1 + i] = corner[i] + centroid[i];
+        squared_distance += row[1 + i] * row[1 + i];
+    }
+    /* A cell's weight fades as the ball's surface crosses it, so that the result does not jump with the grid. */
+    double in_ball = 0.5 + radius - __builtin_sqrt(squared_distance);
+    if (in_ball <= 0)
+        return;
+    double weight = filled / 8 * (in_ball < 1 ? in_ball : 1);
+
+    for (int node = 0; node < 8; node++) {
+        double factors[3];
+        for (int j = 0; j < 3; j++)
+            factors[j] = node >> j & 1 ? centroid[j] : 1 - centroid[j];
+        for (int j = 0; j < 3; j++) {
+            double slope = (node >> j & 1 ? 1 : -1) * factors[(j + 1) % 3] * factors[(j + 2) % 3];
+            for (int i = 0; i < 3; i++)
+                row[4 + 3 * i + j] += slope * field[3 * (int64_t)nodes[node] + i];
+        }
+    }
+    for (int i = 0; i < 4; i++)
+        for (int j = 0; j < 13; j++)
+            equations[13 * i + j] += weight * row[i] * row[j];
+}
+
+/* Sum the equations of each ball, which is x, y, z and a radius, in edges from the grid's origin. */
+void add_ball_equations(int64_t cells, const int64_t *keys, const float *fill, const int32_t *nodes,
+                        const double *field, int64_t count, const double *balls, double *equations)
+{
+    enum { BITS = 20 }; /* of each whole coordinate in a key, as in grid.py */
+    for (int64_t k = 0; k < count; k++, balls += 4, equations += 52) {
+        int64_t low[3], high[3];
+        for (int i = 0; i < 3; i++) {
+            double from = balls[i] - balls[3] - 0.5;
+            low[i] = from > 0 ? (int64_t)from : 0;
+            high[i] = (int64_t)__builtin_floor(balls[i] + balls[3] + 0.5);
+        }
+        for (int64_t z = low[2]; z <= high[2]; z++)
+            for (int64_t y = low[1]; y <= high[1]; y++) {
+                int64_t row_key = (z << 2 * BITS) + (y << BITS);
+                int64_t cell = first_cell_from(row_key + low[0], cells, keys);
+                for (; cell < cells && keys[cell] <= row_key + high[0]; cell++) {
+                    double corner[3] = {keys[cell] - row_key - balls[0], y - balls[1], z - balls[2]};
+                    add_cell_to_ball(corner, balls[3], fill + 8 * cell, nodes + 8 * cell, field, equations);
+                }
+            }
+    }
+}

@@ -14,9 +14,9 @@ from fgl_fenics.fem.voxels.multigrid import Multigrid
 from fgl_fenics.fem.voxels.numbering import Nodes
 from meshing.arrays import Floats
 
-_TOLERANCE = 1e-3  # of the relative residual. An eigenvalue's error goes as its square
-_SOLVE_TOLERANCE = 1e-5  # of each product with the inverse
-_SPARE_VECTORS = 5  # in the Krylov space, beyond two for each eigenvalue
+_TOLERANCE = 1e-2  # of the relative residual. An eigenvalue's error goes as its square
+_SOLVE_TOLERANCE = 3e-3  # of each product with the inverse
+_SPARE_VECTORS = 3  # in the Krylov space, beyond two for each eigenvalue
 _MOST_RESTARTS = 50
 
 
@@ -40,6 +40,7 @@ def lowest_eigenvalues(multigrid: Multigrid, nodes: Nodes, masses: Floats, count
     mass_matrix.setVecType(multigrid.matrix.getVecType())
     solver = slepc.EPS().create(nodes.comm)
     transform = solver.getST()
+    vector = multigrid.matrix.createVecRight()
     try:
         solver.setOperators(multigrid.matrix, mass_matrix)
         solver.setProblemType(slepc.EPS.ProblemType.GHEP)
@@ -48,13 +49,16 @@ def lowest_eigenvalues(multigrid: Multigrid, nodes: Nodes, masses: Floats, count
         solver.setWhichEigenpairs(slepc.EPS.Which.TARGET_MAGNITUDE)
         solver.setDimensions(count, 2 * count + _SPARE_VECTORS)
         solver.setTolerances(_TOLERANCE, _MOST_RESTARTS)
+        solver.setPurify(False)
         transform.setType("sinvert")
         multigrid.solver.setTolerances(rtol=_SOLVE_TOLERANCE, atol=0.0)
         transform.setKSP(multigrid.solver)
+        vector.array[:] = nodes.noise().ravel()  # SLEPc's own start would depend on the number of ranks
+        solver.setInitialSpace(vector)
         solver.solve()
         if solver.getConverged() < count:
             raise SolveError("The solid's frequencies do not converge. Check that the supports hold all of the part.")
         return np.sort([solver.getEigenvalue(index).real / unit for index in range(count)])
     finally:
-        for made in (transform, solver, mass_matrix):
+        for made in (transform, solver, mass_matrix, vector):
             made.destroy()

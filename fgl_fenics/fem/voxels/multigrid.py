@@ -1,6 +1,7 @@
 """Conjugate gradients with a multigrid V-cycle as the preconditioner. PETSc runs both, on our matrix-free levels.
 
 The system is (K + S) u = f, where S is a diagonal of springs to the ground. A support is a very stiff spring.
+Supports through couplings are met by projection (`constraints`), and the cycle has soft springs in their place.
 
 Each coarser level is the same element on cells twice as large, whose octants have the material of the cells below. That
 is close to the Galerkin product P^T K P, and needs no stored matrix. Its springs are the finer level's, restricted. The
@@ -15,11 +16,13 @@ import numpy as np
 
 from fgl_fenics.errors import SolveError
 from fgl_fenics.fem.dolfinx_setup import METIS, petsc
+from fgl_fenics.fem.voxels.constraints import Constraints
 from fgl_fenics.fem.voxels.stiffness import Stiffness
 from fgl_fenics.fem.voxels.transfer import Transfer
 from meshing.arrays import Floats
 
 _SMOOTHING_STEPS = 2
+_SMOOTHED = (0.1, 1.1)  # the range of eigenvalues that the smoother damps, in units of the largest
 _MOST_ITERATIONS = 500
 # Of the diagonal, added on the coarsest level. A speck of material that nothing holds then does not make it singular.
 _COARSE_SHIFT = 1e-12
@@ -42,31 +45,57 @@ class _Operator:
         diagonal.array[self._sprung] += self._springs
 
 
+class _ProjectedCycle:
+    """The cycle between two projections onto any constraints, as a preconditioner that is written in Python."""
+
+    def __init__(self, cycle: Any, constraints: Constraints | None, projected: Any) -> None:
+        self._cycle = cycle
+        self._constraints = constraints
+        self._projected = projected
+
+    def apply(self, _: Any, x: Any, y: Any) -> None:
+        if self._constraints is None:
+            self._cycle.apply(x, y)
+            return
+        x.copy(self._projected)
+        self._constraints.project(self._projected.array)
+        self._cycle.apply(self._projected, y)
+        self._constraints.project(y.array)
+
+
 class Multigrid:
     """The solver for one set of springs. Every method is collective. Close it."""
 
     _numbers = count()
 
-    def __init__(self, levels: Sequence[Stiffness], transfers: Sequence[Transfer], springs: Floats) -> None:
-        """`levels` run from the finest on, with a transfer between each two. `springs` are (owned, 3) on the finest."""
+    def __init__(
+        self,
+        levels: Sequence[Stiffness],
+        transfers: Sequence[Transfer],
+        springs: Floats,
+        stand_ins: Floats,
+        constraints: Constraints | None,
+    ) -> None:
+        """`levels` run from the finest on, with a transfer between each two.
+
+        `springs` are (owned, 3) on the finest. So are the `stand_ins` for the constraints, which only the cycle has.
+        """
         self._nodes = levels[0].nodes
         self._made: list[Any] = []
-        operators = []
-        for level, transfer in zip(levels, transfers, strict=False):
-            operators.append(self._shell(level.nodes.sizes, level.nodes.sizes, _Operator(level, springs)))
-            springs = transfer.restricted(springs)
-        coarsest = levels[-1]
-        self._made.append(coarsest.assembled(springs + _COARSE_SHIFT * coarsest.diagonal))
-        operators.append(self._made[-1])
+        self.matrix = self._shell(self._nodes.sizes, self._nodes.sizes, _Operator(levels[0], springs))
+        cycle = self._cycle(levels, transfers, springs + stand_ins)
 
-        self.matrix = operators[0]
         self.solver = petsc.KSP().create(self._nodes.comm)
         self._made.append(self.solver)
-        self.solver.setOptionsPrefix(f"fgl_voxels_{next(self._numbers)}_")
         self.solver.setOperators(self.matrix)
         self.solver.setType("cg")
         self.solver.setNormType(petsc.KSP.NormType.NATURAL)  # which is close to the error in energy
-        self._set_up_cycle(operators[::-1], transfers[::-1])
+        preconditioner = self.solver.getPC()
+        work = self.matrix.createVecRight()
+        self._made += [preconditioner, work]
+        preconditioner.setType("python")
+        preconditioner.setPythonContext(_ProjectedCycle(cycle, constraints, work))
+        self.solver.setUp()
 
     def _shell(self, rows: tuple[int, int], columns: tuple[int, int], context: object) -> Any:
         matrix = petsc.Mat().createPython((rows, columns), context, comm=self._nodes.comm)
@@ -74,31 +103,52 @@ class Multigrid:
         self._made.append(matrix)
         return matrix
 
-    def _set_up_cycle(self, operators: Sequence[Any], transfers: Sequence[Transfer]) -> None:
-        """PETSc counts the levels from the coarsest."""
-        cycle = self.solver.getPC()
+    def _cycle(self, levels: Sequence[Stiffness], transfers: Sequence[Transfer], springs: Floats) -> Any:
+        """The V-cycle, as a PETSc preconditioner. PETSc counts the levels from the coarsest."""
+        cycle = petsc.PC().create(self._nodes.comm)
         self._made.append(cycle)
+        cycle.setOptionsPrefix(f"fgl_voxels_{next(self._numbers)}_")
         cycle.setType("mg")
-        cycle.setMGLevels(len(operators))
-        for level, operator in enumerate(operators):
-            smoother = cycle.getMGSmoother(level)
-            smoother.setOperators(operator)
-            inner = smoother.getPC()
-            self._made += [smoother, inner]
-            if level == 0:
-                smoother.setType("preonly")
-                inner.setType("cholesky")
-                inner.setFactorSolverType("mumps")
-                inner.setFactorSetUpSolverType()
-                self._made.append(inner.getFactorMatrix())
-                self._made[-1].setMumpsIcntl(7, METIS)
+        cycle.setMGLevels(len(levels))
+        for index, level in enumerate(levels):
+            number = len(transfers) - index
+            smoother = cycle.getMGSmoother(number)
+            self._made.append(smoother)
+            if number:
+                operator = self._shell(level.nodes.sizes, level.nodes.sizes, _Operator(level, springs))
+                self._smooth(smoother, operator, level.largest_eigenvalue)
+                transfer = transfers[index]
+                cycle.setMGInterpolation(number, self._shell(transfer.fine.sizes, transfer.coarse.sizes, transfer))
+                springs = transfer.restricted(springs)
             else:
-                smoother.setType("chebyshev")
-                smoother.setTolerances(max_it=_SMOOTHING_STEPS)
-                inner.setType("jacobi")
-                transfer = transfers[level - 1]
-                cycle.setMGInterpolation(level, self._shell(transfer.fine.sizes, transfer.coarse.sizes, transfer))
-        self.solver.setUp()
+                operator = level.assembled(springs + _COARSE_SHIFT * level.diagonal)
+                self._made.append(operator)
+                self._factor(smoother, operator)
+            if index == 0:
+                cycle.setOperators(operator)
+        cycle.setUp()
+        return cycle
+
+    def _smooth(self, smoother: Any, operator: Any, largest: float) -> None:
+        smoother.setOperators(operator)
+        smoother.setType("chebyshev")
+        smoother.setTolerances(max_it=_SMOOTHING_STEPS)
+        self._made.append(smoother.getPC())
+        self._made[-1].setType("jacobi")
+        options = petsc.Options(smoother.getOptionsPrefix())  # petsc4py has no method for the range
+        options["ksp_chebyshev_eigenvalues"] = ",".join(repr(share * largest) for share in _SMOOTHED)
+        smoother.setFromOptions()
+        del options["ksp_chebyshev_eigenvalues"]
+
+    def _factor(self, smoother: Any, operator: Any) -> None:
+        smoother.setOperators(operator)
+        smoother.setType("preonly")
+        direct = smoother.getPC()
+        direct.setType("cholesky")
+        direct.setFactorSolverType("mumps")
+        direct.setFactorSetUpSolverType()
+        self._made += [direct, direct.getFactorMatrix()]
+        self._made[-1].setMumpsIcntl(7, METIS)
 
     def solve(self, forces: Floats, tolerance: float) -> tuple[Floats, int]:
         """The displacements (owned, 3), and the iterations that they took. `tolerance` is relative, in energy."""

@@ -15,6 +15,8 @@ from fgl_fenics.fem.voxels.grid import CORNER_KEYS, STRIDES, Cells, places_of
 from fgl_fenics.runtime.launch import started_mpi
 from meshing.arrays import Floats, Ints
 
+_SCRAMBLERS = np.array([0xBF58476D1CE4E5B9, 0x94D049BB133111EB, 0x9E3779B97F4A7C15], dtype=np.uint64)  # SplitMix64's
+
 
 def _corner_keys(cell_keys: Ints) -> Ints:
     """The keys of all corners of some cells, in rising order. A stable sort merges two sorted runs in linear time."""
@@ -105,6 +107,23 @@ class Nodes:
         """The places of some nodes."""
         return np.asarray(self._cells.origin + places_of(self.keys[nodes]) * self._cells.edge)
 
+    def global_numbers(self) -> Ints:
+        """Those of this rank's nodes, with the ghosts."""
+        return np.append(self.first + np.arange(self.owned), self.ghost_numbers)
+
+    def find_owned(self, keys: Ints) -> Ints:
+        """The node with each key if this rank owns it, and else -1."""
+        own = np.append(self.keys[: self.owned], -1)
+        found = np.searchsorted(own[:-1], keys)
+        return np.where(own[found] == keys, found, -1)
+
+    def noise(self) -> Floats:
+        """(owned, 3): numbers from -1 to 1 that look random, and depend on the nodes' places and not on the ranks."""
+        bits = (3 * self.keys[: self.owned, None] + np.arange(3)).astype(np.uint64)
+        for multiplier in _SCRAMBLERS:
+            bits = (bits ^ bits >> np.uint64(31)) * multiplier
+        return np.asarray(bits / 2.0**63 - 1)
+
     def ghost_values(self, vector: Any) -> Floats:
         """A vector's values at the ghosts, (ghosts, 3). Collective."""
         self._scatter.scatter(vector, self._ghost_vector)
@@ -120,6 +139,12 @@ class Nodes:
         least = np.empty_like(values)
         self.comm.Allreduce(values, least, started_mpi().MIN)
         return least
+
+    def total_of(self, values: Floats) -> Floats:
+        """The sum of all ranks' values, entry by entry. Collective."""
+        total = np.empty(values.shape)
+        self.comm.Allreduce(np.ascontiguousarray(values), total)
+        return total
 
     def with_ghosts(self, owned_values: Floats) -> Floats:
         """Values (owned, 3), followed by those at the ghosts. Collective."""

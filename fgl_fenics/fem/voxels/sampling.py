@@ -4,9 +4,11 @@ from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
+from scipy.sparse import csr_array
 
+from fgl_fenics.errors import SolveError
 from fgl_fenics.fem.voxels.element import shape_values
-from fgl_fenics.fem.voxels.grid import CORNERS, Cells
+from fgl_fenics.fem.voxels.grid import Cells
 from fgl_fenics.fem.voxels.numbering import Nodes
 from meshing.arrays import Floats, Ints, Mask
 
@@ -37,7 +39,7 @@ class Samples:
         cost = np.where(cell >= 0, -1, _NO_CELL)
         lost = np.flatnonzero(nodes.least(cost) == _NO_CELL)
         chosen = places.copy()
-        for index, step in enumerate(_NEIGHBOURS):
+        for index, step in enumerate(_NEIGHBOURS if len(lost) else ()):
             beside = places[lost] + step
             neighbour = cells.find(beside)
             gaps = ((scaled[lost] - scaled[lost].clip(beside, beside + 1)) ** 2).sum(axis=1)
@@ -51,6 +53,19 @@ class Samples:
         local = (scaled[held] - chosen[held]).clip(0, 1)
         return cls(least != _NO_CELL, held, nodes.of_cells[cell[held]].astype(np.int64), local)
 
+    def complete(self, points: Floats) -> "Samples":
+        """These samples, if all of their `points` were found. Raises a SolveError if not."""
+        if not self.found.all():
+            lost = points[~self.found][0].round(6).tolist()
+            raise SolveError(f"The solid has no material within a cell of the point {lost}.")
+        return self
+
+    def interpolation(self) -> tuple[Ints, csr_array]:
+        """The nodes that the held points need, and the matrix that takes values on those nodes to the points."""
+        nodes, columns = np.unique(self.nodes, return_inverse=True)
+        entries = shape_values(self.local).ravel(), columns.ravel(), 8 * np.arange(len(self.held) + 1)
+        return nodes, csr_array(entries, shape=(len(self.held), len(nodes)))
+
     def _on_all_points(self, values: Floats) -> Floats:
         """Values at the held points, with zeros at the others. Their sum over the ranks is the whole."""
         whole = np.zeros((len(self.found), *values.shape[1:]))
@@ -63,9 +78,10 @@ class Samples:
 
     def add_spread(self, amounts: Floats, field: Floats) -> None:
         """Share amounts (points, 3) among the nodes of each point's cell, and add them to a field that has ghosts."""
-        np.add.at(field, self.nodes, shape_values(self.local)[..., None] * amounts[self.held, None])
+        entries = shape_values(self.local).ravel(), self.nodes.ravel(), 8 * np.arange(len(self.held) + 1)
+        field += csr_array(entries, shape=(len(self.held), len(field))).T @ amounts[self.held]
 
     def nearest_nodes(self) -> Ints:
         """The node that is nearest to each held point."""
-        corners = (self.local.round() == CORNERS[:, None]).all(axis=2).argmax(axis=0)
+        corners = (self.local > 0.5) @ (1, 2, 4)
         return np.asarray(self.nodes[np.arange(len(corners)), corners])

@@ -1,21 +1,18 @@
-"""A shape as a linear elastic solid on one grid: its static solutions, its stresses and its frequencies.
-
-Supports, forces, springs and masses are all given at points, so a caller needs to know nothing of the grid. A surface
-or a region is a cloud of points that lie closer together than half a cell's edge.
-"""
+"""A shape as a linear elastic solid on one grid: its static solutions and its frequencies."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from contextlib import closing
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from fgl_fenics.errors import SolveError
+from fgl_fenics.fem.voxels.constraints import Constraints
+from fgl_fenics.fem.voxels.field import Field
 from fgl_fenics.fem.voxels.grid import Shape, occupied_cells
+from fgl_fenics.fem.voxels.loading import AtPoints, Loading, Supports
 from fgl_fenics.fem.voxels.modes import lowest_eigenvalues
 from fgl_fenics.fem.voxels.multigrid import Multigrid
 from fgl_fenics.fem.voxels.numbering import Nodes
-from fgl_fenics.fem.voxels.recovery import Recovered, recovered_gradients
 from fgl_fenics.fem.voxels.sampling import Samples
 from fgl_fenics.fem.voxels.stiffness import Stiffness
 from fgl_fenics.fem.voxels.transfer import Transfer
@@ -24,66 +21,80 @@ from meshing.arrays import Floats
 
 TOLERANCE = 1e-4  # of the displacements, in the energy norm. The error in the compliance is its square
 _SUPPORT_STIFFNESS = 1e6  # of the spring that holds a node, over Young's modulus times the edge
-
-
-class AtPoints(NamedTuple):
-    """Some points, with a vector at each or one for all."""
-
-    points: Floats  # (n, 3)
-    values: Floats  # (n, 3) or (3,)
-
-
-@dataclass(frozen=True, eq=False)
-class Supports:
-    """All that ties a solid to the ground. Load cases that share one such object share a preconditioner."""
-
-    held: Sequence[AtPoints] = ()  # the displacements of the nodes nearest to the points; NaN leaves a component free
-    springs: Sequence[AtPoints] = ()  # stiffnesses along the axes
-
-
-@dataclass(frozen=True, eq=False)
-class Loading:
-    """One load case."""
-
-    supports: Supports
-    forces: Sequence[AtPoints] = ()
-    body_force: Floats = field(default_factory=lambda: np.zeros(3))  # per unit volume
-    thermal_strain: float = 0.0
+_STAND_IN = 4  # tuned for the fewest iterations: see `_grounded`
+_ON_FACE = 1e-6  # in edges
 
 
 class StaticResult(NamedTuple):
-    """The figures of one load case, which are the same on all ranks."""
+    """One load case. All but the field is the same on all ranks."""
 
-    compliance: float  # the work of the forces and the body force
+    field: Field
+    compliance: float  # the work of the forces, the body force and the supports that move
+    energy: float  # that the material and the springs store
     reactions: Floats  # (held, 3): the total force of each support on the solid. A node counts for its last support
+    wrenches: Floats  # (couplings, 6): the force and the moment of each coupling on the solid
     iterations: int
 
 
-class VoxelSolid:
-    """One rank's piece of the solid. Every method is collective, and gives the same on all ranks. Close it."""
+class _Grounded(NamedTuple):
+    """A set of supports on the nodes of the grid. Arrays are (owned, 3)."""
 
-    def __init__(self, comm: Any, shape: Shape, origin: Floats, edge: float, material: LinearElastic) -> None:
-        """The grid has a node at `origin`, which must lie at or below the shape's lowest corner."""
-        self._comm = comm
-        self._material = material
-        self._cells, coarsenings = occupied_cells(comm, shape, origin, edge)
-        cells = self._cells
-        self._levels = [Stiffness(cells, Nodes(comm, cells), material)]
-        self._transfers = []
+    supports: Supports
+    holders: Any  # the number of the support that holds each unknown, or -1. Cut faces count as one after the last
+    prescribed: Floats
+    springs: Floats
+    stand_ins: Floats  # springs that stand for the couplings in the preconditioner
+    constraints: Constraints | None
+
+
+class VoxelSolid:
+    """One rank's piece of the solid. Every method is collective. Close it."""
+
+    def __init__(self, shape: Shape, levels: Sequence[Stiffness], transfers: Sequence[Transfer]) -> None:
+        """`levels` run from its own grid to the coarsest, with a transfer between each two."""
+        self._shape = shape
+        self._levels = levels
+        self._transfers = transfers
+        self._fine = levels[0]
+        self._nodes = self._fine.nodes
+        self._comm = self._nodes.comm
+        self._solver: tuple[_Grounded, Multigrid] | None = None
+
+    @classmethod
+    def of(
+        cls, comm: Any, shape: Shape, origin: Floats, edge: float, material: LinearElastic, grids: int = 1
+    ) -> "VoxelSolid":
+        """The solid on a grid with a node at `origin`, which must lie at or below the shape's lowest corner.
+
+        It has at least so many `grids`, of which the others are `coarser`.
+        """
+        cells, coarsenings = occupied_cells(comm, shape, origin, edge, grids - 1)
+        levels = [Stiffness(cells, Nodes(comm, cells), material)]
+        transfers = []
         for _ in range(coarsenings):
             cells, parents = cells.coarser()
-            self._levels.append(Stiffness(cells, Nodes(comm, cells), material))
-            self._transfers.append(Transfer(self._levels[-2].nodes, self._levels[-1].nodes, cells, parents))
-        self._fine = self._levels[0]
-        self._nodes = self._fine.nodes
-        self._multigrid: tuple[Supports, Multigrid] | None = None
-        self._displacement = np.zeros((0, 3))  # of the last load case, with ghosts
-        self._thermal_strain = 0.0
+            levels.append(Stiffness(cells, Nodes(comm, cells), material))
+            transfers.append(Transfer(levels[-2].nodes, levels[-1].nodes, cells, parents))
+        return cls(shape, levels, transfers)
+
+    def coarser(self) -> "VoxelSolid":
+        """The same material in cells twice as large. It shares this solid's grids, so `release` it and close this."""
+        return VoxelSolid(self._shape, self._levels[1:], self._transfers[1:])
+
+    def release(self) -> None:
+        """Free the preconditioner."""
+        if self._solver:
+            self._solver[1].close()
+        self._solver = None
 
     def close(self) -> None:
-        self._drop_multigrid()
-        while self._levels:
-            self._levels.pop().nodes.close()
+        self.release()
+        for level in reversed(self._levels):
+            level.nodes.close()
+
+    @property
+    def edge(self) -> float:
+        return self._fine.edge
 
     def unknowns(self) -> int:
         return 3 * self._nodes.total
@@ -92,90 +103,125 @@ class VoxelSolid:
         """That of the material in the cells."""
         return float(self._comm.allreduce(self._fine.volumes()[:, 0].sum()))
 
-    def _locate(self, points: Floats) -> Samples:
-        samples = Samples.locate(self._cells, self._nodes, points)
-        if not samples.found.all():
-            lost = points[~samples.found][0].round(6).tolist()
-            raise SolveError(f"The solid has no material within a cell of the point {lost}. Use a finer grid.")
-        return samples
+    def locate(self, points: Floats) -> Samples:
+        return Samples.locate(self._fine.cells, self._nodes, points)
+
+    def _field(self, owned: Floats, thermal_strain: float = 0.0) -> Field:
+        fine = self._fine
+        return Field(fine.cells, self._nodes, fine.material, self._nodes.with_ghosts(owned), thermal_strain)
+
+    def refined(self, coarse: Field) -> Field:
+        """A field of the `coarser` solid, on this grid."""
+        return self._field(self._transfers[0].interpolated(coarse.owned), coarse.thermal_strain)
+
+    # Supports and loads on the nodes.
 
     def _spread(self, items: Sequence[AtPoints]) -> Floats:
         """(owned, 3): amounts at points, shared among the nodes."""
         amounts = np.zeros((len(self._nodes.keys), 3))
-        for points, values in items:
-            self._locate(points).add_spread(np.broadcast_to(values, points.shape), amounts)
+        if items:
+            points = np.vstack([item.points for item in items])
+            values = np.vstack([np.broadcast_to(item.values, item.points.shape) for item in items])
+            self.locate(points).complete(points).add_spread(values, amounts)
         return self._nodes.summed(amounts)
 
     def _held(self, supports: Supports) -> tuple[Any, Floats]:
-        """(owned, 3): the number of the support that holds each unknown, or -1, and the displacement that it gives."""
+        """The `holders` and the `prescribed` displacements."""
         holders = np.full((self._nodes.owned, 3), -1, dtype=np.int16)
         prescribed = np.zeros(holders.shape)
+        if supports.cut_faces:
+            points = self._nodes.points(slice(self._nodes.owned))
+            on_faces = (np.abs(points[:, None] - self._shape.bounds) < _ON_FACE * self.edge).any(axis=(1, 2))
+            holders[on_faces] = len(supports.held)
+            prescribed[on_faces] = supports.cut_faces(points[on_faces])
         for number, (points, values) in enumerate(supports.held):
-            samples = self._locate(points)
-            wanted = np.broadcast_to(values, points.shape)[samples.held]
+            samples = self.locate(points).complete(points)
+            wanted, nearest = np.broadcast_to(values, points.shape)[samples.held], samples.nearest_nodes()
             counts, sums = np.zeros((2, len(self._nodes.keys), 3))
-            np.add.at(counts, samples.nearest_nodes(), np.isfinite(wanted))
-            np.add.at(sums, samples.nearest_nodes(), np.nan_to_num(wanted))
+            np.add.at(counts, nearest, np.isfinite(wanted))
+            np.add.at(sums, nearest, np.nan_to_num(wanted))
             counts, sums = self._nodes.summed(counts), self._nodes.summed(sums)
             is_held = counts > 0
             holders[is_held] = number
             prescribed[is_held] = sums[is_held] / counts[is_held]
         return holders, prescribed
 
-    def _grounding(self, supports: Supports, holders: Any) -> Floats:
-        """(owned, 3): the diagonal of the springs and the supports."""
-        stiff = _SUPPORT_STIFFNESS * self._material.youngs_modulus * self._fine.edge
-        return np.where(holders >= 0, stiff, self._spread(supports.springs))
+    def _grounded(self, supports: Supports) -> _Grounded:
+        holders, prescribed = self._held(supports)
+        young = self._fine.material.youngs_modulus
+        constraints, stand_ins = None, []
+        for cloud, movement in supports.couplings:
+            # It is about as stiff as the cloud's material is against being moved alone, which the projection does.
+            stiffness = _STAND_IN * young * cloud.size * (1 + cloud.size / self.edge)
+            stand_ins.append(cloud.evenly(stiffness * np.isfinite(movement[:3])))
+        if supports.couplings:
+            samples = [self.locate(points).complete(points) for points, _ in stand_ins]
+            constraints = Constraints(self._nodes, supports.couplings, samples, holders >= 0)
+        springs = self._spread(supports.springs)
+        return _Grounded(supports, holders, prescribed, springs, self._spread(stand_ins), constraints)
 
-    def _drop_multigrid(self) -> None:
-        if self._multigrid:
-            self._multigrid[1].close()
-        self._multigrid = None
+    def _multigrid(self, grounded: _Grounded, added: Floats | float = 0.0) -> Multigrid:
+        stiff = _SUPPORT_STIFFNESS * self._fine.material.youngs_modulus * self.edge
+        diagonal = np.where(grounded.holders >= 0, stiff, grounded.springs) + added
+        return Multigrid(self._levels, self._transfers, diagonal, grounded.stand_ins, grounded.constraints)
 
-    def _elastic_forces(self, displacement: Floats) -> Floats:
-        with self._nodes.vector() as u, self._nodes.vector() as forces:
-            u.array[:] = displacement.ravel()
-            self._fine.multiply(u, forces)
-            return np.array(forces.array_r).reshape(-1, 3)
+    def _prepared(self, supports: Supports) -> tuple[_Grounded, Multigrid]:
+        if not self._solver or self._solver[0].supports is not supports:
+            self.release()
+            grounded = self._grounded(supports)
+            self._solver = grounded, self._multigrid(grounded)
+        return self._solver
 
-    def solve(self, loading: Loading, tolerance: float = TOLERANCE) -> StaticResult:
-        """Solve one load case. The methods that read displacements and stresses then give this one's.
+    # Solving.
 
-        The supports' movement is taken out first, so that their stiff springs do not swamp the tolerance.
+    def _reactions(self, grounded: _Grounded, unbalanced: Floats) -> tuple[Floats, Floats]:
+        """The forces of the supports that hold nodes, and the wrenches of the couplings.
+
+        The iteration leaves a small force on the free nodes. The supports share that, so that they balance the loads.
         """
-        holders, prescribed = self._held(loading.supports)
-        if not self._multigrid or self._multigrid[0] is not loading.supports:
-            self._drop_multigrid()
-            springs = self._grounding(loading.supports, holders)
-            self._multigrid = loading.supports, Multigrid(self._levels, self._transfers, springs)
+        supports = grounded.supports
+        on_nodes = [unbalanced.sum(axis=0, where=grounded.holders == k) for k in range(len(supports.held))]
+        reactions = self._nodes.total_of(np.reshape(on_nodes, (-1, 3)))
+        wrenches = grounded.constraints.wrenches(unbalanced) if grounded.constraints else np.zeros((0, 6))
+        if supports.cut_faces:
+            return reactions, wrenches
+        forces = np.vstack([reactions, wrenches[:, :3]])
+        movements = [*(values for _, values in supports.held), *(movement[:3] for _, movement in supports.couplings)]
+        holds = np.reshape([np.isfinite(each).reshape(-1, 3).any(axis=0) for each in movements], (-1, 3))
+        left_over = self._nodes.total_of(unbalanced.sum(axis=0)) - forces.sum(axis=0)
+        forces += left_over * holds / holds.sum(axis=0).clip(1)
+        wrenches[:, :3] = forces[len(reactions) :]
+        return forces[: len(reactions)], wrenches
+
+    def solve(self, loading: Loading, tolerance: float = TOLERANCE, start: Field | None = None) -> StaticResult:
+        """Solve one load case, from rest or from a `start` on this grid, whose error the tolerance is a share of.
+
+        The supports' movement is put into the start, so that their stiff springs do not swamp the tolerance.
+        """
+        grounded, multigrid = self._prepared(loading.supports)
+        is_free, material = grounded.holders < 0, self._fine.material
         applied = self._spread(loading.forces)
         if loading.body_force.any():
             applied += self._fine.volumes() * loading.body_force
-        forces = applied.copy()
+        thermal_stress = material.stress_in_space(loading.thermal_strain * np.eye(3))
+        forces = applied + self._fine.forces_of_stress(thermal_stress) if loading.thermal_strain else applied
+
+        u = np.where(is_free, start.owned if start else 0.0, grounded.prescribed)
+        if grounded.constraints:
+            grounded.constraints.meet(u)
+        residual = forces - self._fine.forces(u) - grounded.springs * u
+        change, iterations = multigrid.solve(np.where(is_free, residual, 0.0), tolerance)
+        u += np.where(is_free, change, 0.0)
+
+        unbalanced = self._fine.forces(u) + grounded.springs * u - forces
+        reactions, wrenches = self._reactions(grounded, unbalanced)
+        compliance = self._comm.allreduce(float(np.vdot(applied + unbalanced, u)))
+        energy = compliance / 2
         if loading.thermal_strain:
-            forces += self._fine.forces_of_stress(self._material.stress_in_space(loading.thermal_strain * np.eye(3)))
-
-        free_forces = np.where(holders < 0, forces - self._elastic_forces(prescribed), 0.0)
-        u, iterations = self._multigrid[1].solve(free_forces, tolerance)
-        u = np.where(holders < 0, u, prescribed)
-        self._displacement = self._nodes.with_ghosts(u)
-        self._thermal_strain = loading.thermal_strain
-
-        unbalanced = self._elastic_forces(u) - forces
-        reactions = [np.where(holders == k, unbalanced, 0.0).sum(axis=0) for k in range(len(loading.supports.held))]
-        compliance = self._comm.allreduce(float((applied * u).sum()))
-        return StaticResult(compliance, self._comm.allreduce(np.reshape(reactions, (-1, 3))), iterations)
-
-    def displacements(self, points: Floats) -> Floats:
-        """(points, 3), in the last load case."""
-        return np.asarray(self._comm.allreduce(self._locate(points).values(self._displacement)))
-
-    def stresses(self, points: Floats, radii: Floats | float) -> Recovered:
-        """The stress at each point in the last load case, from the material in a ball about it. See `recovery`."""
-        radii = np.broadcast_to(radii, len(points))
-        gradients = recovered_gradients(self._cells, self._nodes, self._displacement, points, radii)
-        expansion = self._thermal_strain * np.eye(3)
-        return Recovered(*(self._material.stress_in_space(estimate - expansion) for estimate in gradients))
+            energy -= self._comm.allreduce(float(np.vdot(forces - applied, u))) / 2
+            energy += self.volume() * np.trace(thermal_stress) * loading.thermal_strain / 2
+        field = self._field(u, loading.thermal_strain)
+        return StaticResult(field, compliance, energy, reactions, wrenches, iterations)
 
     def frequencies(
         self, supports: Supports, density: float, count: int, masses: Sequence[AtPoints] = (), shift: float = 0.0
@@ -184,13 +230,9 @@ class VoxelSolid:
 
         A solid that is free to move needs a `shift`: a frequency of about the size of those that are sought.
         """
-        self._drop_multigrid()
-        holders, _ = self._held(supports)
+        self.release()
         lumped = density * self._fine.volumes() + self._spread(masses)
         added = (2 * np.pi * shift) ** 2
-        multigrid = Multigrid(self._levels, self._transfers, self._grounding(supports, holders) + added * lumped)
-        try:
+        with closing(self._multigrid(self._grounded(supports), added * lumped)) as multigrid:
             squares = lowest_eigenvalues(multigrid, self._nodes, lumped, count) - added
-        finally:
-            multigrid.close()
         return np.asarray(np.sqrt(squares.clip(0)) / (2 * np.pi))

@@ -4,36 +4,60 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy.linalg import eigvalsh_tridiagonal
 from scipy.sparse import coo_array
 
 from fgl_fenics.fem.dolfinx_setup import petsc
 from fgl_fenics.fem.voxels import kernels
 from fgl_fenics.fem.voxels.element import GAUSS_POINTS, point_stiffnesses, shape_gradients, shape_values, weights_of
-from fgl_fenics.fem.voxels.grid import Cells
+from fgl_fenics.fem.voxels.grid import Cells, Singles
 from fgl_fenics.fem.voxels.numbering import Nodes
 from fgl_fenics.materials.linear_elastic import LinearElastic
-from meshing.arrays import Floats
+from meshing.arrays import Floats, Ints
+
+_LANCZOS_STEPS = 10
+
+
+def _lame_constants(material: LinearElastic, edge: float) -> tuple[float, float]:
+    """The two that the kernel takes, which are times the edge."""
+    return edge * float(material.lame_modulus), edge * float(material.shear_modulus)
+
+
+def elastic_forces(material: LinearElastic, edge: float, corners: Ints, weights: Singles, u: Floats) -> Floats:
+    """K u for some cells alone, whose `corners` (cells, 8) are rows of u."""
+    forces = np.zeros_like(u)
+    mesh = len(weights), corners.astype(np.int32), weights
+    kernels.call("add_elastic_forces", *mesh, *_lame_constants(material, edge), len(u), u, u, forces, forces)
+    return forces
 
 
 class Stiffness:
     """The elements of one rank on one level. Every method is collective."""
 
     def __init__(self, cells: Cells, nodes: Nodes, material: LinearElastic) -> None:
+        self.cells = cells
         self.nodes = nodes
         self.edge = cells.edge
         self._weights = weights_of(cells.fill)
-        self._material = material
+        self.material = material
 
     def multiply(self, x: Any, y: Any) -> None:
         """y = K x, on PETSc's vectors."""
-        nodes, material = self.nodes, self._material
+        nodes = self.nodes
         x_ghosts = nodes.ghost_values(x)
         y_ghosts = np.zeros_like(x_ghosts)
         y.zeroEntries()
-        lame = self.edge * float(material.lame_modulus), self.edge * float(material.shear_modulus)
+        lame = _lame_constants(self.material, self.edge)
         mesh = len(self._weights), nodes.of_cells, self._weights
         kernels.call("add_elastic_forces", *mesh, *lame, nodes.owned, x.array_r, x_ghosts, y.array, y_ghosts)
         nodes.add_to_owners(y_ghosts, y)
+
+    def forces(self, displacement: Floats) -> Floats:
+        """K times a displacement (owned, 3)."""
+        with self.nodes.vector() as u, self.nodes.vector() as forces:
+            u.array[:] = displacement.ravel()
+            self.multiply(u, forces)
+            return np.array(forces.array_r).reshape(-1, 3)
 
     def _integral(self, table: Floats) -> Floats:
         """The weighted sum over all Gauss points of a table (8 points, 8 corners, 3), at the owned nodes."""
@@ -45,8 +69,27 @@ class Stiffness:
     @cached_property
     def diagonal(self) -> Floats:
         """(owned, 3): that of K."""
-        diagonals = np.diagonal(point_stiffnesses(self._material), axis1=1, axis2=2)
+        diagonals = np.diagonal(point_stiffnesses(self.material), axis1=1, axis2=2)
         return self._integral(self.edge * diagonals.reshape(8, 8, 3))
+
+    @cached_property
+    def largest_eigenvalue(self) -> float:
+        """That of K over its diagonal, from below, by a few steps of Lanczos's method. Springs can only lower it.
+
+        PETSc's own estimate starts from a vector that depends on the number of ranks, and so would every solution.
+        """
+        total = self.nodes.comm.allreduce
+        scale = self.diagonal**-0.5
+        vector, previous = self.nodes.noise(), np.zeros_like(scale)
+        diagonal, lengths = [], []
+        for _ in range(_LANCZOS_STEPS):
+            lengths.append(total(np.vdot(vector, vector)) ** 0.5)
+            vector /= lengths[-1]
+            following = scale * self.forces(scale * vector)
+            diagonal.append(total(np.vdot(following, vector)))
+            following -= diagonal[-1] * vector + lengths[-1] * previous
+            vector, previous = following, vector
+        return float(eigvalsh_tridiagonal(diagonal, lengths[1:])[-1])
 
     def volumes(self) -> Floats:
         """(owned, 3): each node's share of the material, three times over."""
@@ -59,8 +102,8 @@ class Stiffness:
     def assembled(self, springs: Floats) -> Any:
         """K plus a diagonal (owned, 3), as a PETSc matrix."""
         nodes = self.nodes
-        matrices = self.edge * (self._weights @ point_stiffnesses(self._material).reshape(8, -1))
-        numbers = np.append(nodes.first + np.arange(nodes.owned), nodes.ghost_numbers)
+        matrices = self.edge * (self._weights @ point_stiffnesses(self.material).reshape(8, -1))
+        numbers = nodes.global_numbers()
         unknowns = (3 * numbers[nodes.of_cells][..., None] + np.arange(3)).reshape(-1, 24)
         own = 3 * nodes.first + np.arange(3 * nodes.owned)
         rows = np.append(np.repeat(unknowns, 24, axis=1), own)

@@ -61,15 +61,19 @@ class StrutShape:
         bins, members = np.divmod(np.unique(np.concatenate(pairs)), len(pieces))
         return _Bins(reach, edge, counts, np.searchsorted(bins, np.arange(counts.prod() + 1)), members.astype(np.int32))
 
-    def distance(self, points: Floats, reach: float) -> Floats:
+    def _lower_to_struts(self, points: Floats, reach: float, distances: Floats) -> None:
         if self._bins is None or self._bins.reach != reach:
             self._bins = self._fill_bins(reach)
-        bins, points = self._bins, np.ascontiguousarray(points)
-        distances = np.full(len(points), reach)
+        bins = self._bins
         own_bins = self._bin_of(points, bins.edge, bins.counts)
-        kernels.call(
-            "lower_to_struts", len(points), points, own_bins, bins.starts, bins.members, self._struts, distances
-        )
+        arguments = len(points), points, own_bins, bins.starts, bins.members, self._struts, distances
+        kernels.call("lower_to_struts", *arguments)
+
+    def distance(self, points: Floats, reach: float) -> Floats:
+        points = np.ascontiguousarray(points)
+        distances = np.full(len(points), reach)
+        if len(self._struts):
+            self._lower_to_struts(points, reach, distances)
         for solid in self._solids:
             low, high = solid.bounds
             near = np.flatnonzero(((points > low - reach) & (points < high + reach)).all(axis=1))

@@ -53,6 +53,12 @@ class Transfer:
         self._call("add_restricted", y.array, ghosts, x.array_r)
         self.coarse.add_to_owners(ghosts, y)
 
+    def interpolated(self, values: Floats) -> Floats:
+        """P times values at the owned coarse nodes."""
+        coarse, fine = self.coarse.with_ghosts(values), np.zeros((self.fine.owned, 3))
+        self._call("add_interpolated", coarse, coarse[self.coarse.owned :], fine)
+        return fine
+
     def restricted(self, values: Floats) -> Floats:
         """P^T times values at the owned fine nodes."""
         coarse = np.zeros((len(self.coarse.keys), 3))

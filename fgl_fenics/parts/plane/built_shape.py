@@ -41,8 +41,9 @@ class PlaneBuiltShape:
         highest = 3 if rough or triangles.unknowns(4) > limits.UNKNOWNS else 4
         return exact.levels(triangles, range(lowest, highest + 1))
 
-    def volume_error(self) -> None:
-        """None, as the volume is exact."""
+    def completed(self, level: Level) -> Level:
+        """A level has all its values already."""
+        return level
 
     def stress_factors(self, search: Solved, built: Solved) -> Floats:
         """For each node of the search mesh, the peak stress as built in its zone, over the search mesh's peak there.

@@ -8,6 +8,7 @@ from fgl_fenics.case.faults import Fault
 from fgl_fenics.case.schema import Spec
 from fgl_fenics.design.sites import place
 from fgl_fenics.design.variables import thickness_range
+from fgl_fenics.evidence.evidence import Evidence, in_load_case
 from fgl_fenics.parts.struts.geometry import unit_cell
 from meshing.spatial.frame import Frame
 from meshing.symmetry import is_symmetric, mirrors_of
@@ -41,25 +42,33 @@ def frame_faults(spec: Spec, frame: Frame) -> Iterator[Fault]:
         yield Fault("lattice.symmetry", "is not one that these struts have. Remove it, or choose another cell.")
 
 
-def unstressed_solids(frame: Frame) -> Iterator[str]:
-    """A warning if the part has solids, as no solve shows how they bend or are stressed."""
-    if frame.graph.solids:
+def stressed_solids(evidence: Evidence) -> Iterator[str]:
+    """A warning if a stress is judged, and its peak lies in a solid, where the search can do little about it."""
+    level, catalogue = evidence.built_level, evidence.catalogue
+    if not (evidence.built and level and level.peak and level.peak.is_unmodelled):
+        return
+    broken = [limit.response for limit in evidence.built.limits if evidence.built.excess(limit)]
+    if any(catalogue.rests_on(name, "max_von_mises") for name in (*broken, *evidence.goal.members)):
         yield (
-            "The solid regions are not verified. No stress is sought in them, and a support or a load acts on the "
-            "whole of one. So the real part is softer, and its peak stress may be far higher. Check any lug, peg or "
-            "plate that carries load by other means."
+            f"The peak stress is in a solid region, at {place(level.peak.place)}{in_load_case(level.peak.load_case)}. "
+            "Thicker struts do little for it: thicken or round the part there, or lower the load."
         )
 
 
-def slender_solids(frame: Frame) -> Iterator[str]:
-    """A warning for each solid that is too thin to be as rigid as the model has it."""
+def slender_solids(frame: Frame, is_solved: bool) -> Iterator[str]:
+    """Warnings on what the beams miss by taking solids as rigid. If the solid `is_solved`, that is only buckling."""
+    if frame.graph.solids and not is_solved:
+        yield (
+            "The solid regions are rigid among the beams, and have no stress. So the real part is softer, and its "
+            "peak stress may be far higher."
+        )
     for solid in frame.graph.solids:
         sides = np.sqrt(12 * solid.principal_variances)  # of the box with the same second moments, in rising order
         # The second estimate is for a curved sheet, whose box is far thicker than the sheet itself.
         thickness = min(sides[0], 3 * solid.volume / solid.area)
         if thickness < sides[-1] / _SLENDER:
             yield (
-                f"The solid about {place(solid.centroid)} is rigid in the model, but is some "
-                f"{sides[-1] / thickness:.0f} times as long as thick. Unless it is bolted flat, the real part is "
-                "softer. Make it thicker or shorter."
+                f"The solid about {place(solid.centroid)} is some {sides[-1] / thickness:.0f} times as long as thick. "
+                "The buckling factor comes from beams, among which it is rigid. If it is compressed along its length, "
+                "check by other means that it does not buckle."
             )

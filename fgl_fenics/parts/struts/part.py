@@ -27,11 +27,11 @@ from fgl_fenics.export.request import ExportRequest
 from fgl_fenics.parts.part import Costs, Part
 from fgl_fenics.parts.struts import geometry
 from fgl_fenics.parts.struts.beams import Beams
-from fgl_fenics.parts.struts.checks import frame_faults, slender_solids, unstressed_solids
+from fgl_fenics.parts.struts.checks import frame_faults, slender_solids, stressed_solids
 from fgl_fenics.parts.struts.overhang import overhang
 from fgl_fenics.parts.struts.sites import FrameSites, handles
 from fgl_fenics.parts.struts.solid_points import solid_corners
-from fgl_fenics.parts.struts.solid_shape import JOINTS, SolidShape
+from fgl_fenics.parts.struts.solid_shape import SolidShape
 from meshing.arrays import Floats, Mask
 from meshing.spatial.concatenate import concatenate_shells
 from meshing.spatial.frame import Frame
@@ -44,7 +44,7 @@ if TYPE_CHECKING:
 
     from fgl_fenics.pictures.fields import FieldPoints
 
-_VERIFY_ROOM = 2  # `fgl verify` may solve this many times the unknowns, or the joints, that a run may
+_FINER = 2**0.5  # each level of `fgl verify`, over the one before. The second has a run's own grid
 _WIRE = 50  # a cell's size over the radius at which a refused case's struts are drawn
 
 
@@ -184,35 +184,38 @@ class StrutsPart(Part):
     def built_shape(
         self, catalogue: Catalogue, solver: Solver, search: Analysis, known: Mapping[str, float], rounded: bool = True
     ) -> SolidShape:
-        return SolidShape(self.body, catalogue, solver, search, known)
+        return SolidShape(self.sites, catalogue, solver, search, known)
 
     def convergence(
         self, catalogue: Catalogue, design: Floats, fillet: float | None, levels: int, notify: Callable[[int], None]
     ) -> Convergence:
-        """Solve a design as a solid at so many levels, with a larger budget than a run has.
-
-        So a larger shape is still solved whole, and a shape that is too large for that is solved at more joints.
-        """
+        """Solve a design whole on so many grids, with twice the hot places that a run has."""
         if fillet:
             raise InputError(f"--fillet has no meaning for {self.noun}, whose joints are not rounded. Leave it out.")
         self.require_valid_shape(design)
         solver = Solver(Model.on(self, self.spec.stress_mesh), {}, "dolfinx")
-        joints = _VERIFY_ROOM * JOINTS
+        values, unknowns = [], []
         try:
             shape = self.built_shape(catalogue, solver, solver.solve_one(design), {})
-            whole = shape.is_whole(_VERIFY_ROOM, levels - 1)
-            solved = list(shape.solve_levels(range(levels), whole, joints, notify))
+            finenesses = _FINER ** np.arange(-1.0, levels - 1)
+            shape.require_room(finenesses[-1])
+            for fineness in finenesses:
+                notify(shape.unknowns(fineness))
+                is_last = fineness == finenesses[-1]
+                hot_places = 2 * max(thresholds.HOT_PLACES) if is_last else min(thresholds.HOT_PLACES)
+                level = shape.solve(fineness, hot_places, with_frequency=True)
+                values.append(level.responses)
+                unknowns.append(level.size["unknowns"])
         except Unsolved as error:
             raise SolveError(f"On the stress mesh the design fails: {error}. Lower the load, or thicken it.") from None
-        how = "whole" if whole else f"at its {joints} most stressed joints, under the beams' forces"
-        notes = [f"The shape is solved as a solid {how}."]
-        if beams_alone := [name for name in solved[0].model_only if name in solved[0].responses]:
+        notes = ["The shape is solved whole as a solid. Each level is the limit of three grids, with its own error."]
+        if beams_alone := [name for name in level.model_only if name in level.responses]:
             notes.append(f"From beams alone: {', '.join(beams_alone)}.")
-        facts = {"fillet": None, "elements": [], "unknowns": [level.size["unknowns"] for level in solved]}
-        return Convergence([level.responses for level in solved], facts, notes, stress_converges=True)
+        facts = {"fillet": None, "elements": [], "unknowns": unknowns}
+        return Convergence(values, facts, notes, stress_converges=True, errors=level.errors)
 
     def findings(self, evidence: Evidence) -> Iterator[Finding]:
-        texts = [*unstressed_solids(self.body), *slender_solids(self.body)]
+        texts = [*stressed_solids(evidence), *slender_solids(self.body, is_solved=evidence.built_level is not None)]
         return (Finding(Gravity.ACCURACY, text) for text in texts)
 
     def result_facts(self, design: Floats) -> dict[str, Any]:

@@ -128,6 +128,11 @@ class FrameSites:
     def points(self) -> Floats:
         return self.body.points
 
+    @property
+    def level(self) -> float:
+        """How far from a side or a region a point is still selected."""
+        return _level(self.spec)
+
     @cached_property
     def mobility(self) -> Mask:
         """Where a warp may move each joint. Those on a block's sides slide along them; those in a solid stay."""

@@ -1,48 +1,68 @@
-"""A lattice of struts as built: their union, solved as a solid. It is solved whole if it is small, or else at its
-most stressed joints.
+"""A lattice of struts as built: the union of its struts and solids, solved whole as a solid.
 
-The solid is solved linearly. We add its difference from a linear beam solve to the nonlinear beam result: at each joint
-the displacement and the reaction gain that difference, and the stress is multiplied by the ratio of the two peaks. So
-a level is still a solution on the beams' own mesh.
-
-The frame's points are its joints, and then the hubs and handles of its solids (see sites.py). They are the first nodes
-of the beams' mesh. Struts are an array (struts, 2, 4), which holds x, y, z and the radius for each of a strut's two
-ends.
+The solid gives the displacements, reactions, stress and frequency, each with an error. A response's own error is the
+sum of what it changes by when each of those in turn is moved by its error. Buckling comes from the beams.
 """
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from fgl_fenics import thresholds
 from fgl_fenics.analysis.responses.catalogue import Catalogue
+from fgl_fenics.analysis.responses.displacement import Largest
 from fgl_fenics.analysis.responses.geometry import Volume
 from fgl_fenics.analysis.responses.goal import Goal
-from fgl_fenics.analysis.responses.modes import RESPONSES as MODES
+from fgl_fenics.analysis.responses.modes import BucklingFactor, Frequency
+from fgl_fenics.analysis.responses.stress import Peak
 from fgl_fenics.analysis.solved import Analysis, Solved
 from fgl_fenics.analysis.solver import Solver
-from fgl_fenics.evidence.built_shape import Level
+from fgl_fenics.errors import SolveError
+from fgl_fenics.evidence.built_shape import Level, NotSolved
 from fgl_fenics.evidence.modes import OutOfPlane
-from fgl_fenics.fem.solution import Solution
-from meshing.arrays import Floats, Ints
-from meshing.spatial.frame import Frame
+from fgl_fenics.fem.dolfinx_setup import SELF
+from fgl_fenics.fem.voxels.sizing import edge_for
+from fgl_fenics.fem.voxels.strut_body import StrutBody
+from fgl_fenics.fem.voxels.whole import Estimate, Response, WholeSolid
+from fgl_fenics.materials.linear_elastic import LinearElastic
+from fgl_fenics.parts.struts.sites import FrameSites
+from fgl_fenics.parts.struts.solid_loads import SolidLoads
+from fgl_fenics.parts.struts.solid_state import SkinOnBeams, SolidState
+from fgl_fenics.runtime.ranks import DistributedObject, Team, idle_team
+from meshing.arrays import Floats
 from meshing.spatial.union import Union
 
-if TYPE_CHECKING:
-    from fgl_fenics.fem.solid.coupling import DistributedCoupling, Loading, SolidSolution
+_ROUGH = 1.5  # the edge of a rough solve, over that of a verdict
+# The least errors, as shares of the value. All grids have the same small errors in the shape and the supports, which no
+# difference between them shows. A peak also moves with the points at which it is sought.
+_LEAST_ERROR = 0.01
+_LEAST_STRESS_ERROR = 0.04
 
-FINENESS = (0.5, 0.7, 1.0, 1.3, 1.6, 2.0)  # of each level's grid
-JOINTS = 6  # the number of joints that are solved in each load case, if the shape is not solved whole
-# The fewest unknowns that are wanted at the second level. With fewer, the answer changes by a tenth with where the grid
-# happens to lie.
-_FEW = 12_000
-_FINER_STARTS = (1, 1.4, 2)  # factors on every level's fineness, of which the first that gives enough unknowns is taken
-_STUB = 3  # radii about a joint, within which a solid that it lies on is solved with it
-_UNSTRESSED = 1e-3  # of the peak: the least that a stress is divided by
-_STRESS_FACTORS = (0.4, 4)  # the least and the largest factor by which a search may correct the beams' stress
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class SolidLevel(Level):
+    """A solve of the whole solid."""
+
+    edge: float  # of its finest grid
+    states: Sequence[SolidState]  # for each load case
+    frequencies: Sequence[Estimate] = ()  # for each load case, if they have been sought
+
+
+@dataclass(frozen=True)
+class _Shift:
+    """How far each kind of value is moved from its best estimate, in units of its error."""
+
+    solution: float = 0.0
+    common: float = 0.0  # the error that all of the solution has alike
+    stress: float = 0.0
+    frequency: float = 0.0
+    volume: float = 0.0
+
+
+_SHIFTS = (_Shift(solution=1), _Shift(common=1), _Shift(stress=1), _Shift(frequency=1), _Shift(volume=1))
 
 
 class SolidShape:
@@ -51,216 +71,178 @@ class SolidShape:
     model_name = "beams"
 
     def __init__(
-        self, frame: Frame, catalogue: Catalogue, solver: Solver, search: Analysis, known: Mapping[str, float]
+        self, sites: FrameSites, catalogue: Catalogue, solver: Solver, search: Analysis, known: Mapping[str, float]
     ) -> None:
         """`search` is the `solver`'s. `known` has the responses from Python; if it is empty they are left out."""
-        self._frame = frame
         self._catalogue = catalogue
+        self._spec = catalogue.spec
         self._solver = solver
         self._search = search
         self._known = dict(known)
-        self._mesh = solver.model.mesh
+        self._needs = Goal.of(catalogue).needs
+        self._union = Union(sites.body.struts(search.cases[0].vertices), sites.body.graph.solids)
+        self._body = StrutBody(self._union)
+        self._edge = edge_for(self._body, thresholds.MANY_SOLID_UNKNOWNS)
+        self._loads = SolidLoads(sites, self._union.struts)
 
-    @cached_property
-    def shape(self) -> Union:
-        return Union(self._frame.struts(self._search.cases[0].vertices), self._frame.graph.solids)
+    # Solving.
 
-    def facts(self, level: Level | None, model_only: Sequence[str]) -> Mapping[str, Any]:
-        return {"unknowns": level.size["unknowns"] if level else None, "beams_alone": list(model_only)}
+    def _call[T](self, edge: float, method: Callable[..., T | SolveError | None], *arguments: Any) -> T:
+        """Call a method of the whole solid, on all idle ranks if it is large enough."""
+        is_large = self._body.unknowns(edge) >= thresholds.DISTRIBUTED_SOLID_UNKNOWNS
+        team = (is_large and idle_team(for_steering=True)) or Team(SELF)
+        material = LinearElastic(self._spec.material.youngs_modulus, self._spec.material.poissons_ratio)
+        solid = DistributedObject(team, WholeSolid, [(self._body, material, edge)] * team.size)
+        outcome = solid.call(method, *arguments)[0]
+        if isinstance(outcome, SolveError):
+            raise NotSolved(str(outcome))
+        assert outcome is not None
+        return outcome
 
-    def _unknowns(self, fineness: float) -> int:
-        from fgl_fenics.fem.solid.coupling import unknowns
-
-        return unknowns(self.shape, fineness)
-
-    def _fineness(self, level: int) -> float:
-        """The fineness of the whole shape's grid at a level. A small shape starts finer."""
-        *lesser, largest = _FINER_STARTS
-        enough = (factor for factor in lesser if self._unknowns(factor * FINENESS[1]) >= _FEW)
-        return FINENESS[level] * next(enough, largest)
-
-    def is_whole(self, room: int = 1, level: int = 1) -> bool:
-        """Whether all of the shape can be solved at this level, with so many times the unknowns that a run may have."""
-        return self._unknowns(self._fineness(level)) <= room * thresholds.WHOLE_SOLID_UNKNOWNS
-
-    def _beams_alone(self, whole: bool) -> Iterator[str]:
-        """The responses that owe nothing to a solid. Modes never do, and single joints give only the stress."""
-        catalogue = self._catalogue
-        never_solid = [*(mode.quantity for mode in MODES), *catalogue.functions]
-        from_joints = {"max_von_mises", *filter(catalogue.geometric, catalogue.entries)}
-        for name, members in catalogue.members.items():
-            is_solid = whole or all(catalogue.entries[member].roots <= from_joints for member in members)
-            if catalogue.rests_on(name, *never_solid) or not is_solid:
-                yield name
-
-    @cached_property
-    def _volume(self) -> tuple[float, float]:
-        return self.shape.volume()
-
-    def volume_error(self) -> tuple[float, float]:
-        return self._volume
+    def _is_judged(self, quantity: str) -> bool:
+        """Whether the objective or a limit rests on a quantity."""
+        return any(self._catalogue.rests_on(name, quantity) for name in self._needs)
 
     @cached_property
     def _linear(self) -> list[Solved]:
         """The beams' linear solution in each load case."""
         return [self._solver.linear(solved) for solved in self._search.cases]
 
+    def _states(self, edge: float, hot_places: int) -> tuple[list[SolidState], int]:
+        """Each load case, and the unknowns."""
+        cases, loads = self._search.cases, self._loads
+        loadings = [loads.of(solved.case) for solved in cases]
+        statics = self._call(edge, WholeSolid.statics, loadings, list(loads.probes.values()), hot_places)
+        skin = SkinOnBeams.of(statics.skin.points, self._union.struts, cases[0])
+        states = [
+            SolidState(solved, linear, skin, outcome, list(loads.probes), loads.supported_points(solved.case))
+            for solved, linear, outcome in zip(cases, self._linear, statics.outcomes, strict=True)
+        ]
+        return states, statics.unknowns
+
+    def _frequencies(self, edge: float) -> list[Estimate]:
+        """The lowest in each load case, or none if the material has no density."""
+        unit, density = self._spec.unit, self._spec.material.density
+        if not density:
+            return []
+        ties = [self._loads.ties(solved.case) for solved in self._search.cases]
+        distinct = list(dict.fromkeys(ties))
+        found = self._call(
+            edge, WholeSolid.frequencies, distinct, unit.density(density) * unit.inertia, self._loads.masses()
+        )
+        return [found[distinct.index(each)] for each in ties]
+
+    # From a solve to the responses.
+
     @cached_property
-    def _zones(self) -> Ints:
-        """For each node of the beams, the frame's point that it is nearest to along its strut or link."""
-        return np.asarray(self._mesh.vertex_nodes[self._mesh.placement.argmax(axis=1)])
+    def _volume(self) -> Estimate:
+        return Estimate(*self._union.volume())
 
-    def _peaks_by_joint(self, solved: Solved) -> Floats:
-        peaks = np.zeros(len(self._frame.points))
-        np.maximum.at(peaks, self._zones, solved.von_mises)
-        return peaks
-
-    def _solve(
-        self, shape: Union, fineness: float, couplings: "list[DistributedCoupling]", loadings: "list[Loading]"
-    ) -> "list[SolidSolution]":
-        from fgl_fenics.fem.solid.coupling import solve
-
-        material = self._catalogue.spec.material
-        return solve(shape, fineness, material.youngs_modulus, material.poissons_ratio, couplings, loadings)
-
-    def _corrected(
-        self, solved: Solved, stress_ratios: Floats, motions: Floats | None = None, reactions: Floats | None = None
-    ) -> Solved:
-        """The beams' solution with a factor on each point's stress, and further motions and reactions there."""
-        beams = solved.solution
-        u, forces = beams.displacement, beams.forces()
-        if motions is not None and reactions is not None:
-            change = self._mesh.place(motions[self._mesh.vertex_nodes])
-            u = u + change
-            forces = forces - solved.case.problem.grounding(solved.vertices) * change
-            forces[: len(reactions)] += reactions
-        stress = beams.stress().scaled(stress_ratios[self._zones])
-        solution = Solution(u, beams.iterations, lambda: stress, lambda: float((forces * u).sum()), lambda: forces)
-        return replace(solved, solution=solution)
-
-    def _loading(self, linear: Solved) -> "Loading":
-        """One load case's supports, forces and springs at the frame's points, which are the mesh's first nodes."""
-        from fgl_fenics.fem.solid.coupling import Loading
-
-        count = len(self._frame.points)
-        problem, loads = linear.case.problem, linear.case.loads
-        return Loading(
-            problem.held[:count],
-            problem.prescribed[:count],
-            loads.placed(linear.vertices, count),
-            problem.grounding(linear.vertices)[:count],
-            loads.weight[:3],
-            problem.thermal_strain,
+    @cached_property
+    def _by_beams(self) -> dict[str, float]:
+        """The modes that a result reports, as the beams have them."""
+        reported = self._catalogue.reported(self._needs)
+        entries = self._catalogue.entries
+        return self._search.responses(
+            name for name in reported if isinstance(entries[name].response, BucklingFactor | Frequency)
         )
 
-    def _solved_whole(self, fineness: float) -> Iterator[Solved]:
-        """Each load case, corrected by a solve of the whole shape.
+    def _responses(
+        self, states: Sequence[SolidState], frequencies: Sequence[Estimate], shift: _Shift
+    ) -> tuple[Analysis, dict[str, float]]:
+        """All that a result reports, with the solution on the beams' mesh that some of it is read from."""
+        responses: list[Response] = []
+        for best, error, _ in (state.outcome for state in states):
+            responses.append(best.plus(shift.solution, error).plus(shift.common * _LEAST_ERROR, best))
+        known = self._known | self._by_beams
+        for name, (response, case, *_) in self._catalogue.entries.items():
+            state = states[case or 0]
+            if isinstance(response, Volume):
+                known[name] = self._volume.shifted(shift.volume) * response.per_measure(self._solver.model.part)
+            elif isinstance(response, Largest):
+                known[name] = response.of(state.displacements(responses[case or 0]))
+            elif isinstance(response, Peak):
+                peak = Estimate(float(state.von_mises.max()), state.peak_error)
+                known[name] = peak.with_least_error(_LEAST_STRESS_ERROR).shifted(shift.stress)
+            elif isinstance(response, Frequency) and frequencies:
+                known[name] = frequencies[case or 0].with_least_error(_LEAST_ERROR).shifted(shift.frequency)
+        analysis = Analysis([state.on_beams(response) for state, response in zip(states, responses, strict=True)])
+        return analysis, analysis.report(self._needs, known, with_python=bool(self._known))
 
-        Supports and loads act on the solid, and its motion is read, through a distributed coupling to a ball at each
-        joint.
-        """
-        from fgl_fenics.fem.solid.coupling import DistributedCoupling
+    def _level(
+        self,
+        edge: float,
+        unknowns: int,
+        states: Sequence[SolidState],
+        frequencies: Sequence[Estimate],
+        error_factor: float = 1.0,
+    ) -> SolidLevel:
+        catalogue = self._catalogue
+        analysis, values = self._responses(states, frequencies, _Shift())
+        errors = dict.fromkeys(values, 0.0)
+        for shift in _SHIFTS:
+            _, shifted = self._responses(states, frequencies, shift)
+            for name, value in values.items():
+                errors[name] += error_factor * abs(shifted.get(name, value) - value)
+        not_solved_for = ["buckling_factor", *catalogue.functions, *([] if frequencies else ["frequency"])]
+        hottest = max(states, key=lambda state: np.float32(state.von_mises.max()))
+        return SolidLevel(
+            analysis,
+            values,
+            {"unknowns": unknowns},
+            model_only=tuple(name for name in catalogue.members if catalogue.rests_on(name, *not_solved_for)),
+            surface=tuple(state.surface() for state in states),
+            errors=errors,
+            peak=hottest.peak_place(),
+            edge=edge,
+            states=states,
+            frequencies=frequencies,
+        )
 
-        frame, count = self._frame, len(self._frame.points)
-        radii = np.zeros(count)
-        np.maximum.at(radii, frame.graph.struts, self.shape.struts[..., 3])
-        # A joint is coupled to a ball, which -1 asks for. A hub or a handle is coupled to all of its solid.
-        solids = np.where(np.arange(count) < len(frame.graph.joints), -1, frame.solid_of)
-        couplings = list(map(DistributedCoupling, self._linear[0].nodes[:count], radii, solids))
-        results = self._solve(self.shape, fineness, couplings, list(map(self._loading, self._linear)))
-        for solved, linear, solid in zip(self._search.cases, self._linear, results, strict=True):
-            solid_peaks = np.zeros(count)
-            np.maximum.at(solid_peaks, frame.graph.struts, solid.peaks)
-            beam_peaks = self._peaks_by_joint(linear)
-            ratios = solid_peaks / np.maximum(beam_peaks, _UNSTRESSED * beam_peaks.max() or 1)
-            held = solved.case.problem.held[:count]
-            motions = (solid.motions - linear.solution.displacement[:count]) * ~held
-            reactions = (solid.reactions - linear.reactions[:count]) * held
-            yield self._corrected(solved, ratios, motions, reactions)
+    def unknowns(self, fineness: float) -> int:
+        """An estimate of those of `solve`."""
+        return self._body.unknowns(self._edge / fineness)
 
-    def _joint_peak(self, joint: int, end_forces: Floats, fineness: float) -> float:
-        """The peak stress in a submodel of one joint with its struts.
+    def require_room(self, fineness: float) -> None:
+        """Raise NotSolved at once if `solve` would need more memory than there is."""
+        self._call(self._edge / fineness, WholeSolid.has_room)
 
-        The joint is clamped, and the far end of each strut carries the forces that the beams have there.
-        """
-        from fgl_fenics.fem.solid.coupling import DistributedCoupling, Loading
+    def solve(self, fineness: float, hot_places: int, with_frequency: bool, error_factor: float = 1.0) -> SolidLevel:
+        """Solve on a grid that is so many times finer than a verdict's. Raises NotSolved."""
+        edge = self._edge / fineness
+        states, unknowns = self._states(edge, hot_places)
+        return self._level(edge, unknowns, states, self._frequencies(edge) if with_frequency else (), error_factor)
 
-        graph = self._frame.graph
-        struts, near_end = np.nonzero(graph.struts == joint)
-        inner, outer = self.shape.struts[struts, near_end], self.shape.struts[struts, 1 - near_end]
-        centre, radius = inner[0, :3], inner[:, 3].max()
-        solid = graph.solid_of[joint]
-        stubs = () if solid < 0 else (graph.solids[solid].around(centre, _STUB * radius),)
-        shape = Union(np.stack([inner, outer], axis=1), stubs)
-
-        couplings = [
-            DistributedCoupling(centre, radius, 0 if stubs else -1),
-            *(DistributedCoupling(end[:3], end[3]) for end in outer),
-        ]
-        forces = np.vstack([np.zeros(6), end_forces[struts, 1 - near_end]])
-        held = np.zeros(forces.shape, dtype=bool)
-        held[0] = True
-        nothing = np.zeros(forces.shape)
-        (result,) = self._solve(shape, fineness, couplings, [Loading(held, nothing, forces, nothing, np.zeros(3), 0.0)])
-        return float(result.peaks[:, 0].max())
-
-    def _solved_at_joints(self, fineness: float, count: int) -> Iterator[Solved]:
-        """Each load case, corrected by solves of its `count` most stressed joints.
-
-        Each solved joint gives a ratio of the solid's stress to the beams'. All other joints take the mean ratio.
-        """
-        for solved, linear in zip(self._search.cases, self._linear, strict=True):
-            engine: Any = self._solver.engine(solved.case, linear=True)
-            end_forces = engine.end_forces(linear.solution)
-            beam_peaks = self._peaks_by_joint(linear)
-            # Sort in single precision, or rounding that differs with the ranks would choose among equal joints.
-            hottest = np.argsort(-self._peaks_by_joint(solved).astype(np.float32), kind="stable")[:count]
-            hottest = hottest[beam_peaks[hottest] > 0]
-            ratios = np.ones(len(self._frame.points))
-            if len(hottest):
-                solid_peaks = np.array([self._joint_peak(joint, end_forces, fineness) for joint in hottest.tolist()])
-                hottest_ratios = solid_peaks / beam_peaks[hottest]
-                ratios[:] = hottest_ratios.mean()
-                ratios[hottest] = hottest_ratios
-            yield self._corrected(solved, ratios)
-
-    def _responses(self, analysis: Analysis) -> dict[str, float]:
-        """All that a result reports, with the union's volume and the beams' own modes."""
-        catalogue, known = self._catalogue, dict(self._known)
-        needs = Goal.of(catalogue).needs
-        volume, _ = self._volume
-        for name, entry in catalogue.entries.items():
-            if isinstance(entry.response, Volume):
-                known[name] = volume * entry.response.per_measure(self._solver.model.part)
-            elif entry.response in MODES and name in catalogue.reported(needs):
-                known |= self._search.responses([name])
-        return analysis.report(needs, known, with_python=bool(self._known))
-
-    def solve_levels(
-        self, levels: Sequence[int], whole: bool, joints: int = JOINTS, notify: Callable[[int], None] = lambda _: None
-    ) -> Iterator[Level]:
-        """Solve at these levels of `FINENESS`. `notify` is told the unknowns of each that is solved whole."""
-        for level in levels:
-            if whole:
-                unknowns = self._unknowns(self._fineness(level))
-                notify(unknowns)
-                analysis = Analysis(list(self._solved_whole(self._fineness(level))))
-            else:
-                unknowns = 0
-                analysis = Analysis(list(self._solved_at_joints(FINENESS[level], joints)))
-            yield Level(analysis, self._responses(analysis), {"unknowns": unknowns}, tuple(self._beams_alone(whole)))
+    # The protocol.
 
     def levels(self, rough: bool) -> Iterator[Level]:
+        """One level, which has its own errors. A rough one has those that a verdict is expected to have."""
+        fewest, most = thresholds.HOT_PLACES
+        judges_stress, with_frequency = self._is_judged("max_von_mises"), self._is_judged("frequency")
         if rough:
-            return self.solve_levels([0], self.is_whole(), JOINTS // 2)
-        return self.solve_levels([0, 1], self.is_whole())
+            yield self.solve(1 / _ROUGH, fewest if judges_stress else 0, with_frequency, 1 / _ROUGH)
+        else:
+            yield self.solve(1, most if judges_stress else fewest, with_frequency)
+
+    def completed(self, level: Level) -> Level:
+        """The level with the solid's frequency, which takes longer than all the rest."""
+        assert isinstance(level, SolidLevel)
+        if level.frequencies or not self._spec.material.density:
+            return level
+        frequencies = self._frequencies(edge_for(self._body, thresholds.MANY_FREQUENCY_UNKNOWNS))
+        return self._level(level.edge, level.size["unknowns"], level.states, frequencies)
+
+    def facts(self, level: Level | None, model_only: Sequence[str]) -> Mapping[str, Any]:
+        facts: dict[str, Any] = {"unknowns": None, "beams_alone": list(model_only)}
+        if isinstance(level, SolidLevel) and level.peak:
+            facts |= level.size
+            facts |= {"grid_edge": level.edge, "peak_place": level.peak.place.tolist(), "peak_ball": level.peak.radius}
+        return facts
 
     def stress_factors(self, search: Solved, built: Solved) -> Floats:
         """A level lies on the search's own mesh, and has a factor for each joint already."""
-        ratios = np.divide(
-            built.von_mises, search.von_mises, out=np.ones(len(search.nodes)), where=search.von_mises > 0
-        )
-        return np.asarray(ratios.clip(*_STRESS_FACTORS))
+        ones = np.ones(len(search.nodes))
+        return np.asarray(np.divide(built.von_mises, search.von_mises, out=ones, where=search.von_mises > 0))
 
     def out_of_plane(self, search: Analysis) -> OutOfPlane:
         """Beams show every mode."""

@@ -1,0 +1,153 @@
+"""A case's supports, loads, springs, masses and probes, on the material of a lattice of struts.
+
+Each acts on the frame's points that it picks, as it does among the beams. At a joint it acts on the ball of material
+there. On a solid, a side, a box or a sphere acts on the surface that it selects. A point or an edge acts on the surface
+within half of the solid's usual thickness, which is free to turn as a ball joint is.
+"""
+
+from collections.abc import Iterator
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from fgl_fenics.analysis.loading import point_mass_weights
+from fgl_fenics.analysis.model import LoadCase
+from fgl_fenics.case.load_cases import applies
+from fgl_fenics.case.places import Box, Circle, Where
+from fgl_fenics.case.schema import Load
+from fgl_fenics.design.select import is_region, sides_of
+from fgl_fenics.fem.voxels.body import BodyLoads, OnPatch, Patch, Ties
+from fgl_fenics.fem.voxels.patches import Ball, Surface
+from fgl_fenics.fem.voxels.solid_skin import usual_thickness
+from fgl_fenics.parts.struts.geometry import part_bounds
+from fgl_fenics.parts.struts.sites import FrameSites
+from meshing.arrays import Floats
+from meshing.outlines.shell import Shell
+
+_FEWEST_POINTS = 10  # of a rough sample, for a region to count as selecting a surface
+
+
+class _TiesAt(NamedTuple):
+    """Supports and springs, with the frame's point of each support: first those that are held, then the coupled."""
+
+    ties: Ties
+    points: list[int]
+
+
+class SolidLoads:
+    """The patches of one design. Each place is one object, however often the case names it."""
+
+    def __init__(self, sites: FrameSites, struts: Floats) -> None:
+        self._sites = sites
+        self._spec = sites.spec
+        self._graph = sites.body.graph
+        self._struts = struts
+        self._on_solids: dict[tuple[Where, int], Patch] = {}
+        self._ties: dict[tuple[tuple[int, ...], tuple[int, ...]], _TiesAt] = {}
+
+    @cached_property
+    def _balls(self) -> list[Ball]:
+        """That of each joint, with the radius of its thickest strut."""
+        balls = np.zeros((len(self._graph.joints), 4))
+        balls[self._graph.struts, :3] = self._struts[..., :3]
+        np.maximum.at(balls[:, 3], self._graph.struts, self._struts[..., 3])
+        return [Ball(ball[:3], ball[3]) for ball in balls]
+
+    def _region(self, where: Where) -> tuple[Floats, float]:
+        """A side, an edge, a box or a sphere, as a box and a radius about it."""
+        bounds = part_bounds(self._spec.lattice)
+        if isinstance(where, Circle):
+            return np.array([where.center] * 2, dtype=float), where.radius
+        if isinstance(where, Box):
+            return where.corners(bounds), 0.0
+        assert isinstance(where, str)
+        box = bounds + np.array([[-1], [1]]) * np.ptp(bounds, axis=0).max()
+        for axis, end in sides_of(where, 3):
+            box[:, axis] = bounds[end, axis]
+        return box, 0.0
+
+    def _on_solid(self, where: Where, solid: Shell, handle: Floats) -> Patch:
+        slack, reach = self._sites.level, usual_thickness(solid) / 2
+        if is_region(where):
+            surface = Surface(solid, *self._region(where), slack)
+            if len(surface.points(np.inf)[0]) >= _FEWEST_POINTS:
+                return surface
+        if isinstance(where, str) and len(sides_of(where, 3)) == 2:
+            line, _ = self._region(where)
+            return Surface(solid, line, reach, slack, centre=handle)
+        depth = -float(solid.distance(handle[None])[0])
+        if depth > reach:
+            return Ball(handle, reach)
+        return Surface(solid, np.array([handle, handle]), abs(depth) + reach, slack, centre=handle)
+
+    def _patch(self, where: Where, point: int) -> Patch:
+        """What a `where` acts on, at one of the frame's points that it picks."""
+        if point < len(self._graph.joints):
+            return self._balls[point]
+        if (where, point) not in self._on_solids:
+            solid = self._graph.solids[self._sites.body.solid_of[point]]
+            self._on_solids[where, point] = self._on_solid(where, solid, self._sites.points[point])
+        return self._on_solids[where, point]
+
+    def _shared(self, load: Load) -> Iterator[OnPatch]:
+        """A load's force, shared among its places."""
+        if load.where is not None:
+            forces = self._sites.forces(load)[:, :3]
+            for point in np.flatnonzero(forces.any(axis=1)).tolist():
+                yield OnPatch(self._patch(load.where, point), forces[point])
+
+    def _spread(self, where: Where, total: tuple[float, ...]) -> Iterator[OnPatch]:
+        """A stiffness or a mass, shared as a force is."""
+        return self._shared(Load.model_construct(where=where, force=total))
+
+    def _new_ties(self, case: LoadCase) -> _TiesAt:
+        held: list[tuple[int, OnPatch]] = []
+        coupled: dict[Patch, tuple[int, Floats]] = {}
+        for index, (points, movements) in case.held.items():
+            for point, movement in zip(points.tolist(), movements, strict=True):
+                patch = self._patch(self._spec.support[index].where, point)
+                if patch.centre is None:
+                    held.append((point, OnPatch(patch, movement[:3])))
+                else:
+                    _, earlier = coupled.get(patch, (point, movement))
+                    coupled[patch] = point, np.where(np.isnan(movement), earlier, movement)
+        springs = [self._spec.spring[index] for index in case.loads.springs]
+        ties = Ties(
+            [support for _, support in held],
+            [OnPatch(patch, movement) for patch, (_, movement) in coupled.items()],
+            [share for spring in springs for share in self._spread(spring.where, spring.stiffness)],
+        )
+        return _TiesAt(ties, [point for point, _ in (*held, *coupled.values())])
+
+    def _ties_at(self, case: LoadCase) -> _TiesAt:
+        key = tuple(case.held), tuple(case.loads.springs)
+        if key not in self._ties:
+            self._ties[key] = self._new_ties(case)
+        return self._ties[key]
+
+    def ties(self, case: LoadCase) -> Ties:
+        """The supports and springs of a load case. Load cases that have the same ones get the same object."""
+        return self._ties_at(case).ties
+
+    def supported_points(self, case: LoadCase) -> list[int]:
+        """The frame's point that each reaction of a load case belongs to."""
+        return self._ties_at(case).points
+
+    def of(self, case: LoadCase) -> BodyLoads:
+        loads = [load for load in self._spec.load if applies(load.load_case, case.name)]
+        loads += point_mass_weights(self._spec, case.loads.gravity)
+        forces = [share for load in loads for share in self._shared(load)]
+        return BodyLoads(self.ties(case), forces, case.loads.weight[:3], case.problem.thermal_strain)
+
+    def masses(self) -> list[OnPatch]:
+        """The point masses, in the unit that turns an acceleration into a force."""
+        inertia = self._spec.unit.inertia
+        return [share for table in self._spec.mass for share in self._spread(table.where, (table.mass * inertia,) * 3)]
+
+    @cached_property
+    def probes(self) -> dict[int, Patch]:
+        """The patch at each of the frame's points whose displacement a response reads."""
+        spec = self._spec
+        wheres = [table.where for tables in (spec.spring, spec.target, spec.probe) for table in tables]
+        return {point: self._patch(where, point) for where in wheres for point in self._sites.pick(where).tolist()}
