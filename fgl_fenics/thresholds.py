@@ -35,5 +35,8 @@ TWELVE_SIDED_STRUTS = 5_000  # up to here, an exported strut has twelve sides, a
 # Solids on a grid.
 COARSEST_GRID_CELLS = 8_000  # multigrid coarsens until it has no more, and MUMPS then takes that level
 
-# Reports.
-VIEWER_ELEMENTS = 300_000  # a larger mesh is shown as a picture alone, with no interactive view
+# Fields, pictures and reports.
+SHOWN_UNITED_STRUTS = 3_000  # up to here, fields lie on the united shape, which takes 10 s; above it, on separate tubes
+SHOWN_TRIANGLES = 500_000  # a lattice's surface is divided into no more, unless it has too many struts for that
+ROUGH_TRIANGLES = 60_000  # the same for each design in a series
+VIEWER_TRIANGLES = 1_200_000  # a larger mesh is shown as a picture alone, with no interactive view

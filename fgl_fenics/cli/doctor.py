@@ -95,12 +95,23 @@ def _try_fast_engine() -> str:
     return f"the uniform cantilever bends by {deflection:.3f} mm"
 
 
+def _try_pictures() -> str:
+    from importlib import import_module, metadata
+
+    from fgl_fenics.results.viewer_library import packed_library
+
+    import_module("embreex.rtcore_scene")
+    packed_library()
+    return f"embreex {metadata.version('embreex')} and trame-vtk {metadata.version('trame-vtk')}"
+
+
 _TRIALS = {
     "Compiler": _Trial(
         _try_compiler, "Install GCC or Clang (Debian or Ubuntu: apt install build-essential), or set CC."
     ),
     "MPI": _Trial(_try_mpi, _STACK_REMEDY),
     "Gmsh": _Trial(_try_gmsh, "Install it with pip; on Debian or Ubuntu it needs: apt install libglu1-mesa."),
+    "Pictures": _Trial(_try_pictures, "Install embreex and trame-vtk with pip."),
     "DOLFINx": _Trial(_try_dolfinx, _STACK_REMEDY),
     "Fast engine": _Trial(_try_fast_engine, "Mend the faults above."),
 }

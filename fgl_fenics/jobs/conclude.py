@@ -22,8 +22,14 @@ from fgl_fenics.verification import checks
 from fgl_fenics.verification.examination import examine, last_stable
 from meshing.arrays import Floats
 
-# A search needs none of these, but its result needs them all: they load DOLFINx, Matplotlib and VTK.
-_LATE_IMPORTS = ("fgl_fenics.fem.system", "fgl_fenics.results.result_plots", "pyvista")
+# A search needs none of these, but its result needs them all: they load DOLFINx, Matplotlib, VTK, Embree and vtk.js.
+_LATE_IMPORTS = (
+    "fgl_fenics.fem.system",
+    "fgl_fenics.results.result_plots",
+    "pyvista",
+    "embreex.rtcore_scene",
+    "trame_vtk",
+)
 
 
 @dataclass(frozen=True)

@@ -246,6 +246,10 @@ class Part(ABC):
     def field_points(self, solved: Equilibrium) -> "FieldPoints":
         """The points and cells on which a solved design's fields are stored and shown."""
 
+    def rough_field_points(self, solved: Equilibrium) -> "FieldPoints":
+        """The same for one design among many, where a kind has points that are fewer or quicker to make."""
+        return self.field_points(solved)
+
     # Its exports.
 
     def check_export_options(self, format: str, depth: float | None, fillet: float | None) -> None:  # noqa: B027

@@ -21,6 +21,7 @@ GREEN = "#1d7a4d"
 GREY = "#c3c9d1"
 SLATE = "#9aa4b1"  # a darker grey
 STRESS_COLOURS = "turbo"
+MOVEMENT_COLOURS = "cividis"
 
 # Widths and heights in inches.
 HALF_PAGE = (5.6, 3.4)  # of a plot that shares a line of the report with another

@@ -4,13 +4,14 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, ClassVar, Protocol
+from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 
 from fgl_fenics.analysis.equilibrium import Equilibrium
 from fgl_fenics.case.load_cases import qualified
-from meshing.arrays import Floats, Ints
+from fgl_fenics.pictures.drawing import MOVEMENT_COLOURS
+from meshing.arrays import Floats, Ints, Mask
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -37,27 +38,25 @@ class Fields(ABC):
     cells: Ints  # (cells, points of each)
     data: dict[str, Floats]  # by name, each with a row for each point
 
-    viewer_script: ClassVar[str]  # the template that draws them in a report
+    def grid(self) -> Any:
+        """The same as PyVista's UnstructuredGrid."""
+        import pyvista
 
-    @property
-    def blocks(self) -> list[Ints]:
-        """All its cells, in one array for each type."""
-        return [self.cells]
+        cells: Any = {VTK_TYPES[self.cells.shape[1]]: self.cells}
+        grid = pyvista.UnstructuredGrid(cells, padded_columns(self.points, 3))
+        for name, values in self.data.items():
+            grid.point_data.set_array(values, name)
+        return grid
 
     def write(self, path: Path) -> None:
         """Write them as a VTU file.
 
         VTK only makes the text. If it writes to a full disk itself, it aborts the process or leaves a part of the file.
         """
-        import pyvista
         from vtkmodules.vtkIOXML import vtkXMLUnstructuredGridWriter
 
-        cells: Any = {VTK_TYPES[block.shape[1]]: block for block in self.blocks if len(block)}
-        grid = pyvista.UnstructuredGrid(cells, padded_columns(self.points, 3))
-        for name, values in self.data.items():
-            grid.point_data.set_array(values, name)
         writer = vtkXMLUnstructuredGridWriter()
-        writer.SetInputData(grid)
+        writer.SetInputData(self.grid())
         writer.SetDataModeToBinary()
         writer.SetCompressorTypeToZLib()
         writer.WriteToOutputStringOn()
@@ -87,18 +86,32 @@ class Fields(ABC):
         """The highest stress at each point over the load cases."""
         return np.asarray(np.max([self.von_mises(name) for name in self.load_cases], axis=0))
 
-    def nodal_stress(self) -> Floats:
-        """The `worst_von_mises` at only those points that can have a stress, which a rigid solid's cannot."""
-        return self.worst_von_mises()
+    @property
+    def is_solid(self) -> Mask:
+        """Which points lie on a region that is kept solid, and so have no design fields."""
+        return np.asarray(self.data["thickness"] == 0)
 
-    def magnification(self, load_case: str = "") -> float:
-        """A round factor that makes the displacement easy to see: 1, 2 or 5 times a power of ten."""
-        largest = np.abs(self.displacement(load_case)).max()
-        wanted = _VISIBLE * np.ptp(self.points, axis=0).max() / (largest or np.inf)
-        if wanted < 2:
+    @property
+    def is_rigid(self) -> Mask:
+        """Which points lie on a solid that the model takes as rigid, and so have no stress."""
+        return np.zeros(len(self.points), dtype=bool)
+
+    def nodal_stress(self) -> Floats:
+        """The `worst_von_mises` at only those points that can have a stress."""
+        return self.worst_von_mises()[~self.is_rigid]
+
+    def visible_factor(self, movement: Floats) -> float:
+        """The largest of 1, 2 or 5 times a power of ten by which a movement can be scaled and still looks small."""
+        largest = np.abs(movement).max()
+        if not largest:
             return 1.0
+        wanted = _VISIBLE * np.ptp(self.points, axis=0).max() / largest
         decade = 10.0 ** np.floor(np.log10(wanted))
         return float(max(step * decade for step in (1, 2, 5) if step * decade <= wanted * (1 + 1e-9)))
+
+    def magnification(self, load_case: str = "") -> float:
+        """A round factor that makes the displacement easy to see. It is at least 1."""
+        return max(self.visible_factor(self.displacement(load_case)), 1.0)
 
     @abstractmethod
     def draw(self, axes: "Axes", points: Floats, values: Floats, peak: float, colours: str) -> "ColorizingArtist":
@@ -107,11 +120,7 @@ class Fields(ABC):
     def draw_movement(self, axes: "Axes", factor: float, peak: float) -> "ColorizingArtist":
         """Draw the first load case, with its displacement magnified and shown by colour."""
         u = self.displacement()
-        return self.draw(axes, self.points + factor * u, np.linalg.norm(u, axis=1), peak, "cividis")
-
-    @abstractmethod
-    def viewer_shapes(self) -> dict[str, Any]:
-        """What `viewer_script` needs to know of the cells."""
+        return self.draw(axes, self.points + factor * u, np.linalg.norm(u, axis=1), peak, MOVEMENT_COLOURS)
 
     @abstractmethod
     def add_to_plotter(self, plotter: Any, warped: Any, **colours: Any) -> None:

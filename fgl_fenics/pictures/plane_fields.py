@@ -7,16 +7,14 @@ from matplotlib.axes import Axes
 from matplotlib.colorizer import ColorizingArtist
 from matplotlib.tri import Triangulation
 
+from fgl_fenics.pictures.drawing import MOVEMENT_COLOURS
 from fgl_fenics.pictures.fields import Fields
 from fgl_fenics.pictures.flat import draw_quads, fit_to_data
-from fgl_fenics.pictures.packing import packed
 from meshing.arrays import Floats
 
 
 class PlaneFields(Fields):
     """The cells are quadrilaterals or, as built, triangles."""
-
-    viewer_script = "plane.js"
 
     def draw(self, axes: Axes, points: Floats, values: Floats, peak: float, colours: str) -> ColorizingArtist:
         """A quadrilateral has the largest value of its nodes, and a triangle is shaded."""
@@ -31,11 +29,8 @@ class PlaneFields(Fields):
     def draw_movement(self, axes: Axes, factor: float, peak: float) -> ColorizingArtist:
         u = self.displacement()
         moved, sizes = self.points + factor * u, np.linalg.norm(u, axis=1)
-        return draw_quads(axes, moved[self.cells], sizes[self.cells].mean(axis=1), cmap="cividis", clim=(0, peak or 1))
-
-    def viewer_shapes(self) -> dict[str, Any]:
-        """A triangle is a quadrilateral whose last corner is repeated."""
-        return {"quads": packed(self.cells[:, [0, 1, 2, -1]], "<u4")}
+        style: Any = {"cmap": MOVEMENT_COLOURS, "clim": (0, peak or 1)}
+        return draw_quads(axes, moved[self.cells], sizes[self.cells].mean(axis=1), **style)
 
     def add_to_plotter(self, plotter: Any, warped: Any, **colours: Any) -> None:
         plotter.add_mesh(warped, lighting=False, **colours)

@@ -8,15 +8,22 @@ from matplotlib.axes import Axes
 from matplotlib.colors import to_rgb
 from matplotlib.image import AxesImage
 
-from fgl_fenics.pictures.raster import Raster
+from fgl_fenics import thresholds
+from fgl_fenics.pictures.ray_casting import Hits, cast, ray_origins, smooth_normals
+from fgl_fenics.pictures.tubes import finest_detail, tubes, with_solids
 from meshing.arrays import Floats
+from meshing.outlines.shell import Shell
 
 TURN, TILT = 0.5, 0.36  # radians; no cell's struts line up behind each other from here
 _RIGHT = np.array([np.cos(TURN), np.sin(TURN), 0])
 _EYE = np.array([np.sin(TURN) * np.cos(TILT), -np.cos(TURN) * np.cos(TILT), np.sin(TILT)])
 CAMERA = np.array([_RIGHT, np.cross(_EYE, _RIGHT), _EYE])  # its rows point to the right, up, and to the eye
+LAMP = np.array([-0.35, 0.55, 0.76])  # the direction towards the light, in the camera's axes
+CUT_COLOUR = "#d8c8a8"  # of the material in a cutting plane, which has no values; no colour map comes near it
 
 _PIXELS = 170  # to an inch of the axes
+_BORDER = 3  # pixels around the part
+_THINNEST = 0.6  # a strut's least radius in pixels, so that none vanishes
 _HAZE = 0.4  # of white, in what is farthest
 _INK = "#49525d"
 
@@ -58,44 +65,57 @@ class Scene(AxesImage):
         self.axes.autoscale_view()
 
 
-def _shaded_pixels(raster: Raster, scene: Scene, plain: str, full_depth: float) -> Floats:
-    """A raster as RGBA pixels in the scene's colours, lit, and hazier with distance. Its background is clear."""
-    is_drawn = np.isfinite(raster.depth)
-    value = raster.value[is_drawn]
-    depth = raster.depth[is_drawn, None]
-    light = raster.light[is_drawn, None]
-    paint = np.where(np.isnan(value)[:, None], to_rgb(plain), scene.to_rgba(value)[:, :3])
+def _shaded(surface: Shell, hits: Hits, paint: Floats) -> Floats:
+    """The colours (hits, 3) of a paint that is lit, and hazier with distance. The farthest depth is zero."""
+    light = (smooth_normals(surface, hits) @ LAMP).clip(0)[:, None]
     lit = paint * (0.45 + 0.6 * light) + 0.12 * light**12  # ambient and diffuse light, and a highlight
-    haze = _HAZE * (1 - depth / full_depth).clip(0, 1) ** 1.5
-    pixels = np.ones((*raster.depth.shape, 4)) * [1, 1, 1, 0]
-    pixels[is_drawn, :3] = lit * (1 - haze) + haze
-    pixels[is_drawn, 3] = 1
-    return np.asarray(pixels.clip(0, 1))
+    depths = surface.points[:, 2]
+    haze = _HAZE * (1 - hits.interpolate(depths) / depths.max()).clip(0, 1)[:, None] ** 1.5
+    return np.asarray((lit * (1 - haze) + haze).clip(0, 1))
 
 
-def draw_scene(axes: Axes, struts: Floats, values: Floats, solids: Floats, bounds: Floats, **colours: Any) -> Scene:
-    """Draw struts (n, 2, 4) with a value at each end, and the triangles (m, 3, 3) of solids.
+def _start_behind_cut(origins: Floats, on_plane: Floats) -> None:
+    """Move each ray's origin on to the plane across y through a point, if it lies before that. Both are in pixels."""
+    normal = CAMERA[:, 1]
+    depth_of_plane = on_plane[2] - (origins[:, :2] - on_plane[:2]) @ normal[:2] / normal[2]
+    origins[:, 2] = np.minimum(origins[:, 2], depth_of_plane)
 
-    Each end of a strut has x, y, z and its radius. `bounds` are the part's lowest and highest corner.
-    `colours` are Matplotlib's `cmap` and `clim`, and the colour `plain` for the solids and for a value of NaN.
-    """
-    ends = struts[..., :3] @ CAMERA.T
-    corners = solids @ CAMERA.T
-    points = np.vstack([ends.reshape(-1, 3), corners.reshape(-1, 3)])
-    reach = 1.5 * struts[..., 3].max(initial=0)  # beyond a strut's centre line
-    span = np.ptp(points, axis=0) + 2 * reach
+
+def _pixels_per_length(axes: Axes, span: Floats) -> float:
+    """The scale at which a picture of this width and height fills the axes."""
     inches = np.multiply(axes.get_position(original=True).size, axes.figure.bbox.size) / axes.figure.dpi
-    scale = _PIXELS * float((inches / span[:2]).min())  # pixels to a unit of length
-    origin = points.min(axis=0) - reach - 2 / scale  # with a border of a few pixels
-    width, height = (span[:2] * scale).astype(int) + 6
-    raster = Raster(width, height)
-    raster.triangles((corners - origin) * scale)
-    raster.struts(np.dstack([ends - origin, struts[..., 3]]) * scale, values)
+    return _PIXELS * float((inches / span).min())
+
+
+def draw_scene(axes: Axes, surface: Shell, values: Floats, bounds: Floats, cut: bool = False, **colours: Any) -> Scene:
+    """Draw a closed surface with a value at each point. `cut` leaves out its front half, which has the lower y.
+
+    `bounds` are the part's lowest and highest corner. `colours` are Matplotlib's `cmap` and `clim`, and the colour
+    `plain` for each triangle that has a value of NaN.
+    """
+    seen = surface.points @ CAMERA.T
+    span = np.ptp(seen, axis=0)
+    scale = _pixels_per_length(axes, span[:2])
+    origin = seen.min(axis=0) - _BORDER / scale
+    width, height, depth = (span * scale).astype(int) + 2 * _BORDER
+    in_pixels = Shell((seen - origin) * scale, surface.faces)
+    origins = ray_origins(width, height, depth)
+    if cut:
+        _start_behind_cut(origins, (CAMERA @ surface.bounds.mean(axis=0) - origin) * scale)
+    hits = cast(in_pixels, origins)
 
     scene = Scene(axes, cmap=colours.get("cmap"), origin="lower", interpolation="hanning")
     scene.set_clim(*colours.get("clim", (0, 1)))
-    pixels = _shaded_pixels(raster, scene, colours["plain"], full_depth=span[2] * scale)
-    scene.set_data((255 * pixels).astype(np.uint8))
+    value = hits.interpolate(values)
+    paint = np.where(np.isnan(value)[:, None], to_rgb(colours["plain"]), scene.to_rgba(value)[:, :3])
+    shaded = _shaded(in_pixels, hits, paint)
+    if cut:  # a ray that meets the surface from within has started in the material
+        shaded[hits.face_normal[:, 2] < 0] = to_rgb(CUT_COLOUR)
+    pixels = np.full((height * width, 4), [255, 255, 255, 0], dtype=np.uint8)  # a clear background
+    pixels[hits.pixel, :3] = 255 * shaded
+    pixels[hits.pixel, 3] = 255
+    scene.set_data(pixels.reshape(height, width, 4))
+
     axes.add_image(scene)
     scene.set_extent((origin[0], origin[0] + width / scale, origin[1], origin[1] + height / scale))
     scene.bounds = bounds
@@ -103,3 +123,15 @@ def draw_scene(axes: Axes, struts: Floats, values: Floats, solids: Floats, bound
     axes.set(aspect="equal", xmargin=0.01, ymargin=0.01)
     axes.set_axis_off()
     return scene
+
+
+def draw_struts(axes: Axes, struts: Floats, values: Floats, solids: Shell, bounds: Floats, **colours: Any) -> Scene:
+    """Draw struts (n, 2, 4) with a value at each end, and solids in the plain colour. The rest is as in `draw_scene`.
+
+    Each end of a strut has x, y, z and its radius.
+    """
+    least_radius = _THINNEST / _pixels_per_length(axes, np.ptp(flat(box_corners(bounds)), axis=0))
+    visible = np.dstack([struts[..., :3], struts[..., 3].clip(least_radius)])
+    around = tubes(visible, finest_detail(len(struts), thresholds.SHOWN_TRIANGLES, straight=True))
+    at_points = np.append(around.interpolate(values), np.full(len(solids.points), np.nan))
+    return draw_scene(axes, with_solids(around.shell, solids), at_points, bounds, **colours)

@@ -11,6 +11,7 @@ from fgl_fenics.pictures import drawing
 from fgl_fenics.pictures.drawing import HALF_PAGE, SMALL_PANEL, panel_size, panels, picture
 from fgl_fenics.pictures.fields import Fields
 from fgl_fenics.results.design_pictures import draw_design, field_label, varying_rows
+from fgl_fenics.results.field_captions import source_words
 from fgl_fenics.results.field_files import read_fields
 from fgl_fenics.results.stored import Stored
 from fgl_fenics.study.study import Study
@@ -56,7 +57,7 @@ def _draw_stress(path: Path, solved: Mapping[str, Fields], peak: float, unit: Un
         for axes, (label, fields) in zip(grid, solved.items(), strict=True):
             stress = fields.worst_von_mises()
             drawn = fields.draw(axes, fields.points, stress, peak, drawing.STRESS_COLOURS)
-            axes.set_title(f"{label}: {stress.max():.3g} {unit.stress}")
+            axes.set_title(f"{label}: {stress.max():.3g} {unit.stress} {source_words(fields)}".rstrip())
         figure.colorbar(drawn, ax=grid, label=f"von Mises ({unit.stress})")
 
 

@@ -14,6 +14,7 @@ from fgl_fenics.parts.part import Part
 from fgl_fenics.pictures import drawing
 from fgl_fenics.pictures.fields import Fields
 from fgl_fenics.results.data_files import write_table
+from fgl_fenics.results.field_captions import stress_label
 from fgl_fenics.results.field_files import curve_frames, fields_of, write_series
 from fgl_fenics.results.wording import magnification_text
 
@@ -114,7 +115,7 @@ def failure_picture(path: Path, part: Part, last: Equilibrium) -> None:
         moved = fields.points + factor * fields.displacement()
         stress = fields.von_mises()
         drawn = fields.draw(axes, moved, stress, float(stress.max()) or 1.0, drawing.STRESS_COLOURS)
-        figure.colorbar(drawn, label=f"von Mises ({unit.stress})")
+        figure.colorbar(drawn, label=stress_label(fields, unit.stress))
         drawing.label_plane(axes, unit.length)
         axes.set_title(f"Last stable state, at {_progress_text(last, bool(curve))}: {magnification_text(factor)}")
         if curve:

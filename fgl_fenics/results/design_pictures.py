@@ -8,42 +8,51 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colorizer import ColorizingArtist
 
+from fgl_fenics.case.units import Units
 from fgl_fenics.design.variables import THICKNESS, WARP
 from fgl_fenics.parts.part import Part
 from fgl_fenics.pictures.drawing import label_plane, panel_size, panels, picture
 from meshing.arrays import Floats
 
+_CONSTANT = 1e-6  # the relative range of a field that only the rounding of a file has made vary
 _GALLERY_WIDTH = 14  # inches, at which a row of designs wraps
 _LABEL_ROOM = 0.6  # inches of a panel's size that a gallery saves, as it has no axes
+
+
+def field_unit(name: str, units: Units) -> str:
+    """The unit of a design's field, or nothing if that is not known."""
+    if name in ("thickness", *WARP):
+        return units.length
+    return "degrees" if name in ("angle", "overhang") else ""
 
 
 def field_label(part: Part, row: int) -> str:
     """The name of one row of a design, with its unit if that is known."""
     name = part.variables.field_names[row]
-    units = dict.fromkeys(("thickness", *WARP), part.spec.unit.length) | {"angle": "degrees"}
-    return f"{name} ({units[name]})" if name in units else name
+    unit = field_unit(name, part.spec.unit)
+    return f"{name} ({unit})" if unit else name
 
 
-def _colour_range(bounds: tuple[float, float], values: Floats) -> tuple[float, float]:
-    """The field's bounds, widened to take in these values. A constant field lies in the middle of its range."""
-    low, high = min(bounds[0], values.min()), max(bounds[1], values.max())
-    if high - low > 1e-9 * abs(high):
+def field_colours(name: str) -> str:
+    """The colour map of a design's field. Each sort has its own, and a warp's diverges from zero."""
+    if name == "thickness":
+        return "viridis"
+    return "managua" if name in WARP else "plasma"
+
+
+def colour_range(low: float, high: float) -> tuple[float, float]:
+    """The ends of a colour scale for values from `low` to `high`. A constant field lies in the middle of it."""
+    if high - low > _CONSTANT * abs(high):
         return low, high
     margin = (abs(low) or 1) / 4
     return low - margin, high + margin
 
 
 def draw_design(axes: Axes, part: Part, design: Floats, row: int = THICKNESS) -> ColorizingArtist:
-    """Draw a design, coloured by one of its fields. Each sort has its own colours, and a warp's diverge from zero."""
-    variables = part.variables
-    if row == THICKNESS:
-        colours = "viridis"
-    elif variables.field_names[row] in WARP:
-        colours = "managua"
-    else:
-        colours = "plasma"
-    colour_range = _colour_range(variables.fields[row].range, design[row])
-    return part.draw_field(axes, design, row, cmap=colours, clim=colour_range)
+    """Draw a design, coloured by one of its fields. The colours span its bounds, and any values beyond them."""
+    lower, upper = part.variables.fields[row].range
+    limits = colour_range(min(lower, design[row].min()), max(upper, design[row].max()))
+    return part.draw_field(axes, design, row, cmap=field_colours(part.variables.field_names[row]), clim=limits)
 
 
 def varying_rows(part: Part) -> list[int]:

@@ -10,13 +10,17 @@ import numpy as np
 
 from fgl_fenics.analysis.equilibrium import Equilibrium
 from fgl_fenics.errors import InputError
+from fgl_fenics.evidence.built_shape import SurfaceState
 from fgl_fenics.parts.part import Part
 from fgl_fenics.pictures.fields import VTK_TYPES, FieldPoints, Fields
 from fgl_fenics.pictures.plane_fields import PlaneFields
-from fgl_fenics.pictures.strut_fields import StrutFields
+from fgl_fenics.pictures.surface_fields import SurfaceFields
+from fgl_fenics.results.line_fields import surface_around_lines
+from fgl_fenics.results.solid_fields import with_solid_state
 from meshing.arrays import Floats
 
 _VIBRATION_MODES = ("vibration_mode", "vibration_mode_2", "vibration_mode_3")
+MODES = ("buckling_mode", *_VIBRATION_MODES)
 
 
 def _load_case_data(points: FieldPoints, solved: Equilibrium, responses: Collection[str]) -> dict[str, Floats]:
@@ -30,12 +34,7 @@ def _load_case_data(points: FieldPoints, solved: Equilibrium, responses: Collect
     return data
 
 
-def fields_of(part: Part, cases: Sequence[Equilibrium], responses: Collection[str] = ()) -> Fields:
-    """One design's fields in all its load cases, with the modes of any of these responses that has some.
-
-    The first load case's fields have plain names. If there are several, each also has them as "CASE.name".
-    """
-    points = part.field_points(cases[0])
+def _fields_on(points: FieldPoints, cases: Sequence[Equilibrium], responses: Collection[str]) -> Fields:
     data = points.design()
     for solved in cases:
         case_data = _load_case_data(points, solved, responses)
@@ -44,6 +43,25 @@ def fields_of(part: Part, cases: Sequence[Equilibrium], responses: Collection[st
         if len(cases) > 1:
             data |= {f"{solved.load_case}.{name}": values for name, values in case_data.items()}
     return points.fields(data)
+
+
+def fields_of(
+    part: Part, cases: Sequence[Equilibrium], responses: Collection[str] = (), solid: Sequence[SurfaceState] = ()
+) -> Fields:
+    """One design's fields in all its load cases, with the modes of any of these responses that has some.
+
+    The first load case's fields have plain names. If there are several, each also has them as "CASE.name".
+    A spatial part shows the displacement and the stress of the `solid`, if that has been solved.
+    """
+    fields = _fields_on(part.field_points(cases[0]), cases, responses)
+    if solid and isinstance(fields, SurfaceFields):
+        return with_solid_state(fields, solid)
+    return fields
+
+
+def rough_fields_of(part: Part, cases: Sequence[Equilibrium]) -> Fields:
+    """The same with no modes, on points that are quick to make, for one design among many."""
+    return _fields_on(part.rough_field_points(cases[0]), cases, responses=())
 
 
 def curve_frames(part: Part, end: Equilibrium, fields: Fields) -> list[Fields]:
@@ -73,14 +91,13 @@ def read_grid(path: Path) -> Any:
 
 
 def read_fields(path: Path) -> Fields:
-    """Read a file of fields. Its types of cell tell how they are drawn."""
+    """Read a file of fields, of any format."""
     grid = read_grid(path)
+    if "source" in grid.field_data:
+        return SurfaceFields.of_grid(grid)
+    if VTK_TYPES[2] in grid.celltypes:
+        return surface_around_lines(grid)
     data = {name: np.array(values) for name, values in grid.point_data.items()}
-    cells_by_type = grid.cells_dict
-    lines = cells_by_type.get(VTK_TYPES[2])
-    if lines is not None:
-        faces = cells_by_type.get(VTK_TYPES[3], np.empty((0, 3), dtype=np.int64))
-        return StrutFields(np.array(grid.points), np.array(lines), data, np.array(faces))
     cells = np.array(grid.cell_connectivity).reshape(grid.n_cells, -1)
     return PlaneFields(np.array(grid.points[:, :2]), cells, data)
 

@@ -1,46 +1,20 @@
 """report.html: one file that needs no network. Jinja escapes every text that goes into it."""
 
 import base64
-from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 import jinja2
-import numpy as np
-from matplotlib import colormaps
-from matplotlib.colors import to_hex
 
 from fgl_fenics import thresholds
-from fgl_fenics.pictures.drawing import STRESS_COLOURS
 from fgl_fenics.pictures.fields import Fields
-from fgl_fenics.pictures.packing import packed
 from fgl_fenics.results import headline, tables, wording
-from fgl_fenics.results.schema import ConvergenceStudy, Json, Summary
+from fgl_fenics.results.field_captions import fields_caption
+from fgl_fenics.results.schema import ConvergenceStudy, Summary
+from fgl_fenics.results.viewer_data import viewer_data
+from fgl_fenics.results.viewer_library import packed_library
 
 TEMPLATES = Path(__file__).with_name("templates")
-
-_COLOUR_STEPS = 64  # in the viewer's scale of stress
-
-
-def _viewer_data(fields: Fields, summary: Summary) -> Json:
-    """What viewer.js draws: the mesh, and each load case's displacement and stress."""
-    peaks = fields.peaks(summary.built_responses)
-    return {
-        "units": asdict(summary.labels.units),
-        "points": packed(fields.points, "<f4"),
-        **fields.viewer_shapes(),
-        "colours": [to_hex(colour) for colour in colormaps[STRESS_COLOURS](np.linspace(0, 1, _COLOUR_STEPS))],
-        "cases": [
-            {
-                "name": name,
-                "peak": peak,
-                "displacement": packed(fields.displacement(name), "<f4"),
-                "stress": packed(fields.von_mises(name), "<f4"),
-                "magnification": fields.magnification(name),
-            }
-            for name, peak in zip(fields.load_cases, peaks, strict=True)
-        ],
-    }
 
 
 def render(template: str, folder: Path, **context: Any) -> str:
@@ -62,8 +36,8 @@ def render(template: str, folder: Path, **context: Any) -> str:
 
 def result_report(folder: Path, summary: Summary, fields: Fields, studies: list[ConvergenceStudy]) -> str:
     """The report of a result folder, whose case and pictures must be written already."""
-    element_count = sum(len(block) for block in fields.blocks)
-    has_viewer = element_count <= thresholds.VIEWER_ELEMENTS
+    triangles = len(fields.cells) * (fields.cells.shape[1] - 2)
+    has_viewer = triangles <= thresholds.VIEWER_TRIANGLES
     return render(
         "result.html",
         folder,
@@ -73,6 +47,7 @@ def result_report(folder: Path, summary: Summary, fields: Fields, studies: list[
         summary=summary,
         studies=studies,
         ruling_study=headline.ruling_study(summary, studies),
-        viewer=_viewer_data(fields, summary) if has_viewer else None,
-        viewer_script=fields.viewer_script,
+        caption=fields_caption(fields),
+        viewer=viewer_data(fields, summary) if has_viewer else None,
+        library=packed_library() if has_viewer else None,
     )

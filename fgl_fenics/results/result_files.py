@@ -68,7 +68,7 @@ def _write_series(folder: Path, study: Study, model: Model, leaders: Mapping[int
 
     A design that leads for several generations is written once. One that cannot be solved is left out.
     """
-    from fgl_fenics.results.field_files import fields_of, write_series
+    from fgl_fenics.results.field_files import rough_fields_of, write_series
 
     (folder / "series").mkdir()
     solver = Solver(model, study.functions, "fast")
@@ -83,21 +83,23 @@ def _write_series(folder: Path, study: Study, model: Model, leaders: Mapping[int
             if isinstance(analysis, Unsolved):
                 continue
             file_by_design[key] = f"series/{generation:05d}.vtu"
-            fields_of(study.part, analysis.cases).write(folder / file_by_design[key])
+            rough_fields_of(study.part, analysis.cases).write(folder / file_by_design[key])
         file_by_generation[generation] = file_by_design[key]
     write_series(folder / "series.pvd", file_by_generation)
 
 
 def _write_fields(folder: Path, study: Study, evidence: Evidence, summary: Summary) -> "Fields":
     """Write the fields of the finest solve, and the script that shows them in ParaView."""
+    from fgl_fenics.results.field_captions import stress_label
     from fgl_fenics.results.field_files import fields_of
     from fgl_fenics.results.report import TEMPLATES
 
     built_in_responses = set(summary.responses) - set(summary.python_responses)
-    fields = fields_of(study.part, evidence.finest.cases, built_in_responses)
+    solid = evidence.built_level.surface if evidence.built_level else ()
+    fields = fields_of(study.part, evidence.finest.cases, built_in_responses, solid)
     fields.write(folder / "fields.vtu")
     script = (TEMPLATES / "view.py").read_text()
-    (folder / "view.py").write_text(script.replace("{stress}", study.spec.unit.stress))
+    (folder / "view.py").write_text(script.replace("{stress}", stress_label(fields, study.spec.unit.stress)))
     return fields
 
 

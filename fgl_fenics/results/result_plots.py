@@ -10,6 +10,7 @@ from fgl_fenics.case.units import Units
 from fgl_fenics.pictures import drawing
 from fgl_fenics.pictures.drawing import BLUE, GREY, HALF_PAGE, RED, panel_size, panels, picture
 from fgl_fenics.pictures.fields import Fields
+from fgl_fenics.results.field_captions import stress_label
 from fgl_fenics.results.wording import magnification_text
 
 _ABOVE_PEAK = 1.001  # times the peak: a higher stress gives the colour bar an arrow, and mere rounding does not
@@ -29,7 +30,7 @@ def deformed_picture(path: Path, fields: Fields, peaks: Sequence[float], unit: U
             stress = fields.von_mises(name)
             drawn = fields.draw(axes, moved, stress, peak, drawing.STRESS_COLOURS)
             extend = "max" if stress.max() > _ABOVE_PEAK * peak else "neither"
-            figure.colorbar(drawn, label=f"von Mises ({unit.stress})", extend=extend)
+            figure.colorbar(drawn, label=stress_label(fields, unit.stress), extend=extend)
             axes.set_title(f"{name or 'Deformed'}, {magnification_text(factor)}")
             drawing.label_plane(axes, unit.length)
 

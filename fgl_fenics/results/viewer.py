@@ -9,7 +9,8 @@ from fgl_fenics.case.text import look_up
 from fgl_fenics.errors import InputError, SetupError, suggest
 from fgl_fenics.pictures.drawing import STRESS_COLOURS
 from fgl_fenics.pictures.fields import Fields
-from fgl_fenics.results.field_files import read_fields, read_grid
+from fgl_fenics.results.field_captions import stress_label
+from fgl_fenics.results.field_files import read_fields
 from fgl_fenics.results.stored import Stored
 
 
@@ -38,20 +39,19 @@ def show(result: Stored, load_case: str | None, screenshot: str | None, window: 
 
     summary = result.summary
     fields = read_fields(result.path / "fields.vtu")
-    grid = read_grid(result.path / "fields.vtu")
     name = _load_case_name(fields, load_case)
     factor = fields.magnification(name)
     peak = fields.peaks(summary.built_responses)[fields.load_cases.index(name)]
     stress_unit = summary.labels.units.stress
 
     plotter: Any = pyvista.Plotter(off_screen=not window, title=summary.title, window_size=[1200, 750])
-    deformed = grid.warp_by_vector(qualified(name, "displacement"), factor=factor)
+    deformed = fields.grid().warp_by_vector(qualified(name, "displacement"), factor=factor)
     plotter.add_text(f"{name or 'Deformed'}, displacements x {factor:g}", font_size=10)
     plotter.enable_parallel_projection()
     fields.add_to_plotter(
         plotter,
         deformed,
-        scalar_bar_args={"title": f"von Mises ({stress_unit})", "position_x": 0.2, "n_labels": 4},
+        scalar_bar_args={"title": stress_label(fields, stress_unit), "position_x": 0.2, "n_labels": 4},
         scalars=qualified(name, "von_mises"),
         cmap=STRESS_COLOURS,
         clim=(0, peak or 1),

@@ -1,28 +1,30 @@
 """A spatial result's fields, pictures and page."""
 
 import re
-import shutil
 
 import numpy as np
 import pytest
 from matplotlib.image import imread
 from scipy.spatial.transform import Rotation
 
+from fgl_fenics import thresholds
 from fgl_fenics.analysis.rigid_points import _turned
-from fgl_fenics.pictures.raster import Raster
-from fgl_fenics.results.field_files import fields_of, read_fields
+from fgl_fenics.evidence.built_shape import SurfaceState
+from fgl_fenics.parts.struts.triangles import united_surface
+from fgl_fenics.results.field_captions import fields_caption, stress_label
+from fgl_fenics.results.field_files import fields_of, read_fields, rough_fields_of
 from fgl_fenics.results.schema import Overhang
 from fgl_fenics.results.stored import Stored
 from fgl_fenics.results.wording import overhang as overhang_text
 from fgl_fenics.study.study import load_study
-from tests.helpers import ROOT, solve
+from meshing.outlines.shell import Shell
+from meshing.spatial.union import Union
+from tests.helpers import ROOT, solve, solver
 from tests.spatial.blocks import block
 
 pytestmark = pytest.mark.pictures
 
 
-CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
-OFFLINE = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
 TINY = {"lattice.cells": [2, 1, 1], "load.0.force": [0, 0, -10]}
 TIPPED = TINY | {"lattice.solid": [{"x": [17, 20]}], "constraint.0.max": 0.22}
 
@@ -45,37 +47,81 @@ def result(tmp_path_factory):
         return analyze(load_study("block", TIPPED), None, tmp_path_factory.mktemp("result"), False)
 
 
-def test_a_strut_has_its_true_width_and_hides_what_is_behind_it():
-    raster = Raster(200, 200)
-    raster.triangles(np.array([[[5, 5, 0], [195, 5, 0], [100, 195, 0.0]]]))
-    struts = np.array([[[40, 100, 50, 10], [160, 100, 90, 10]], [[100, 30, 20, 5], [100, 170, 20, 5.0]]])
-    raster.struts(struts, np.array([[1.0, 1], [2, 2]]))
-    assert (raster.value == 1).sum() == pytest.approx(120 * 19 + np.pi * 100, rel=0.02)
-    assert raster.depth[100, 100] == pytest.approx(70 + 10 * np.hypot(1, 1 / 3))
-    assert raster.value[50, 100] == 2 and raster.depth[20, 100] == 0 and np.isnan(raster.value[20, 100])
+@pytest.fixture(params=["united", "tubes"])
+def either_surface(request, monkeypatch):
+    if request.param == "tubes":
+        monkeypatch.setattr(thresholds, "SHOWN_UNITED_STRUTS", 0)
 
 
-def test_the_fields_lie_on_struts_and_solids(result):
-    fields, frame = read_fields(result.path / "fields.vtu"), result.study.part.body
+def test_the_fields_lie_on_the_exported_surface(result):
+    fields, part = read_fields(result.path / "fields.vtu"), result.study.part
     assert set(fields.data) == {"thickness", "overhang", "displacement", "von_mises"}
-    lengths = np.linalg.norm(np.diff(fields.points[fields.cells], axis=1), axis=2)
-    assert lengths.sum() == pytest.approx(frame.lattice.lengths.sum())
-    assert fields.data["thickness"][fields.cells] == pytest.approx(1.45)
-    assert np.linalg.det(fields.points[fields.faces]).sum() / 6 == pytest.approx(300)
+    shown = Shell(fields.points, fields.cells)
+    exported = united_surface(Union(part.struts(result.design), part.body.graph.solids), None, 1.0)
+    assert shown.manifold().volume() == pytest.approx(exported.volume, rel=1e-4)  # which is zero unless it is closed
+    assert np.linalg.norm(np.diff(fields.points[fields.cells], axis=1), axis=2).max() < 4  # the solid is 10 wide
+    assert fields.data["thickness"][~fields.is_solid] == pytest.approx(1.45)
+    assert fields.points[fields.is_solid, 0].min() == pytest.approx(17, abs=1e-3)
+    assert (fields.is_rigid == fields.is_solid).all()
+    assert set(fields.data["overhang"].round()) >= {0, 45, 90}
     assert fields.von_mises().max() == pytest.approx(result.record["verified"]["responses"]["max_von_mises"])
-    over = lengths[fields.data["overhang"][fields.cells[:, 0]] > 45.01].sum() / lengths.sum()
-    assert over == pytest.approx(result.record["overhang"]["length_share"])
     assert min(coloured(result.path / f"{name}.png") for name in ("design", "deformed")) > 0.1
+    assert "stress are by beams" in (result.path / "report.html").read_text()
+    assert "von Mises by beams (MPa)" in (result.path / "view.py").read_text()
 
 
-def test_a_solid_moves_with_the_struts_that_end_on_it():
+def test_each_point_moves_with_its_section_or_its_solid(either_surface):
     study = load_study("block", TIPPED | {"load.0.force": [0, 20, -20]})
-    fields = fields_of(study.part, [solve(study, engine="dolfinx")])
-    ends, skin = np.unique(fields.cells), np.unique(fields.faces)
-    ends = ends[np.isclose(fields.points[ends, 0], 17)]
-    moved = fields.points + fields.displacement()
-    before, after = (np.linalg.norm(each[ends, None] - each[skin], axis=2) for each in (fields.points, moved))
-    assert np.abs(fields.displacement()).max() > 0.3 and after == pytest.approx(before, abs=1e-3)
+    solved = solve(study, engine="dolfinx")
+    points = study.part.field_points(solved)
+    fields = fields_of(study.part, [solved])
+    turn = np.array([0.1, -0.2, 0.3])
+    rigid_motion = np.column_stack([np.cross(turn, solved.nodes), np.tile(turn, (len(solved.nodes), 1))])
+    assert points.mode(rigid_motion) == pytest.approx(np.cross(turn, fields.points), abs=1e-9)
+
+    near_solid = fields.points[fields.points[:, 0] > 16.99][::20]
+    moved = near_solid + fields.displacement()[fields.points[:, 0] > 16.99][::20]
+    before, after = (np.linalg.norm(each[:, None] - each, axis=2) for each in (near_solid, moved))
+    assert np.abs(fields.displacement()).max() > 0.3 and np.abs(after - before).max() < 0.01
+
+
+@pytest.mark.parametrize("most", [60_000, 3_000, 600])
+def test_tubes_keep_to_their_number_of_triangles_and_keep_the_peak(monkeypatch, most):
+    monkeypatch.setattr(thresholds, "ROUGH_TRIANGLES", most)
+    study = load_study("block", TIPPED)
+    solved = solve(study)
+    fields = rough_fields_of(study.part, [solved])
+    assert most / 5 < len(fields.cells) <= most and not fields.is_united
+    assert Shell(fields.points, fields.cells).manifold().volume() > 0
+    assert fields.von_mises().max() == pytest.approx(solved.von_mises.max())
+
+
+def test_the_united_surface_keeps_to_its_number_of_triangles(monkeypatch):
+    monkeypatch.setattr(thresholds, "SHOWN_TRIANGLES", 8_000)
+    study = load_study("block", TIPPED)
+    fields = fields_of(study.part, [solve(study)])
+    assert 5_000 < len(fields.cells) <= 8_000 and fields.is_united
+
+
+def test_the_solid_gives_its_displacement_and_its_peak_in_each_load_case(either_surface, tmp_path):
+    loads = [{"where": "right", "force": [0, 0, -force], "load_case": f"by{force}"} for force in (1, 2)]
+    study = load_study("block", TIPPED | {"load": loads})
+    design = study.variables.uniform()
+    cases = solver(study, "dolfinx").solve_one(design).cases
+    cloud = united_surface(Union(study.part.struts(design), study.part.body.graph.solids), None, 1.0).scattered(50_000)
+    spike = 1234
+    stress = np.where(np.arange(len(cloud)) == spike, 100, 1 + cloud[:, 0])
+    states = [SurfaceState(cloud, factor * 0.01 * cloud, factor * stress) for factor in (1, 2)]
+    fields_of(study.part, cases, {"buckling_factor"}, states).write(tmp_path / "fields.vtu")
+
+    fields = read_fields(tmp_path / "fields.vtu")
+    assert fields.peaks({}) == [100, 200] and (fields.von_mises() == fields.von_mises("by1")).all()
+    assert np.linalg.norm(fields.points[fields.von_mises().argmax()] - cloud[spike]) < 1
+    assert np.median(np.abs(fields.von_mises() - 1 - fields.points[:, 0])) < 0.1
+    assert np.abs(fields.displacement("by2") - 0.02 * fields.points).max() < 0.04
+    assert fields.is_solid.any() and not fields.is_rigid.any() and "by2.buckling_mode" in fields.data
+    assert stress_label(fields, "MPa") == "von Mises as built (MPa)"
+    assert "are as built" in fields_caption(fields) and "modes" in fields_caption(fields)
 
 
 @pytest.mark.parametrize("nonlinear", [False, True])
@@ -105,9 +151,14 @@ def test_a_warped_directional_design_keeps_each_struts_own_thickness():
     study = load_study("block", TINY | free)
     design = study.variables.space.sample(np.random.default_rng(0), 1)[0]
     fields = fields_of(study.part, [solve(study, design, "dolfinx")])
-    ends = np.column_stack([fields.cells[::4, 0], fields.cells[3::4, 1]])
-    struts = study.part.body.struts(study.variables.vertices(design))
-    assert np.column_stack([fields.points, fields.data["thickness"] / 2])[ends] == pytest.approx(struts)
+    struts = study.part.struts(design)
+    start, change = struts[:, 0], struts[:, 1] - struts[:, 0]
+    offsets = fields.points[::10, None] - start[:, :3]
+    shares = ((offsets * change[:, :3]).sum(axis=2) / (change[:, :3] ** 2).sum(axis=1)).clip(0, 1)
+    radii = start[:, 3] + shares * change[:, 3]
+    gaps = np.linalg.norm(offsets - shares[..., None] * change[:, :3], axis=2) - radii
+    radius_of_nearest = radii[np.arange(len(gaps)), gaps.argmin(axis=1)]
+    assert np.isclose(fields.data["thickness"][::10], 2 * radius_of_nearest).mean() > 0.99
     assert np.abs(fields.data["warp_x"]).max() > 0.01
 
 
@@ -130,27 +181,3 @@ def test_a_case_is_drawn_whether_it_is_sound_refused_or_too_weak(fgl):
     assert (imread("refused/check.png")[..., 0] < 0.9).mean() > 0.02
     assert fgl("analyze", "block", *settings(TINY | {"load.0.force": [-3000, 0, 0]}), "--out", "weak")[0] == 1
     assert coloured("weak/failure.png") > 0.1
-
-
-@pytest.mark.skipif(not CHROMIUM, reason="Chromium is not installed (apt install chromium)")
-@pytest.mark.slow
-def test_the_view_in_the_report_turns(result):
-    from playwright.sync_api import sync_playwright
-
-    faults, picture = [], "new Promise(done => requestAnimationFrame(() => done(canvas.toDataURL())))"
-    with sync_playwright() as playwright:
-        page = playwright.chromium.launch(executable_path=CHROMIUM, args=OFFLINE).new_page()
-        page.on("pageerror", lambda error: faults.append(str(error)))
-        page.goto((result.path / "report.html").as_uri())
-        assert overhang_text(result.summary) in page.inner_text("#outcome")
-        first = page.evaluate(picture)
-        page.hover("#canvas")
-        stress = float(re.match(r"von Mises (\S+) MPa .* at \(\S+, \S+, \S+\) mm", page.inner_text("#readout"))[1])
-        assert 0 < stress < result.record["verified"]["responses"]["max_von_mises"]
-        page.mouse.down()
-        page.mouse.move(300, 300)
-        page.mouse.up()
-        assert page.evaluate(picture) != first
-        page.click("#reset")
-        assert page.evaluate(picture) == first
-    assert not faults

@@ -4,9 +4,13 @@ import json
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from fgl_fenics import Evaluator, open_result
+from fgl_fenics.results.field_files import read_fields
+from fgl_fenics.results.report import result_report
+from fgl_fenics.results.stored import Stored
 from tests.helpers import ROOT, record
 
 
@@ -37,3 +41,19 @@ def test_a_folder_of_format_2_opens_and_resumes(fgl, name):
     status, output = fgl("run", "out/case.toml", "--out", "out", "--resume", "--set", "optimizer.max_solves=14")
     assert status == 0 and record("out")["solves"] > result.record["solves"], output
     assert record("out")["objective"] == pytest.approx(result.objective, rel=0.1)
+
+
+def test_struts_that_are_stored_as_lines_are_shown_as_tubes():
+    folder = ROOT / "tests/stored/format-2/spatial"
+    grid = open_result(folder).to_pyvista()
+    fields = read_fields(folder / "fields.vtu")
+    assert set(fields.data) == set(grid.point_data) and fields.cells.shape[1] == 3
+    assert fields.von_mises().max() == pytest.approx(grid["von_mises"].max())
+    assert np.abs(fields.displacement()).max() == pytest.approx(np.abs(grid["displacement"]).max())
+
+
+@pytest.mark.parametrize("name", ["format-1", "format-2/walled", "format-2/warped", "format-2/spatial"])
+def test_the_report_of_a_stored_folder_is_written_anew(name):
+    result = Stored.open(ROOT / "tests/stored" / name)
+    page = result_report(result.path, result.summary, read_fields(result.path / "fields.vtu"), studies=[])
+    assert 'id="viewer"' in page and ("stress are by beams" in page) == name.endswith("spatial")

@@ -229,17 +229,17 @@ class StrutsPart(Part):
 
     def draw_field(self, axes: "Axes", design: Floats, row: int, **colours: Any) -> "ColorizingArtist":
         from fgl_fenics.pictures.drawing import SLATE
-        from fgl_fenics.pictures.scene import draw_scene
+        from fgl_fenics.pictures.scene import draw_struts
 
         struts, skin = self.struts(design), concatenate_shells(self.body.graph.solids)
         at_ends = self.body.at_vertices(design)[row].reshape(-1, 2)[: len(struts)]
-        return draw_scene(axes, struts, at_ends, skin.points[skin.faces], self.body.bounds, plain=SLATE, **colours)
+        return draw_struts(axes, struts, at_ends, skin, self.body.bounds, plain=SLATE, **colours)
 
     @classmethod
     def draw_refused(cls, axes: "Axes", spec: Spec, part: Self | None) -> None:
         """Draw the struts as thin wires, with the solids; or the case's outline, if no cells could be laid."""
         from fgl_fenics.pictures.drawing import GREY
-        from fgl_fenics.pictures.scene import draw_scene
+        from fgl_fenics.pictures.scene import draw_struts
 
         table = spec.lattice
         if part:
@@ -251,7 +251,7 @@ class StrutsPart(Part):
         # Each end gets a radius as its fourth number.
         wires = np.pad(lines, [(0, 0), (0, 0), (0, 1)], constant_values=min(table.size) / _WIRE)
         no_values = np.full((len(lines), 2), np.nan)
-        draw_scene(axes, wires, no_values, skin.points[skin.faces], geometry.part_bounds(table), plain=GREY)
+        draw_struts(axes, wires, no_values, skin, geometry.part_bounds(table), plain=GREY)
 
     def support_marker_size(self, count: int) -> float:
         """A face has many joints, whose markers must not hide the part."""
@@ -260,7 +260,12 @@ class StrutsPart(Part):
     def field_points(self, solved: Equilibrium) -> "FieldPoints":
         from fgl_fenics.parts.struts.field_points import StrutPoints
 
-        return StrutPoints(self.body, solved)
+        return StrutPoints(self.body, solved, rough=False)
+
+    def rough_field_points(self, solved: Equilibrium) -> "FieldPoints":
+        from fgl_fenics.parts.struts.field_points import StrutPoints
+
+        return StrutPoints(self.body, solved, rough=True)
 
     def check_export_options(self, format: str, depth: float | None, fillet: float | None) -> None:
         if fillet or depth is not None:

@@ -16,11 +16,6 @@ def _tied(frame: Frame, points: Sequence[Floats]) -> RigidPoints:
     return RigidPoints(hubs, np.vstack([np.empty((0, 3)), *points]) - frame.points[hubs])
 
 
-def solid_surfaces(frame: Frame) -> RigidPoints:
-    """All the points of the solids' surfaces, solid after solid."""
-    return _tied(frame, [solid.points for solid in frame.graph.solids])
-
-
 def solid_corners(frame: Frame) -> RigidPoints | None:
     """The corners of each solid's convex hull, or None with no solids. A rigid body moves furthest at one of these."""
     hulls = [solid.points[ConvexHull(solid.points).vertices] for solid in frame.graph.solids]

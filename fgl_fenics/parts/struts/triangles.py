@@ -109,6 +109,12 @@ def _separated(points: Floats, gap: float) -> Floats:
         points[moved] += random.uniform(-gap, gap, (len(moved), 3))
 
 
+def united_shell(shape: Union, clip: Shell | None) -> Shell:
+    """The closed surface of a lattice in the case's unit, before it is made safe for an STL. See `united_surface`."""
+    # A fragment is anything up to the largest radius cubed, which is about a quarter of the thickest joint's ball.
+    return _without_fragments(_boolean_union(shape, clip), least_volume=float(shape.struts[..., 3].max()) ** 3)
+
+
 def united_surface(shape: Union, clip: Shell | None, mm_per_unit: float) -> Shell:
     """The closed surface of a lattice, in mm. `mm_per_unit` is the case's unit of length in mm.
 
@@ -121,8 +127,6 @@ def united_surface(shape: Union, clip: Shell | None, mm_per_unit: float) -> Shel
             f"This lattice has {len(shape.struts):,} struts, and at most {MOST_STRUTS:,} are united as triangles. "
             "Give --format beams for a 3MF beam lattice, or use larger cells."
         )
-    radii = shape.struts[..., 3]
-    # A fragment is anything up to the largest radius cubed, which is about a quarter of the thickest joint's ball.
-    shell = _without_fragments(_boolean_union(shape, clip), least_volume=float(radii.max()) ** 3)
-    gap = min(_WELD, float(radii.min()) * mm_per_unit / _RADIUS_OVER_GAP)
+    shell = united_shell(shape, clip)
+    gap = min(_WELD, float(shape.struts[..., 3].min()) * mm_per_unit / _RADIUS_OVER_GAP)
     return Shell(_separated(shell.points * mm_per_unit, gap), shell.faces)

@@ -34,23 +34,17 @@ view = simple.GetActiveViewOrCreate("RenderView")
 saving = sys.argv[-1].endswith(".png")
 if saving:
     view.ViewSize = [1400, 900]
-shown = warped
-if "overhang" in fields.PointData.keys():  # noqa: SIM118 (a spatial lattice; this is no dictionary)
-    surface = simple.ExtractSurface(registrationName="lines and solids", Input=warped)
-    radii = simple.Calculator(registrationName="radii", Input=surface, ResultArrayName="radius", Function="thickness/2")
-    shown = simple.Tube(registrationName="struts", Input=radii, Scalars=["POINTS", "radius"], NumberofSides=12)
-    shown.VaryRadius = "By Absolute Scalar"
-    simple.ColorBy(simple.Show(surface, view), ("POINTS", ""))
+if z1 > z0:  # a spatial part
     view.CameraPosition, view.CameraFocalPoint, view.CameraViewUp = [0.45, -0.82, 0.35], [0, 0, 0], [0, 0, 1]
 else:
     view.InteractionMode = "2D"
-display = simple.Show(shown, view)
+display = simple.Show(warped, view)
 simple.ColorBy(display, ("POINTS", "von_mises"))
 colours = simple.GetColorTransferFunction("von_mises")
 colours.ApplyPreset("Turbo", True)
 display.RescaleTransferFunctionToDataRange(False, True)
 display.SetScalarBarVisibility(view, True)
-simple.GetScalarBar(colours, view).Title = "von Mises ({stress})"
+simple.GetScalarBar(colours, view).Title = "{stress}"
 simple.Show(simple.Text(Text=f"Displacements x {warped.ScaleFactor:g}"), view)
 simple.SetActiveSource(warped)
 view.ResetCamera()

@@ -1,0 +1,72 @@
+"""Fields on the closed surface of a spatial part."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colorizer import ColorizingArtist
+
+from fgl_fenics.pictures.drawing import SLATE
+from fgl_fenics.pictures.fields import Fields
+from fgl_fenics.pictures.scene import CAMERA, box_corners, draw_scene
+from meshing.arrays import Floats, Mask
+from meshing.outlines.shell import Shell
+
+
+@dataclass(frozen=True, eq=False)
+class SurfaceFields(Fields):
+    """The cells are triangles, which run anticlockwise from outside and enclose the material.
+
+    Any kind of spatial part can show itself so. The design fields are zero on its solid regions, and so is the stress
+    if the model takes those as rigid.
+    """
+
+    source: str  # the model that gave the displacement and the stress: "solid", or such as "beams"
+    is_united: bool = True  # false if the surface is made of closed pieces that overlap, such as a tube for each strut
+    is_shown_cut: bool = False  # for a part whose outside hides the rest: pictures and the report leave out its front
+
+    # A file keeps these three as its field data, under the same names.
+
+    @classmethod
+    def of_grid(cls, grid: Any) -> "SurfaceFields":
+        """The fields in a PyVista grid that `grid` has made."""
+        facts = grid.field_data
+        return cls(
+            np.array(grid.points, dtype=float),
+            np.array(grid.cell_connectivity, dtype=np.int64).reshape(-1, 3),
+            {name: np.array(values, dtype=float) for name, values in grid.point_data.items()},
+            source=str(facts["source"][0]),
+            is_united=bool(facts["is_united"][0]),
+            is_shown_cut=bool(facts["is_shown_cut"][0]),
+        )
+
+    def grid(self) -> Any:
+        """They are in single precision, which halves a large file."""
+        grid = super().grid()
+        grid.points = grid.points.astype(np.float32)
+        for name, values in self.data.items():
+            grid.point_data.set_array(values.astype(np.float32), name)
+        grid.field_data["source"] = [self.source]
+        grid.field_data["is_united"] = [int(self.is_united)]
+        grid.field_data["is_shown_cut"] = [int(self.is_shown_cut)]
+        return grid
+
+    @cached_property
+    def is_rigid(self) -> Mask:
+        return np.asarray(self.is_solid & (self.worst_von_mises() == 0))
+
+    def draw(self, axes: Axes, points: Floats, values: Floats, peak: float, colours: str) -> ColorizingArtist:
+        """Rigid solids are grey."""
+        shown = np.where(self.is_rigid, np.nan, values)
+        bounds = box_corners(self.points)[[0, -1]]
+        style: Any = {"plain": SLATE, "cmap": colours, "clim": (0, peak or 1)}
+        return draw_scene(axes, Shell(points, self.cells), shown, bounds, cut=self.is_shown_cut, **style)
+
+    def add_to_plotter(self, plotter: Any, warped: Any, **colours: Any) -> None:
+        name = colours["scalars"]
+        warped.point_data[name] = np.where(self.is_rigid, np.nan, self.data[name])
+        plotter.add_mesh(warped, nan_color=SLATE, **colours)
+        plotter.add_axes()
+        plotter.view_vector(CAMERA[2], (0, 0, 1))

@@ -1,0 +1,112 @@
+"""What a report's viewer shows: the mesh, and for each load case the fields that a reader can choose."""
+
+from dataclasses import asdict, dataclass
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.colors import to_hex
+
+from fgl_fenics.case.load_cases import qualified
+from fgl_fenics.case.units import Units
+from fgl_fenics.pictures.drawing import MOVEMENT_COLOURS, SLATE, STRESS_COLOURS
+from fgl_fenics.pictures.fields import Fields
+from fgl_fenics.pictures.packing import packed_floats, packed_integers
+from fgl_fenics.pictures.scene import CUT_COLOUR, LAMP, TILT, TURN
+from fgl_fenics.pictures.surface_fields import SurfaceFields
+from fgl_fenics.results.design_pictures import colour_range, field_colours, field_unit
+from fgl_fenics.results.field_files import MODES
+from fgl_fenics.results.schema import Json, Summary
+from meshing.arrays import Floats, Ints
+
+_COLOUR_STEPS = 32  # of a colour map, between which the viewer interpolates
+
+
+@dataclass(frozen=True)
+class _Choice:
+    """One entry in the viewer's list of fields. It refers to arrays by their names."""
+
+    label: str
+    unit: str
+    values: str  # a vector is coloured by its length
+    limits: tuple[float, float]  # of the colour scale
+    colours: str  # a Matplotlib colour map
+    movement: str  # by which the shape is deformed
+    magnification: float
+    grey: str | None = None  # is 1 at the points that have no such value
+
+
+def _triangles(cells: Ints) -> Ints:
+    """The cells as triangles, of which a quadrilateral makes two."""
+    return cells if cells.shape[1] == 3 else cells[:, [0, 1, 2, 0, 2, 3]].reshape(-1, 3)
+
+
+def _longest(vectors: Floats) -> float:
+    return float(np.linalg.norm(vectors, axis=1).max())
+
+
+def _design_fields(fields: Fields) -> list[str]:
+    """The names of the fields that all load cases share: each that is a single number, and no stress."""
+    stresses = {"von_mises", *(qualified(load_case, "von_mises") for load_case in fields.load_cases)}
+    return [name for name, values in fields.data.items() if values.ndim == 1 and name not in stresses]
+
+
+def _choices(fields: Fields, load_case: str, peak: float, units: Units) -> list[_Choice]:
+    """One load case's stress, displacement, design fields and modes."""
+    stress = qualified(load_case, "von_mises")
+    u = qualified(load_case, "displacement")
+    factor = fields.magnification(load_case)
+    choices = [
+        _Choice("von Mises", units.stress, stress, (0, peak or 1), STRESS_COLOURS, u, factor, "is rigid"),
+        _Choice("displacement", units.length, u, (0, _longest(fields.data[u]) or 1), MOVEMENT_COLOURS, u, factor),
+    ]
+    if not fields.is_solid.all():
+        for name in _design_fields(fields):
+            values = fields.data[name][~fields.is_solid]
+            limits = colour_range(float(values.min()), float(values.max()))
+            choices.append(_Choice(name, field_unit(name, units), name, limits, field_colours(name), u, 0, "is solid"))
+    for mode in MODES:
+        name = qualified(load_case, mode)
+        if name in fields.data:
+            factor = fields.visible_factor(_unit_mode(fields.data[name]))
+            choices.append(_Choice(mode.replace("_", " "), "", name, (0, 1), MOVEMENT_COLOURS, name, factor))
+    return choices
+
+
+def _unit_mode(mode: Floats) -> Floats:
+    """A mode has no size of its own, so its largest movement is made 1."""
+    return mode / (_longest(mode) or 1)
+
+
+def _array(fields: Fields, name: str) -> Floats:
+    """The array that a `_Choice` names. A vector has three components, in a plane too."""
+    masks = {"is rigid": fields.is_rigid, "is solid": fields.is_solid}
+    if name in masks:
+        return masks[name].astype(float)
+    values = fields.data[name]
+    is_mode = values.ndim == 2 and name.endswith(MODES)
+    return _unit_mode(values) if is_mode else values
+
+
+def viewer_data(fields: Fields, summary: Summary) -> Json:
+    """All that `templates/viewer.js` needs, for JSON."""
+    units = summary.labels.units
+    peaks = fields.peaks(summary.built_responses)
+    by_load_case = {
+        load_case: _choices(fields, load_case, peak, units)
+        for load_case, peak in zip(fields.load_cases, peaks, strict=True)
+    }
+    choices = [choice for each in by_load_case.values() for choice in each]
+    array_names = sorted({name for choice in choices for name in (choice.values, choice.grey) if name})
+    steps = np.linspace(0, 1, _COLOUR_STEPS)
+    dimension = fields.points.shape[1]
+    return {
+        "dimension": dimension,
+        "lengthUnit": units.length,
+        "points": packed_floats(np.pad(fields.points, [(0, 0), (0, 3 - dimension)])),
+        "triangles": packed_integers(_triangles(fields.cells)),
+        "arrays": [[name, packed_floats(_array(fields, name))] for name in array_names],
+        "cases": [{"name": name, "fields": list(map(asdict, each))} for name, each in by_load_case.items()],
+        "colourMaps": {choice.colours: list(map(to_hex, colormaps[choice.colours](steps))) for choice in choices},
+        "look": {"turn": TURN, "tilt": TILT, "lamp": LAMP.tolist(), "grey": SLATE, "cutColour": CUT_COLOUR},
+        "isShownCut": isinstance(fields, SurfaceFields) and fields.is_shown_cut,
+    }
