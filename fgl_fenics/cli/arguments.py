@@ -210,5 +210,5 @@ def make_parser() -> argparse.ArgumentParser:
     _define_verify(command("verify", "solve a result's exact shape, with the error of each response"))
     _define_export(command("export", "write a result for a printer, a CAD system or another solver"))
     _define_view(command("view", "show a result's stress on its warped shape, in a window"))
-    command("doctor", "test the compiler, MPI, Gmsh and DOLFINx")
+    command("doctor", "test the compiler, MPI, Gmsh, pictures and DOLFINx")
     return parser

@@ -19,7 +19,7 @@ _RIGHT = np.array([np.cos(TURN), np.sin(TURN), 0])
 _EYE = np.array([np.sin(TURN) * np.cos(TILT), -np.cos(TURN) * np.cos(TILT), np.sin(TILT)])
 CAMERA = np.array([_RIGHT, np.cross(_EYE, _RIGHT), _EYE])  # its rows point to the right, up, and to the eye
 LAMP = np.array([-0.35, 0.55, 0.76])  # the direction towards the light, in the camera's axes
-CUT_COLOUR = "#d8c8a8"  # of the material in a cutting plane, which has no values; no colour map comes near it
+CUT_COLOUR = "#e6c6d2"  # of the material in a cutting plane, which has no values: a pale pink that no field has
 
 _PIXELS = 170  # to an inch of the axes
 _BORDER = 3  # pixels around the part
@@ -132,6 +132,6 @@ def draw_struts(axes: Axes, struts: Floats, values: Floats, solids: Shell, bound
     """
     least_radius = _THINNEST / _pixels_per_length(axes, np.ptp(flat(box_corners(bounds)), axis=0))
     visible = np.dstack([struts[..., :3], struts[..., 3].clip(least_radius)])
-    around = tubes(visible, finest_detail(len(struts), thresholds.SHOWN_TRIANGLES, straight=True))
+    around = tubes(visible, finest_detail(len(struts), thresholds.SHOWN_TRIANGLES, segments=1))
     at_points = np.append(around.interpolate(values), np.full(len(solids.points), np.nan))
     return draw_scene(axes, with_solids(around.shell, solids), at_points, bounds, **colours)

@@ -1,5 +1,6 @@
 """Fields on the closed surface of a spatial part."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -27,8 +28,6 @@ class SurfaceFields(Fields):
     is_united: bool = True  # false if the surface is made of closed pieces that overlap, such as a tube for each strut
     is_shown_cut: bool = False  # for a part whose outside hides the rest: pictures and the report leave out its front
 
-    # A file keeps these three as its field data, under the same names.
-
     @classmethod
     def of_grid(cls, grid: Any) -> "SurfaceFields":
         """The fields in a PyVista grid that `grid` has made."""
@@ -43,7 +42,7 @@ class SurfaceFields(Fields):
         )
 
     def grid(self) -> Any:
-        """They are in single precision, which halves a large file."""
+        """The arrays are in single precision, which halves a large file. The other attributes are its field data."""
         grid = super().grid()
         grid.points = grid.points.astype(np.float32)
         for name, values in self.data.items():
@@ -55,12 +54,15 @@ class SurfaceFields(Fields):
 
     @cached_property
     def is_rigid(self) -> Mask:
-        return np.asarray(self.is_solid & (self.worst_von_mises() == 0))
+        has_rigid_solids = not self.worst_von_mises()[self.is_solid].any()
+        return self.is_solid if has_rigid_solids else np.zeros_like(self.is_solid)
 
     def draw(self, axes: Axes, points: Floats, values: Floats, peak: float, colours: str) -> ColorizingArtist:
         """Rigid solids are grey."""
         shown = np.where(self.is_rigid, np.nan, values)
-        bounds = box_corners(self.points)[[0, -1]]
+        size = np.ptp(self.points, axis=0).max()
+        decimals = 3 - math.floor(math.log10(size))  # the labels need not tell where a facet's corner lies
+        bounds = box_corners(self.points)[[0, -1]].round(decimals)
         style: Any = {"plain": SLATE, "cmap": colours, "clim": (0, peak or 1)}
         return draw_scene(axes, Shell(points, self.cells), shown, bounds, cut=self.is_shown_cut, **style)
 

@@ -51,27 +51,25 @@ class Tubes(NamedTuple):
     along: Floats  # from 0 at the strut's first end to 1 at its second
 
     def interpolate(self, at_ends: Floats) -> Floats:
-        """The values at the points, from those at the struts' ends (struts, 2, ...)."""
-        along = self.along.reshape(-1, *[1] * (at_ends.ndim - 2))
-        return np.asarray((1 - along) * at_ends[self.strut, 0] + along * at_ends[self.strut, 1])
+        """The values at the points, from those at the struts' ends (struts, 2)."""
+        return np.asarray((1 - self.along) * at_ends[self.strut, 0] + self.along * at_ends[self.strut, 1])
 
 
-def finest_detail(struts: int, triangles: int, straight: bool = False) -> Detail:
+def finest_detail(struts: int, triangles: int, segments: int | None = None) -> Detail:
     """The finest detail at which so many struts take no more than so many triangles, or else the coarsest of all.
 
-    `straight` tubes have one segment, which is enough for a shape at rest and for values that are linear along it.
+    Give the `segments` if their number is settled. One is enough at rest, for values that are linear along a strut.
     """
-    details = [detail._replace(segments=1) for detail in _DETAILS] if straight else _DETAILS
+    details = [detail._replace(segments=segments or detail.segments) for detail in _DETAILS]
     return next((detail for detail in details if struts * detail.triangles <= triangles), details[-1])
 
 
-def _profile(detail: Detail) -> tuple[Floats, Floats, Floats]:
+def _profile(detail: Detail, shaft: Floats) -> tuple[Floats, Floats, Floats]:
     """For each ring of a tube: its share of the way along the strut, how far it lies beyond that, and its radius.
 
     The last two are in units of the strut's radius.
     """
     latitudes = np.pi / 2 * np.arange(1, detail.dome_rings + 1) / (detail.dome_rings + 0.5)
-    shaft = np.linspace(0, 1, detail.segments + 1)
     along = np.pad(shaft, detail.dome_rings, mode="edge")
     angles = np.concatenate([-latitudes[::-1], np.zeros(len(shaft)), latitudes])
     return along, np.sin(angles), np.cos(angles)
@@ -87,9 +85,14 @@ def _faces(rings: int, sides: int) -> Ints:
     return np.vstack([fan[:, ::-1], lower, upper, here[-1][fan]])
 
 
-def tubes(struts: Floats, detail: Detail) -> Tubes:
-    """A tube around each strut. Its section has the circle's perimeter, so on average it looks as wide."""
-    along, beyond, ring_radius = _profile(detail)
+def tubes(struts: Floats, detail: Detail, shares: Floats | None = None) -> Tubes:
+    """A tube around each strut. Its section has the circle's perimeter, so on average it looks as wide.
+
+    Its segments end at these `shares` of the way along the strut, which by default are evenly spaced.
+    """
+    if shares is None:
+        shares = np.linspace(0, 1, detail.segments + 1)
+    along, beyond, ring_radius = _profile(detail, shares)
     chords = struts[:, 1, :3] - struts[:, 0, :3]
     axis = chords / np.linalg.norm(chords, axis=1, keepdims=True)
     first = np.cross(axis, np.eye(3)[np.abs(axis).argmin(axis=1)])
