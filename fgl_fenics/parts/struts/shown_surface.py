@@ -23,6 +23,7 @@ from meshing.spatial.segments import lengths, points_along
 from meshing.spatial.union import Union
 
 _SOLIDS_SHARE = 0.15  # of the triangles, which the solids get beside separate tubes
+_FEWEST_SECTIONS = 1_000  # along all struts together: a few struts are drawn large, and would look jagged with fewer
 _SAMPLES = 8  # along each strut, among which the struts near a point are sought
 _CANDIDATES = 12  # samples that are tried for each point: as many as the struts at an octet's joint
 _BLOCK = 20_000  # points whose struts are sought at once, which bounds the memory
@@ -37,6 +38,13 @@ class ShownSurface(NamedTuple):
     along: Floats  # from 0 at that strut's first end to 1 at its second
     solid: Ints  # of each point, or -1
     is_united: bool
+
+
+def _spacing(struts: Floats) -> float:
+    """The length of edge that shows a field well: a strut's diameter, or down to a quarter of it in a small lattice."""
+    diameter = 2 * np.median(struts[..., 3])
+    total_length = lengths(struts[:, 1, :3] - struts[:, 0, :3]).sum()
+    return float(np.clip(total_length / _FEWEST_SECTIONS, diameter / 4, diameter))
 
 
 def _divided(shell: Shell, shortest: float, most_triangles: float) -> Shell:
@@ -114,7 +122,7 @@ def shown_surface(shape: Union, clip: Shell | None, rough: bool) -> ShownSurface
 
     A `rough` one is small and quick to make, for a series of many designs.
     """
-    spacing = 2 * float(np.median(shape.struts[..., 3]))  # a field changes little within a strut's diameter
+    spacing = _spacing(shape.struts)
     if rough:
         return _separate(shape, np.inf, thresholds.ROUGH_TRIANGLES)
     if len(shape.struts) <= thresholds.SHOWN_UNITED_STRUTS:
