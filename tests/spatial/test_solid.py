@@ -120,14 +120,16 @@ def pulled_plate(diameter, edge):
     plate = Shell.of(manifold3d.Manifold.cube([24, 12, 2], True) - hole)
     shape = Union(np.array([[[9.0, 0, 0, 0.5], [11, 0, 0, 0.5]]]), (plate,))
     ties = Ties([OnPatch(face(plate, 0, -12), np.zeros(3))])
-    (outcome,) = solve(shape, edge, [BodyLoads(ties, [OnPatch(face(plate, 0, 12), np.array([24.0, 0, 0]))])], [], 4)
+    pull = BodyLoads(ties, [OnPatch(face(plate, 0, 12), np.array([24.0, 0, 0]))])
+    (outcome,) = WholeSolid(SELF, StrutBody(shape), LinearElastic(YOUNG, 0.0), edge).statics([pull], [], 4).outcomes
     return outcome.stresses.peak
 
 
-@pytest.mark.parametrize(("diameter", "factor"), [(2.4, 3.14 * 1.04), (0.6, 3.01 * 1.02)])
+@pytest.mark.slow
+@pytest.mark.parametrize(("diameter", "factor"), [(2.4, 3.14), (0.6, 3.01)])
 def test_a_hole_has_its_true_peak_even_if_the_whole_grid_hardly_sees_it(diameter, factor):
-    """Howland's factors on the gross stress. Half way through a plate so thick, the peak is a few per cent higher."""
+    """Howland's factors on the gross stress. With a Poisson's ratio of zero, they hold for any thickness."""
     peak = pulled_plate(diameter, 0.3)
-    assert peak.value == pytest.approx(factor, rel=0.04)
+    assert peak.value == pytest.approx(factor, rel=0.025)
     assert np.abs(peak.place[:2]) == pytest.approx([0, diameter / 2], abs=0.1 * diameter)
     assert peak.radius == pytest.approx(diameter / 20, rel=0.05)

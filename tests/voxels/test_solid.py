@@ -119,6 +119,28 @@ def test_a_bent_rod_converges_at_second_order_in_as_many_iterations():
     assert stresses[-1] == pytest.approx(1, abs=0.02) and max(iterations) <= 8
 
 
+def plate_with_a_hole(edge):
+    """A quarter of a plate, 10 wide, with a hole of radius 1 and no Poisson's effect: its compliance and its peak."""
+    plate = Extrusion(np.vstack([[[10, 0], [10, 5], [0, 5]], quarter_ellipse(1, 1)[::-1]]), 0.5)
+    supports = [
+        held(cloud((0, 1, 0), (0, 5, 0.5), edge / 3), 0, FREE, FREE),
+        held(cloud((1, 0, 0), (10, 0, 0.5), edge / 3), FREE, 0, 0),
+    ]
+    with solid(plate, edge, LinearElastic(1.0, 0.0)) as body:
+        pull = spread(cloud((10, 0, 0), (10, 5, 0.5), edge / 2), [2.5, 0, 0])
+        result = body.solve(Loading(Supports(supports), [pull]), tolerance=1e-6)
+        return result.compliance, result.field.stresses(np.array([[0, 1, 0.25]]), 2 * edge)[0, 0, 0]
+
+
+def test_a_plate_with_a_hole_converges_to_howlands_factor():
+    """The energy converges at second order. So would the stress, but for the cut cells, which give at least first."""
+    compliances, peaks = np.transpose([plate_with_a_hole(edge) for edge in (0.25, 0.125, 0.0625)])
+    first, second = np.diff(compliances)
+    assert 1.6 < np.log2(first / second) < 2.6
+    errors = 1 - peaks / 3.14
+    assert np.log2(errors[:-1] / errors[1:]).min() > 1 and abs(errors[-1]) < 0.02
+
+
 def test_nafems_le10():
     """A thick quarter plate between two ellipses, under pressure. NAFEMS gives -5.38 MPa atop its inner edge."""
     edge, outer, inner = 37.5, quarter_ellipse(3250, 2750, 600), quarter_ellipse(2000, 1000)
