@@ -10,8 +10,7 @@ import numpy as np
 from meshing.arrays import Floats, Ints
 from meshing.outlines.shell import Shell
 
-# The cosine of 40°. Where a point's normal is further than that from a triangle's, the point lies on a sharp edge.
-_CREASE = 0.766
+_CREASE = 50.0  # degrees between two triangles, from which their edge is sharp. An eight-sided strut has 45
 _TINY = 1e-30
 
 
@@ -19,6 +18,7 @@ class Hits(NamedTuple):
     """The pixels that see the surface, and the place on it that each sees."""
 
     pixel: Ints  # counted row after row, from the lower left
+    face: Ints  # its triangle
     corners: Ints  # (hits, 3): the points of its triangle
     weights: Floats  # (hits, 3): its barycentric coordinates there
     face_normal: Floats  # (hits, 3): the triangle's outward unit normal
@@ -53,18 +53,14 @@ def cast(surface: Shell, origins: Floats) -> Hits:
     pixel = np.flatnonzero(found["primID"] >= 0)
     u, v = found["u"][pixel], found["v"][pixel]
     corners = surface.faces[found["primID"][pixel]]
-    return Hits(pixel, corners, np.column_stack([1 - u - v, u, v]), _normalised(found["Ng"][pixel]))
+    return Hits(
+        pixel, found["primID"][pixel], corners, np.column_stack([1 - u - v, u, v]), _normalised(found["Ng"][pixel])
+    )
 
 
 def smooth_normals(surface: Shell, hits: Hits) -> Floats:
     """The normal that each pixel sees, so that facets look round and sharp edges stay sharp."""
     import igl
 
-    at_points = igl.per_vertex_normals(surface.points, surface.faces, igl.PER_VERTEX_NORMALS_WEIGHTING_TYPE_ANGLE)
-    at_points = at_points.astype(np.float32)
-    normals = np.zeros_like(hits.face_normal)
-    for corner, weight in zip(hits.corners.T, hits.weights.T, strict=True):
-        at_corner = at_points[corner]
-        is_smooth = np.einsum("ni,ni->n", at_corner, hits.face_normal) > _CREASE
-        normals += weight[:, None] * np.where(is_smooth[:, None], at_corner, hits.face_normal)
-    return _normalised(normals)
+    at_corners = igl.per_corner_normals(surface.points, surface.faces, _CREASE).reshape(-1, 3, 3)
+    return _normalised(np.einsum("nk,nki->ni", hits.weights, np.nan_to_num(at_corners[hits.face])))

@@ -217,7 +217,7 @@ def _finest_model(summary: Summary) -> str:
     """The finest model that was solved, and what it leaves out."""
     built = summary.solved_as_built
     if built is None and summary.elements_are_beams:
-        return "These figures come from beams alone, with calibrated joints. `fgl verify` checks them against a solid."
+        return "These figures come from beams alone, with calibrated joints. The part was not solved as a solid."
     if built is None:
         return (
             "Both meshes are coarse, and so too stiff, and the peak stress at a sharp corner grows with every "
@@ -231,8 +231,8 @@ def _finest_model(summary: Summary) -> str:
         )
     if built.beams_alone is not None:
         return (
-            f"{solved_as_solid(summary)} The stress in the crotch of a joint has no limit, so the one as built is a "
-            "mean over a small ball. The pictures show it on the beams."
+            f"{solved_as_solid(summary)} The stress in a sharp corner has no limit, so the one as built is an average "
+            "over a small ball."
         )
     return ""
 
