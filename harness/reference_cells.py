@@ -16,7 +16,9 @@ from meshing.spatial.overlap import overlaps, volumes
 from meshing.spatial.union import Union
 
 NU = 0.3
-# Periodic solid cells of edge 1 in quadratic tetrahedra, 1 to 2 % too stiff: the radius, the density, E and G.
+# Periodic solid cells of edge 1 in quadratic tetrahedra: the radius, the density, E and G.
+# `python -m harness.periodic_cells` computes them on finer meshes. Against those, these moduli are too stiff by up to
+# 1.2 % for the octet, 3.0 % for the Kelvin cell, and 4.6 % for the thickest BCC.
 TABLE = {
     "octet": [
         (0.0327, 0.052, 7.079e-3, 5.088e-3),
