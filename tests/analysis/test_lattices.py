@@ -12,6 +12,7 @@ from fgl_fenics.verification.load_path import load_path_doubt
 from tests.helpers import ENGINES, ROOT, samples, small, solve, solver
 
 
+# The values are from `python -m harness.plane_references`.
 @pytest.mark.parametrize("engine", ENGINES)
 @pytest.mark.parametrize(
     ("case", "thickness", "plane", "linear", "nonlinear"),
@@ -42,6 +43,8 @@ def test_the_control_leaves_a_sound_solution_alone():
     assert np.abs(plain.displacement - controlled.displacement).max() < 1e-3 * np.abs(plain.displacement).max()
 
 
+# snapping.csv is an input: a rough design on which long load steps pass over a snap-through.
+# `python -m harness.plane_references` finds that it turns unstable at 51.4 %, and our first step past that is at 52 %.
 @pytest.mark.parametrize("engine", ENGINES)
 def test_a_local_snap_through_is_not_passed_over(engine):
     study = load_study("reentrant_thickness", {"analysis.hourglass_control": False})
@@ -91,6 +94,7 @@ def test_self_weight_and_edge_loads_add_up():
 ROOT3 = np.sqrt(3)
 
 
+# E / Es by slender-beam theory, with b = thickness / strut length. The first three cells bend, and the others stretch.
 @pytest.mark.parametrize(
     ("cell", "size", "strut", "modulus", "poisson"),
     [

@@ -28,7 +28,7 @@ def in_three_dimensions(plane, young, nu, plane_strain):
 def test_cooks_membrane(engine):
     body = cook(32)
     solution = body.solve(engine, 0.4225 * 2.6, 0.3, True, **SOFT)
-    assert solution.displacement[body.ids[-1, 16], 1] == pytest.approx(14.74, rel=5e-3)
+    assert solution.displacement[body.ids[-1, 16], 1] == pytest.approx(14.74, rel=5e-3)  # deal.II's code gallery
 
 
 @pytest.mark.parametrize("engine", ENGINES)

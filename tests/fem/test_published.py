@@ -18,10 +18,10 @@ RUBBER = {"young": 0.75 * (1 + NU), "nu": NU, "plane_strain": True}
 @pytest.mark.parametrize(
     ("n", "model", "value", "within"),
     [
-        (2, {}, 21.13, 5e-3),  # published
-        (4, {}, 23.0219, 1e-4),  # published
-        (4, {"nonlinear": True, "plane_strain": True}, 14.0669, 1e-4),  # published
-        (8, {}, 23.6892, 1e-4),  # these come from an independent implementation
+        (2, {}, 21.13, 5e-3),  # doi 10.1002/nme.6066
+        (4, {}, 23.0219, 1e-4),  # moofeKIT's tests
+        (4, {"nonlinear": True, "plane_strain": True}, 14.0669, 1e-4),  # moofeKIT's tests
+        (8, {}, 23.6892, 1e-4),  # this and the rest are from `python -m harness.plane_references`
         (16, {}, 23.8833, 1e-4),
         (4, {"nonlinear": True}, 15.0385, 1e-4),
         (4, RUBBER, 15.1540, 1e-4),
@@ -35,6 +35,7 @@ def test_cooks_membrane(engine, n, model, value, within):
     assert solution.displacement[body.ids[-1, n // 2], 1] == pytest.approx(value, abs=within)
 
 
+# The values are from doi 10.1002/nme.6066.
 @pytest.mark.parametrize(
     ("forces", "value"), [({5: (1000, 0), 11: (-1000, 0)}, 96.18), ({5: (0, 150), 11: (0, 150), 6: (0, -150)}, 98.19)]
 )
@@ -59,6 +60,7 @@ def test_a_pinched_ring(engine, closed_chain):
     assert body.solve(engine, 1, 0).displacement[0, 0] == pytest.approx(np.pi / 4 - 2 / np.pi, rel=5e-3)
 
 
+# MacNeal and Harder's patch. The stresses follow from Hooke's law.
 @pytest.mark.parametrize(
     ("plane_strain", "stress"), [(False, [4000 / 3, 4000 / 3, 0, 400]), (True, [1600, 1600, 800, 400])]
 )
@@ -90,6 +92,7 @@ def test_skewed_elements_in_a_bent_strut_do_not_inflate_its_stress(engine):
     assert np.abs(stress).max() == pytest.approx(6 * 6e-3, rel=0.1)
 
 
+# The tip's shortening and deflection are those of Sze, Liu and Lo 2004, as tabled in Elmer.
 @pytest.mark.parametrize("control", [False, True])
 @pytest.mark.parametrize(
     ("load", "tip"), [(1, (0.563, 3.015)), (2, (1.604, 4.933)), (3, (2.541, 6.031)), (4, (3.286, 6.698))]

@@ -24,6 +24,7 @@ def test_an_optimum_at_a_bound_is_reached(fgl):
         constraint=[{"response": "mean_thickness", "max": 2}],
         optimizer=GRADIENT,
     )
+    # `python -m harness.pinned_values` gives 1.1072 for the uniform design at the lower bound.
     assert fgl("run", "case.toml", "--out", "out")[0] == 0 and record("out")["objective"] <= 1.1075
 
 
@@ -35,6 +36,7 @@ def test_a_narrow_uniform_optimum_is_found_and_the_winner_is_no_worse(fgl):
         design={"thickness": {"value": 0.8}, "angle": {"bounds": [60, 88], "length_scale": 40}},
         support=[{"where": "bottom", "uy": 0}, {"where": "bottom-left", "ux": 0}, {"where": "top", "uy": 0.5}],
         load=[],
+        # `python -m harness.pinned_values` gives 0.2203 at 84 degrees. This target is met at 84.02.
         target=[{"where": "left", "ux": 0}, {"where": "right", "ux": 0.2193}],
         objective={"minimize": "shape_error"},
         optimizer=GRADIENT | {"max_solves": 10},
@@ -80,6 +82,7 @@ def test_a_tradeoff_is_spread_over_ranks_and_resumes(fgl):
     assert status == 0, output
     rows = list(csv.DictReader(Path("out/tradeoff.csv").read_text().splitlines()))
     limits, objectives = ([float(row[name]) for row in rows] for name in ("limit", "objective"))
+    # The case's own limit, and 30 % to each side of it.
     assert limits == [1.575, 2.25, 2.925] and objectives == sorted(objectives, reverse=True)
     fgl("run", "case.toml", "--out", "single")
     assert outcome("out/limit-2.25") == outcome("single")

@@ -11,6 +11,11 @@ from harness.reference_cells import NU, TABLE, Block, cell_errors, cube
 from meshing.spatial.cells import UnitCell
 from meshing.spatial.union import Union
 
+# The limits of slender-beam theory, along the cube's axes. The density is the struts' length in a cell times pi r^2.
+# A modulus that is linear in it comes from stretching alone. The others come from bending:
+#   BCC's E:     1 / (2 sqrt(3) pi) = 0.0919
+#   Kelvin's E:  4 sqrt(2) / (3 pi) = 0.600
+#   Kelvin's G:  2 sqrt(2) / (3 pi) (5 + k) / (8 + k) = 0.197, with k = GJ / EI = 1 / (1 + NU)
 THIN = {  # the density over the radius squared, and E and G from the density
     "octet": (12 * 2**0.5 * np.pi, lambda rho: (rho / 9, rho / 12)),
     "bcc": (4 * 3**0.5 * np.pi, lambda rho: (0.0919 * rho**2, rho / 9)),

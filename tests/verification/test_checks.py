@@ -93,6 +93,7 @@ def test_the_plate_meets_euler_and_prandtl_and_stays_above_its_bound(depth):
         each.factors[0] for each in plate_buckling(study.part.exact_shape(study.catalogue, design, None), [0, 1])
     )
     assert pushed == pytest.approx(np.pi**2 * bending / 4 / 400**2, rel=0.02)
+    # Prandtl's load, at which a narrow cantilever tips sideways.
     assert tipped == pytest.approx(4.013 * np.sqrt(bending * torsion) / 400**2, rel=0.06)
     solving = solver(study)
     bounds = [plate_bound(solving, case) for case in solving.solve_one(design).cases]

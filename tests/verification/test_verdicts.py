@@ -75,6 +75,7 @@ def test_what_the_solid_does_not_give_is_judged_on_the_finest_beams(fgl):
     built = result["as_built"]
     values = built["responses"]
     assert result["responses"]["buckling_factor"] > 13
+    # The value is from `python -m harness.pinned_values`.
     assert values["buckling_factor"] == pytest.approx(12.49, abs=0.01) == result["buckling"]["in_plane"]
     assert values["mixed"] == pytest.approx(values["max_von_mises"] / values["buckling_factor"])
     assert [built["sources"][name] for name in ("buckling_factor", "mixed", "volume")] == ["beams", "beams", "solid"]
