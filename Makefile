@@ -31,6 +31,7 @@ bench: .venv/.has-bench
 	$(BIN)/python -m benchmarks.joints
 	$(BIN)/python -m benchmarks.spatial
 	$(BIN)/python -m benchmarks.voxels
+	$(BIN)/python -m benchmarks.five_shapes
 	$(BIN)/python -m benchmarks.release
 	$(BIN)/python -m benchmarks.whole_runs
 	$(BIN)/python -m benchmarks.large

@@ -1,8 +1,7 @@
 """Five small spatial cases with fixed designs, and their values on curved tetrahedra.
 
     case = CASES["lug"]
-    loaded = fgl.load_case(case.write(folder))
-    result = fgl.analyze(loaded, case.design(loaded.design_nodes))
+    found = case.as_built(folder)["responses"]["max_von_mises"]
     expected, error = case.reference.values["max_von_mises"]
 
 `python -m harness.spatial_references` makes the stored values again, and says how they are defined.
@@ -19,6 +18,7 @@ import tomli_w
 import trimesh
 from manifold3d import Manifold
 
+import fgl_fenics as fgl
 from harness.tetrahedra.shape import Bore, Box, Solid
 
 TABLE = Path(__file__).with_name("spatial_references.json")
@@ -64,6 +64,12 @@ class SpatialCase:
     def design(self, design_nodes):
         """The values by field, as `analyze` takes them."""
         return {"thickness": self.thickness(*design_nodes.T)}
+
+    def as_built(self, folder):
+        """Analyse the design with the product, in a folder, and return the `as_built` of its result."""
+        loaded = fgl.load_case(self.write(folder))
+        fgl.analyze(loaded, self.design(loaded.design_nodes), out=Path(folder, "out"))
+        return json.loads(Path(folder, "out/result.json").read_text(encoding="utf-8"))["as_built"]
 
     @property
     def reference(self):

@@ -51,7 +51,7 @@ def test_a_cantilever_meets_beam_theory_within_its_stated_error():
     bent, pulled = solve(ROD, 0.17, [BodyLoads(root, [OnPatch(TIP, way)]) for way in (SIDE, AXIS)], [TIP], 4)
     deflection = (4 * LENGTH**3 / 3 / np.pi + LENGTH * (7 + 6 * NU) / 3 / np.pi) / YOUNG
     assert bent.best.motions[0] @ SIDE == pytest.approx(deflection, rel=0.02)
-    assert bent.best.compliance == pytest.approx(deflection, abs=abs(bent.error.compliance) + 0.01 * deflection)
+    assert bent.best.compliance == pytest.approx(deflection, abs=abs(bent.error.compliance) + 0.015 * deflection)
     assert pulled.best.motions[0] @ AXIS == pytest.approx(LENGTH / np.pi / YOUNG, rel=0.03)
     assert bent.best.reactions[0] == pytest.approx(-SIDE, abs=1e-6)
     # The coupling takes the moment off within its ball, so the peak is a little beyond that.

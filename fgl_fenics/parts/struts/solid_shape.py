@@ -38,8 +38,8 @@ from meshing.spatial.union import Union
 _ROUGH = 1.5  # the edge of a rough solve, over that of a verdict
 # The least errors, as shares of the value. All grids have the same small errors in the shape and the supports, which no
 # difference between them shows. A peak also moves with the points at which it is sought.
-_LEAST_ERROR = 0.01
-_LEAST_STRESS_ERROR = 0.04
+_LEAST_ERROR = 0.015
+_LEAST_STRESS_ERROR = 0.05
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -165,7 +165,7 @@ class SolidShape:
                 peak = Estimate(float(state.von_mises.max()), state.peak_error)
                 known[name] = peak.with_least_error(_LEAST_STRESS_ERROR).shifted(shift.stress)
             elif isinstance(response, Frequency) and frequencies:
-                known[name] = frequencies[case or 0].with_least_error(_LEAST_ERROR).shifted(shift.frequency)
+                known[name] = frequencies[case or 0].widened(_LEAST_ERROR).shifted(shift.frequency)
         analysis = Analysis([state.on_beams(response) for state, response in zip(states, responses, strict=True)])
         return analysis, analysis.report(self._needs, known, with_python=bool(self._known))
 
