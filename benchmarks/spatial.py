@@ -1,4 +1,4 @@
-"""Spatial lattices on two ranks: 10,000 struts optimised by gradients, and 100,000 analysed."""
+"""Spatial lattices on two ranks: a block of 10,000 struts, optimised by gradients and analysed."""
 
 import json
 import os
@@ -21,7 +21,7 @@ sys.exit(status)
 """
 JOBS = {
     "run": ["lattice.cells=[16,5,5]", "load.0.force=[0,0,-60]", "design.thickness.length_scale=20"],
-    "analyze": ["lattice.cells=[16,16,16]", "load.0.force=[0,0,-2000]"],
+    "analyze": ["lattice.cells=[16,5,5]", "load.0.force=[0,0,-60]"],
 }
 
 

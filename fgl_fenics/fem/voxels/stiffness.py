@@ -1,5 +1,6 @@
 """The stiffness matrix of one level, which is applied cell by cell and never stored, but on the coarsest level."""
 
+from contextlib import ExitStack
 from functools import cached_property
 from typing import Any
 
@@ -78,17 +79,19 @@ class Stiffness:
 
         PETSc's own estimate starts from a vector that depends on the number of ranks, and so would every solution.
         """
-        total = self.nodes.comm.allreduce
-        scale = self.diagonal**-0.5
-        vector, previous = self.nodes.noise(), np.zeros_like(scale)
         diagonal, lengths = [], []
-        for _ in range(_LANCZOS_STEPS):
-            lengths.append(total(np.vdot(vector, vector)) ** 0.5)
-            vector /= lengths[-1]
-            following = scale * self.forces(scale * vector)
-            diagonal.append(total(np.vdot(following, vector)))
-            following -= diagonal[-1] * vector + lengths[-1] * previous
-            vector, previous = following, vector
+        with ExitStack() as stack:
+            scale, vector, previous, scaled, product = (stack.enter_context(self.nodes.vector()) for _ in range(5))
+            scale.array[:] = self.diagonal.ravel() ** -0.5
+            vector.array[:] = self.nodes.noise().ravel()
+            for _ in range(_LANCZOS_STEPS):
+                lengths.append(vector.normalize())
+                scaled.pointwiseMult(scale, vector)
+                self.multiply(scaled, product)
+                product.pointwiseMult(scale, product)
+                diagonal.append(product.dot(vector))
+                product.maxpy([-diagonal[-1], -lengths[-1]], [vector, previous])
+                previous, vector, product = vector, product, previous
         return float(eigvalsh_tridiagonal(diagonal, lengths[1:])[-1])
 
     def volumes(self) -> Floats:

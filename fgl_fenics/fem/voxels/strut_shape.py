@@ -34,6 +34,7 @@ class StrutShape:
         ends = self._struts.reshape(-1, 4)
         extremes = np.vstack([ends[:, :3] - ends[:, 3:], ends[:, :3] + ends[:, 3:], *(s.bounds for s in union.solids)])
         self.bounds = np.array([extremes.min(axis=0), extremes.max(axis=0)])
+        self._least_radius = float(ends[:, 3].min(initial=np.inf))  # bins for a reach below it serve any smaller one
         self._bins: _Bins | None = None
 
     def _bin_of(self, points: Floats, edge: float, counts: Ints) -> Ints:
@@ -58,11 +59,12 @@ class StrutShape:
         # A box is at most three bins wide, so four points along each of its sides meet all of its bins.
         corners = np.stack(np.meshgrid(*[np.linspace(-1, 1, 4)] * 3), axis=-1).reshape(-1, 3)
         pairs = [self._bin_of(middles + corner * half_boxes, edge, counts) * len(pieces) + strut for corner in corners]
-        bins, members = np.divmod(np.unique(np.concatenate(pairs)), len(pieces))
+        keys = np.sort(np.concatenate(pairs))  # np.unique would hash them, which takes ten times as long
+        bins, members = np.divmod(keys[np.diff(keys, prepend=-1) > 0], len(pieces))
         return _Bins(reach, edge, counts, np.searchsorted(bins, np.arange(counts.prod() + 1)), members.astype(np.int32))
 
     def _lower_to_struts(self, points: Floats, reach: float, distances: Floats) -> None:
-        if self._bins is None or self._bins.reach != reach:
+        if self._bins is None or not reach <= self._bins.reach <= max(2 * reach, self._least_radius):
             self._bins = self._fill_bins(reach)
         bins = self._bins
         own_bins = self._bin_of(points, bins.edge, bins.counts)

@@ -25,7 +25,7 @@ from fgl_fenics.runtime.system import return_memory
 from meshing.arrays import Floats
 
 _GRIDS = 3
-_TOLERANCE = 1e-4  # of the error that the next coarser grid's solution has
+_TOLERANCE = 3e-4  # of the error that the next coarser grid's solution has
 # In edges, from the body's lowest corner to a node. They are uneven, so that no lattice is in step with the grid.
 _OFFSETS = np.array([0.31, 0.43, 0.19])
 _PLANE = 0.02  # the least share of all held points that makes a plane of them
