@@ -38,7 +38,10 @@ def _row(command, settings):
         )
         seconds, record = time.perf_counter() - start, json.loads(Path(folder, "result.json").read_text())
     memory = sum(float(line[5:]) for line in done.stderr.splitlines() if line.startswith("peak "))
-    values = (f"{each['objective']:.3f}" if each else "-" for each in (record, record["uniform"]))
+    built = record["as_built"]
+    deflection = f"{built['objective']:.3f} ± {built['errors']['max_displacement']:.3f}"
+    uniform = f"{record['uniform']['objective']:.3f}" if record["uniform"] else "-"
+    values = built["rounds"], f"{built['unknowns']:,}", deflection, f"{record['objective']:.3f}", uniform
     return command, f"{record['elements']:,}", record["solves"], f"{seconds:.0f}", f"{memory:.1f}", *values
 
 
@@ -51,7 +54,10 @@ def main(*commands):
         "Solves",
         "Seconds",
         "Sum of the ranks' peaks (GB)",
-        "Deflection (mm)",
+        "Rounds",
+        "The solid's unknowns",
+        "Deflection as built (mm)",
+        "By beams",
         "Best uniform",
     )
     show("An octet block", header, rows)
