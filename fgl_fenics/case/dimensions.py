@@ -5,7 +5,7 @@ from typing import Any
 
 from fgl_fenics.case.faults import Fault
 from fgl_fenics.case.lattice import Lattice, OwnCell
-from fgl_fenics.case.places import Area, Box, Circle, Edge, Hole
+from fgl_fenics.case.places import Area, Boss, Box, Circle, Edge, Face, Kept, Places, is_surfaces
 from fgl_fenics.case.schema import PLACED, Spec
 from fgl_fenics.case.values import Table
 
@@ -24,7 +24,6 @@ PLANE_KEYS = {
     "stress_mesh.across": "",
     "curve": "Its struts know no contact.",
 }
-_PLANE_ENTRY_KEYS = {"pressure": "Give forces.", "moment": "Give forces.", "rz": ""}  # the same, in loads and supports
 _VECTOR_KEYS = ("force", "force_per_length", "gravity", "stiffness")  # in an entry, these have a value for each axis
 _SPATIAL_ONLY = 'is for a spatial lattice, and this cell is plane. Remove it, or choose a cell such as "octet".'
 
@@ -91,22 +90,33 @@ def _entry_faults(key: str, entry: Any, dimension: int) -> Iterator[Fault]:
     yield from _place_faults(f"{key}.where", entry.where, dimension)
     for name in _VECTOR_KEYS:
         yield from _vector_faults(f"{key}.{name}", getattr(entry, name, None), dimension)
-    if dimension == 3:
-        for name, advice in _PLANE_ENTRY_KEYS.items():
+    moment = getattr(entry, "moment", None)
+    if dimension == 2:
+        for name in ("uz", "rx", "ry"):
             if getattr(entry, name, None) is not None:
-                yield _plane_only(f"{key}.{name}", advice)
-    elif getattr(entry, "uz", None) is not None:
-        yield Fault(f"{key}.uz", _SPATIAL_ONLY)
+                yield Fault(f"{key}.{name}", _SPATIAL_ONLY)
+        if isinstance(moment, tuple):
+            yield Fault(f"{key}.moment", "must be one number in the plane, which is positive anticlockwise.")
+        return
+    if moment is not None and not (isinstance(moment, tuple) and len(moment) == 3):
+        yield Fault(f"{key}.moment", "must be three numbers in space: the moments about x, y and z.")
+    if getattr(entry, "pressure", None) is not None and not is_surfaces(entry.where):
+        yield Fault(f"{key}.pressure", "acts on a face or a hole. Give where = { face = [x, y, z] }, or a force.")
 
 
 def _place_faults(key: str, where: object, dimension: int) -> Iterator[Fault]:
-    """Yield the faults of a place, in any of the forms of `places.py`."""
+    """Yield the faults of a place or a solid region, in any of the forms of `places.py`."""
+    if isinstance(where, Places):
+        for index, member in enumerate(where.root):
+            yield from _place_faults(f"{key}[{index}]", member, dimension)
     yield from _vector_faults(key, where, dimension)
-    if isinstance(where, Circle):
-        yield from _vector_faults(f"{key}.center", where.center, dimension)
-    if dimension == 3 and isinstance(where, Hole | Edge | Area):
+    for name in ("center", "hole", "face"):
+        yield from _vector_faults(f"{key}.{name}", getattr(where, name, None), 3 if name == "face" else dimension)
+    if dimension == 3 and isinstance(where, Edge | Area):
         (only_key,) = type(where).model_fields
-        yield _plane_only(f"{key}.{only_key}", "Use a box or a sphere. For a bolt, list the same one in lattice.solid.")
+        yield _plane_only(f"{key}.{only_key}", "Use a face, a hole, a box or a sphere.")
+    if dimension == 2 and isinstance(where, Face | Boss | Kept):
+        yield Fault(f"{key}.{next(iter(type(where).model_fields))}", _SPATIAL_ONLY)
     if dimension == 2 and isinstance(where, Box) and where.z:
         yield Fault(f"{key}.z", _SPATIAL_ONLY)
     if dimension == 2 and isinstance(where, str) and ("front" in where or "back" in where):

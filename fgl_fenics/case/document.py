@@ -158,7 +158,30 @@ def inline_files(document: Document, folder: Path, notes: list[str]) -> list[Fau
     cell = lattice.get("cell")
     if isinstance(cell, str) and cell.lower().endswith(".toml"):
         lattice["cell"] = read_document(find_named_file(cell, folder), notes)
-    return _inline_outline(lattice, folder, stated_units, notes)
+    return _inline_outline(lattice, folder, stated_units, notes) + _inline_kept(lattice, folder, stated_units, notes)
+
+
+def _inline_kept(lattice: Document, folder: Path, stated_units: str, notes: list[str]) -> list[Fault]:
+    """Read each entry of lattice.solid that names a file. One that has faults is taken out, and they are returned."""
+    entries = lattice.get("solid")
+    entries = [entries] if isinstance(entries, dict) else entries
+    if not isinstance(entries, list):
+        return []
+    faults, inlined = [], []
+    for index, entry in enumerate(entries):
+        if not isinstance(entry, dict) or "file" not in entry:
+            inlined.append(entry)
+            continue
+        key = f"lattice.solid[{index}]"
+        holder: Document = {}
+        if Path(str(entry["file"])).suffix.lower() not in _SOLID_SUFFIXES:
+            faults.append(Fault(f"{key}.file", "must name an STL, 3MF or STEP file."))
+        elif found := inline_solid(holder, entry, find_named_file(entry["file"], folder), stated_units, notes):
+            faults += [fault._replace(key=fault.key.replace("lattice.outline", key)) for fault in found]
+        else:
+            inlined.append({"file": holder["outline"], "units": SYSTEMS[stated_units or "mm"].length})
+    lattice["solid"] = inlined
+    return faults
 
 
 def _inline_outline(lattice: Document, folder: Path, stated_units: str, notes: list[str]) -> list[Fault]:

@@ -20,3 +20,4 @@ CURVE_STATES = 20_000_000  # steps times elements
 TARGET_POINTS = 10_000  # of a curve's target
 FORMULAS = 200  # entries of [[response]]
 FORMULA_CHARACTERS = 2_000
+LISTED_PLACES = 1_000  # in one `where`

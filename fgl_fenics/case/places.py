@@ -5,6 +5,7 @@ reports the faults of that form alone. The tags are in angle brackets, which kee
 path.
 """
 
+import hashlib
 import re
 from itertools import product
 from typing import Annotated, Any, Self
@@ -13,16 +14,18 @@ import numpy as np
 from pydantic import (
     AfterValidator,
     BeforeValidator,
+    ConfigDict,
     Discriminator,
     Field,
     InstanceOf,
     PlainSerializer,
+    RootModel,
     Tag,
     model_validator,
 )
 
 from fgl_fenics.case import limits
-from fgl_fenics.case.values import Number, PerAxis, Positive, Table, Two, one_of, shown
+from fgl_fenics.case.values import Number, PerAxis, Positive, Table, Two, one_of, shown, within
 from meshing.arrays import Floats
 from meshing.outlines.shell import Shell
 
@@ -40,6 +43,7 @@ _IN_SPACE = (
 )
 
 SOLID_FILE = "outline.stl"  # the copy of a spatial part's outline in a result folder
+KEPT_FOLDER = "solids"  # in a result folder, for the copies of the files in lattice.solid
 
 
 class Box(Table):
@@ -76,9 +80,19 @@ class Circle(Table):
 
 
 class Hole(Table):
-    """A place on a walled part: the hole around a point, or nearest to it."""
+    """A place on a walled or a spatial part: the hole around a point, or nearest to it. In space it is a round one."""
 
-    hole: Two[Number]
+    hole: PerAxis[Number]
+
+
+class Face(Table):
+    """A place on a spatial part: the smooth face nearest to a point.
+
+    In a mesh with no faces of its own, it ends where two triangles meet at more than `angle`, in degrees.
+    """
+
+    face: PerAxis[Number]
+    angle: Annotated[Number, within(0, 90)] | None = None
 
 
 class Edge(Table):
@@ -97,10 +111,10 @@ def shape_of(value: Any) -> str:
 
 
 def _place_tag(value: Any) -> str:
-    """The tag of a place's form. It also tells holes, edges and areas from other tables, by their keys."""
+    """The tag of a place's form. It tells holes, faces and the like from other tables by their keys."""
     if isinstance(value, dict | Table):
         keys = value if isinstance(value, dict) else type(value).model_fields
-        for name in ("hole", "edge", "points"):
+        for name in ("hole", "face", "edge", "points", "file"):
             if name in keys:
                 return f"<{name}>"
     return shape_of(value)
@@ -116,15 +130,64 @@ def _sort_sides(value: Any) -> Any:
     return "-".join(sorted(words, key=_SIDE_ORDER.index))
 
 
-Where = Annotated[
+_OnePlace = (
     Annotated[str, one_of(EDGES + CORNERS + MIDDLES + _IN_SPACE), BeforeValidator(_sort_sides), Tag("<word>")]
     | Annotated[PerAxis[Number], Tag("<list>")]
     | Annotated[Box, Tag("<table>")]
     | Annotated[Circle, Tag("<circle>")]
     | Annotated[Hole, Tag("<hole>")]
-    | Annotated[Edge, Tag("<edge>")],
-    Discriminator(_place_tag),
-]
+    | Annotated[Face, Tag("<face>")]
+    | Annotated[Edge, Tag("<edge>")]
+)
+
+
+def _one_place_tag(value: Any) -> str:
+    """The same. The keys of a solid's forms are not known in a place, and are reported as a box's would be."""
+    tag = _place_tag(value)
+    return "<table>" if tag in ("<points>", "<file>") else tag
+
+
+type Place = str | tuple[float, ...] | Box | Circle | Hole | Face | Edge
+
+
+class Places(RootModel[Any]):
+    """Several places as one."""
+
+    model_config = ConfigDict(frozen=True, defer_build=True)
+
+    root: Annotated[
+        tuple[Annotated[_OnePlace, Discriminator(_one_place_tag)], ...], Field(max_length=limits.LISTED_PLACES)
+    ]
+
+
+def _where_tag(value: Any) -> str:
+    """A list of tables, of lists or of names is several places. Any other list is a point."""
+    if isinstance(value, Places):
+        return "<places>"
+    if isinstance(value, list | tuple) and value:
+        are_names = [isinstance(entry, str) and entry[:1].isalpha() for entry in value]
+        are_nested = [isinstance(entry, dict | Table | list | tuple) for entry in value]
+        if all(map(max, are_names, are_nested)):
+            return "<places>"
+    return _one_place_tag(value)
+
+
+Where = Annotated[_OnePlace | Annotated[Places, Tag("<places>")], Discriminator(_where_tag)]
+
+
+def members(where: Where) -> tuple[Place, ...]:
+    """The single places of a `where`, each once."""
+    return tuple(dict.fromkeys(where.root)) if isinstance(where, Places) else (where,)
+
+
+def is_holes(where: Where | None) -> bool:
+    """Whether it is a hole, or a list of nothing but holes."""
+    return where is not None and all(isinstance(member, Hole) for member in members(where))
+
+
+def is_surfaces(where: Where | None) -> bool:
+    """Whether it is a hole or a face, or a list of nothing else."""
+    return where is not None and all(isinstance(member, Hole | Face) for member in members(where))
 
 
 def _corner(value: Any) -> Any:
@@ -178,7 +241,42 @@ class Area(Table):
     points: Polygon
 
 
+class Boss(Hole):
+    """A solid region of a spatial part: the material within `margin` of a hole."""
+
+    margin: Positive | None = None
+
+
+class Pad(Face):
+    """The same for a face."""
+
+    margin: Positive | None = None
+
+
+def digest(shell: Shell) -> str:
+    """A short name for a solid's points, which is the same for its copy in an STL file."""
+    corners = np.unique(shell.points.astype(np.float32) + 0.0, axis=0)  # adding zero turns -0.0 into 0.0
+    return hashlib.sha256(corners.tobytes()).hexdigest()[:12]
+
+
+def kept_file(shell: Shell) -> str:
+    """The path of a solid region's copy in a result folder."""
+    return f"{KEPT_FOLDER}/{digest(shell)}.stl"
+
+
+class Kept(Table):
+    """A solid region of a spatial part: what lies within the solid of another file, once that has been read."""
+
+    file: Annotated[InstanceOf[Shell], PlainSerializer(kept_file)]
+    units: str
+
+
 Solid = Annotated[
-    Annotated[Box, Tag("<table>")] | Annotated[Circle, Tag("<circle>")] | Annotated[Area, Tag("<points>")],
+    Annotated[Box, Tag("<table>")]
+    | Annotated[Circle, Tag("<circle>")]
+    | Annotated[Area, Tag("<points>")]
+    | Annotated[Boss, Tag("<hole>")]
+    | Annotated[Pad, Tag("<face>")]
+    | Annotated[Kept, Tag("<file>")],
     Discriminator(_place_tag),
 ]

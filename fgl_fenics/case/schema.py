@@ -8,6 +8,8 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
+from pydantic import Discriminator, Tag
+from fgl_fenics.case.places import is_holes, is_surfaces
 from fgl_fenics.case import limits
 from fgl_fenics.case.curve_table import Curve
 from fgl_fenics.case.lattice import Lattice, OwnCell
@@ -27,7 +29,7 @@ from fgl_fenics.case.values import (
     within,
 )
 
-FORMAT = 2  # the newest version of the case file that this package reads
+FORMAT = 3  # the newest version of the case file that this package reads
 
 ACTING = ("support", "load", "spring", "mass")  # the sections whose `where` takes hold of the part
 PLACED = (*ACTING, "probe", "target")  # all sections whose entries have a `where`
@@ -99,6 +101,9 @@ class DesignField(Table):
         return self
 
 
+_Turn = Annotated[Number, within(-60, 60)]  # of a pin about an axis, in degrees anticlockwise
+
+
 class Support(Table):
     """An entry of [[support]]: the displacements that are prescribed at a place. Those left out are free."""
 
@@ -107,21 +112,36 @@ class Support(Table):
     ux: Number | None = None
     uy: Number | None = None
     uz: Number | None = None
-    rz: Annotated[Number, within(-60, 60)] | None = None  # degrees, anticlockwise
+    rx: _Turn | None = None
+    ry: _Turn | None = None
+    rz: _Turn | None = None
     load_case: Name | None = None
 
     def movement(self, dimension: int) -> tuple[float | None, ...]:
         """The prescribed displacement along each axis, or None where the support leaves it free."""
         return (self.ux, self.uy, self.uz)[:dimension]
 
+    @property
+    def turns(self) -> dict[str, float]:
+        """The rotations that it prescribes, by their keys."""
+        given = {"rx": self.rx, "ry": self.ry, "rz": self.rz}
+        return {name: degrees for name, degrees in given.items() if degrees is not None}
+
     @model_validator(mode="after")
     def _holds_something(self) -> Self:
         if self.ux is None and self.uy is None and self.uz is None:
-            problem = "holds nothing" if self.rz is None else "cannot hold rz alone"
+            problem = f"cannot hold {' and '.join(self.turns)} alone" if self.turns else "holds nothing"
             raise ValueError(f"{problem}. Give ux, uy or both (0.0 to fix).")
-        if self.rz is not None and not isinstance(self.where, Hole):
-            raise ValueError("rz holds a bolt in a hole. Give where = { hole = [x, y] }, or remove rz.")
+        if self.turns and not is_holes(self.where):
+            name = next(iter(self.turns))
+            raise ValueError(f"{name} holds a bolt in a hole. Give where = {{ hole = [...] }}, or remove {name}.")
         return self
+
+
+_Moment = Annotated[
+    Annotated[Number, Tag("<word>")] | Annotated[PerAxis[Number], Tag("<list>")],
+    Discriminator(lambda value: "<list>" if isinstance(value, list | tuple) else "<word>"),
+]
 
 
 class Load(Table):
@@ -131,7 +151,7 @@ class Load(Table):
     force: PerAxis[Number] | None = None  # the total over the place
     force_per_length: PerAxis[Number] | None = None
     pressure: Number | None = None  # into the material
-    moment: Number | None = None  # anticlockwise
+    moment: _Moment | None = None  # anticlockwise; in space, about each axis
     temperature_change: Number | None = None
     gravity: PerAxis[Number] | None = None  # m/s^2
     load_case: Name | None = None
@@ -147,8 +167,10 @@ class Load(Table):
             raise ValueError(f"needs a `where`, to say what carries the {kind}.")
         if kind in _BODY_LOADS and self.where is not None:
             raise ValueError(f"{kind} acts on the whole lattice. Remove `where`.")
-        if self.moment is not None and not isinstance(self.where, Hole):
-            raise ValueError("a moment acts on a hole. Give where = { hole = [x, y] }, or two opposite forces.")
+        if self.moment is not None and not is_surfaces(self.where):
+            raise ValueError(
+                "a moment acts on a hole, or in space on a face. Give where = { hole = [...] }, or two opposite forces."
+            )
         return self
 
 

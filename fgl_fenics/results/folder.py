@@ -10,7 +10,7 @@ from itertools import count
 from pathlib import Path
 from typing import TextIO
 
-from fgl_fenics.case.places import SOLID_FILE
+from fgl_fenics.case.places import KEPT_FOLDER, SOLID_FILE
 from fgl_fenics.errors import InputError, SetupError, is_full_disk
 
 RECORD = "result.json"
@@ -26,6 +26,7 @@ RESULT_FILES = (
     *(RECORD, CHECKPOINT, PREVIOUS, "case.toml", "initial.csv", "design.csv", "history.csv", "fields.vtu"),
     *("setup.png", "design.png", "deformed.png", "history.png", "histogram.png", "report.html", "view.py"),
     *("series.pvd", "series", "curve.csv", "curve.png", "curve.pvd", "curve", VERIFICATION, LATTICE, SOLID_FILE),
+    KEPT_FOLDER,
 )
 
 _RESUMABLE = {CHECKPOINT, PREVIOUS, COMPARISON, TRADEOFF}  # a folder with any of these holds a job that can go on

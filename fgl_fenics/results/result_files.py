@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from fgl_fenics.analysis.equilibrium import Equilibrium, Unsolved
 from fgl_fenics.analysis.model import Model
 from fgl_fenics.analysis.solver import Solver
-from fgl_fenics.case.places import SOLID_FILE
+from fgl_fenics.case.places import KEPT_FOLDER, SOLID_FILE, Kept, kept_file
 from fgl_fenics.design.design_file import design_csv
 from fgl_fenics.evidence.evidence import Evidence
 from fgl_fenics.parts.factory import lattice_json
@@ -43,6 +43,10 @@ def write_inputs(folder: Path, study: Study) -> None:
     (folder / "case.toml").write_text(study.to_toml(), encoding="utf-8")
     if surface := study.spec.lattice.surface:
         (folder / SOLID_FILE).write_bytes(surface.stl())
+    for region in study.spec.lattice.solid or ():
+        if isinstance(region, Kept):
+            (folder / KEPT_FOLDER).mkdir(exist_ok=True)
+            (folder / kept_file(region.file)).write_bytes(region.file.stl())
     if cells := lattice_json(study.part):
         (folder / LATTICE).write_text(cells, encoding="utf-8")
     if study.initial is not None:

@@ -14,6 +14,7 @@ from typing import Any
 
 import numpy as np
 
+from fgl_fenics.case.places import digest
 from fgl_fenics.analysis.responses.goal import Limit
 from fgl_fenics.case.document import Document
 from fgl_fenics.case.values import shown
@@ -46,8 +47,7 @@ def identity(study: Study) -> Document:
     """The case as a checkpoint remembers it, with digests in the place of its initial design and of its solid."""
     document = study.document()
     if surface := study.spec.lattice.surface:
-        corners = np.unique(surface.points.astype(np.float32) + 0.0, axis=0)  # adding zero turns -0.0 into 0.0
-        document["lattice"]["outline"] = f"a solid with the digest {_digest(corners)}"
+        document["lattice"]["outline"] = f"a solid with the digest {digest(surface)}"
     if study.initial is not None:
         document["optimizer"]["initial"] = f"a design with the digest {_digest(study.initial)}"
     return document

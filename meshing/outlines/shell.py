@@ -27,6 +27,7 @@ class Shell:
 
     points: Floats  # (n, 3)
     faces: Ints  # (m, 3), anticlockwise from outside
+    cad_faces: Ints | None = None  # for each triangle, the number of the CAD face that it lies on, if that is known
 
     @classmethod
     def of(cls, manifold: Any) -> "Shell":
