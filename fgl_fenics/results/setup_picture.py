@@ -42,7 +42,7 @@ def _support_marker(support: Support, dimension: int) -> str:
     """A triangle for a support that leaves some axis free, a circle for a hole that may turn, and else a square."""
     if None in support.movement(dimension):
         return "^" if support.ux is None else ">"
-    may_turn = isinstance(support.where, places.Hole) and support.rz is None
+    may_turn = places.is_holes(support.where) and not support.turns
     return "o" if may_turn else "s"
 
 
@@ -57,8 +57,21 @@ def _draw_support(axes: Axes, part: Part, support: Support, site_points: Floats)
         _draw_arrows(axes, points, np.tile(movement, (len(points), 1)), _arrow_length(part), BLUE)
 
 
+def _draw_moment_or_pressure(axes: Axes, part: Part, load: Load, site_points: Floats) -> None:
+    """Mark the places of a load in space that no arrow of a force would show. A moment gets one along its axis."""
+    assert load.where is not None
+    points = site_points[part.sites.pick(load.where)]
+    marker = r"$\circlearrowleft$" if load.moment else "P"
+    axes.plot(*points.T, linestyle="", marker=marker, color=RED, markersize=12, zorder=5, label=load_text(part, load))
+    if np.any(load.moment or 0):
+        _draw_arrows(axes, points.mean(axis=0, keepdims=True), np.array([load.moment]), _arrow_length(part), RED)
+
+
 def _draw_load(axes: Axes, part: Part, load: Load, site_points: Floats) -> None:
     """Draw an arrow at each site on which a load has a force."""
+    if part.spec.dimension == 3 and (load.moment or load.pressure):
+        _draw_moment_or_pressure(axes, part, load, site_points)
+        return
     forces = part.sites.forces(load)[:, : part.spec.dimension]
     magnitudes = np.linalg.norm(forces, axis=1)
     is_loaded = magnitudes > _NEGLIGIBLE_FORCE * magnitudes.max()

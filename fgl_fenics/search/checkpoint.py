@@ -14,9 +14,9 @@ from typing import Any
 
 import numpy as np
 
-from fgl_fenics.case.places import digest
 from fgl_fenics.analysis.responses.goal import Limit
 from fgl_fenics.case.document import Document
+from fgl_fenics.case.places import digest
 from fgl_fenics.case.values import shown
 from fgl_fenics.errors import InputError
 from fgl_fenics.optimizers.interface import BudgetUsed, StoredState

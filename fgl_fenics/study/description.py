@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from fgl_fenics.case.places import Hole
+from fgl_fenics.case.places import is_holes
 from fgl_fenics.case.schema import Load, Spring, Support
 from fgl_fenics.parts.part import Part
 
@@ -17,7 +17,7 @@ def _vector_text(values: Iterable[float]) -> str:
 
 def held_text(support: Support) -> str:
     """What a support prescribes, such as "ux = 0, uy = -7"."""
-    values = {"ux": support.ux, "uy": support.uy, "uz": support.uz, "rz": support.rz}
+    values = {"ux": support.ux, "uy": support.uy, "uz": support.uz} | support.turns
     return ", ".join(f"{name} = {value:g}" for name, value in values.items() if value is not None)
 
 
@@ -29,10 +29,12 @@ def load_text(part: Part, load: Load) -> str:
     if load.temperature_change is not None:
         return f"temperature {load.temperature_change:+g} K"
     if load.moment is not None:
-        return f"{load.moment:g} {unit.force} {unit.length}"
+        size = f"a moment of {_vector_text(load.moment)}" if isinstance(load.moment, tuple) else f"{load.moment:g}"
+        return f"{size} {unit.force} {unit.length}"
     forces = part.sites.forces(load)
     total = forces.sum(axis=0)
-    total = np.where(np.abs(total) > _ROUNDING * np.abs(forces).sum(), total, 0.0)
+    size = np.abs(forces).sum() + abs(load.pressure or 0.0) * np.ptp(part.body.bounds, axis=0).max() ** 2
+    total = np.where(np.abs(total) > _ROUNDING * size, total, 0.0)
     total_text = f"in all {_vector_text(total[: part.spec.dimension])} {unit.force}"
     if load.pressure:
         return f"{load.pressure:g} {unit.stress}, {total_text}"
@@ -47,7 +49,7 @@ def spring_text(part: Part, spring: Spring) -> str:
 def _support_sentence(part: Part, index: int, support: Support) -> str:
     name = f' "{support.name}"' if support.name else ""
     conditions = held_text(support)
-    if isinstance(support.where, Hole) and support.rz is None:
+    if is_holes(support.where) and not support.turns:
         conditions += ", free to turn"
     if part.sites.clamps(support.where):
         conditions += ", clamped"

@@ -14,6 +14,7 @@ from fgl_fenics.design.sites import padded, place
 from fgl_fenics.parts.part import Part
 from meshing.arrays import Floats, Mask
 
+_COMPONENTS = ("ux", "uy", "uz", "rx", "ry", "rz")
 _IN_LINE = 1e-6  # of the shortest strut: the tolerance within which held points leave a rotation free
 
 
@@ -96,7 +97,7 @@ def _combined_supports(part: Part, load_case: str) -> _Supports:
                     f"{_in_load_case(load_case)}: {value:g} against {prescribed[point, axis]:g}. "
                     "Give them one value, or keep them apart."
                 )
-                contradictions.append(Fault(f"support[{index}].u{'xyz'[axis]}", text))
+                contradictions.append(Fault(f"support[{index}].{_COMPONENTS[axis]}", text))
             prescribed[points, axis] = values
             prescribed_by[points, axis] = index
             grounded[points, axis] |= sites.absorbs(support.where)
@@ -139,7 +140,8 @@ def _no_load_faults(part: Part, load_case: str, supports: _Supports) -> Iterator
     has_body_load = any(load.temperature_change or any(load.gravity or ()) for load in loads)
     forces_by_load = [forces for forces in map(part.sites.forces, loads) if forces.any()]
     force_reaches_part = any(forces[~supports.grounded].any() for forces in forces_by_load)
-    if support_moves or has_body_load or force_reaches_part:
+    is_pressed = part.spec.dimension == 3 and any(load.pressure for load in loads)  # it may have no resultant
+    if support_moves or has_body_load or force_reaches_part or is_pressed:
         return
     if forces_by_load:
         problem = f"every force acts on held {part.site_noun}"

@@ -54,8 +54,13 @@ class Shell:
         a, b, c = self.points[self.faces.T]
         return np.asarray(np.linalg.norm(np.cross(b - a, c - a), axis=1))
 
+    @property
+    def areas(self) -> Floats:
+        """That of each face."""
+        return self._doubled_areas / 2
+
     @cached_property
-    def _normals(self) -> Floats:
+    def normals(self) -> Floats:
         """The outward unit normal of each face, or zero for one with no area."""
         a, b, c = self.points[self.faces.T]
         doubled_areas = self._doubled_areas[:, None]
@@ -105,7 +110,7 @@ class Shell:
         # distance. So the square root gives points that are uniform in area.
         from_corner = area_fraction**0.5
         barycentric = np.column_stack([1 - from_corner, from_corner * (1 - sideways), from_corner * sideways])
-        return np.einsum("nk,nki->ni", barycentric, self.points[self.faces[face]]), self._normals[face]
+        return np.einsum("nk,nki->ni", barycentric, self.points[self.faces[face]]), self.normals[face]
 
     def manifold(self) -> Any:
         """The solid as a `manifold3d.Manifold`, for Boolean operations. It is empty if the surface is not closed."""
@@ -119,6 +124,19 @@ class Shell:
 
         cube = manifold3d.Manifold.cube(np.ptp(box, axis=0).tolist()).translate(box[0].tolist())
         return Shell.of(self.manifold() ^ cube)  # Manifold's ^ is the Boolean intersection
+
+    def sheet(self, triangles: Ints) -> "Shell":
+        """Some of its faces, with only their points. It is open, so it has no volume and no signed distance."""
+        used, faces = np.unique(self.faces[triangles], return_inverse=True)
+        return Shell(self.points[used], faces.reshape(-1, 3))
+
+    def unsigned_distance(self, points: Floats) -> Floats:
+        """The distance of points from its faces."""
+        import igl
+
+        if not len(points):
+            return np.empty(0)
+        return np.asarray(np.sqrt(igl.point_mesh_squared_distance(points, self.points, self.faces)[0]))
 
     def stl(self) -> bytes:
         """The bytes of a binary STL file."""
@@ -137,7 +155,7 @@ class Shell:
             return np.empty(0)
         squares, faces, nearest = igl.point_mesh_squared_distance(points, self.points, self.faces)
         distances = np.sqrt(squares)
-        heights = np.einsum("pi,pi->p", points - nearest, self._normals[faces])
+        heights = np.einsum("pi,pi->p", points - nearest, self.normals[faces])
         is_inside = heights < 0
         beside_edges = np.abs(heights) < _OVER_FACE * distances
         if beside_edges.any():

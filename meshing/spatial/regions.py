@@ -45,7 +45,17 @@ class Cuboid(NamedTuple):
         return Cuboid(np.clip(self.low, *bounds), np.clip(self.high, *bounds))
 
 
-type Region = Ball | Cuboid
+class Volume(NamedTuple):
+    """A region of any shape."""
+
+    shell: Shell
+
+    def manifold(self) -> Any:
+        """The region as a `manifold3d.Manifold`."""
+        return self.shell.manifold()
+
+
+type Region = Ball | Cuboid | Volume
 
 
 class Solid(NamedTuple):

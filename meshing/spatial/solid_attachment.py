@@ -63,6 +63,11 @@ class SolidAttachment:
                 draft = self._tie(draft, index)
         return draft.without_unused_joints()
 
+    def moves(self, joints: Floats) -> Floats:
+        """(moved, 2, 3): those joints that `attach` moves onto a solid, before and after."""
+        snapped = self._snapped_joints(joints)
+        return np.asarray(np.stack([joints, snapped], axis=1)[(snapped != joints).any(axis=1)])
+
     def struts_outside(self, draft: DraftGraph, struts: Ints) -> Ints:
         """Those of some struts that pass through no solid, and do not have both ends on the same one."""
         ends = draft.joints[struts]

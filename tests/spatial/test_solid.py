@@ -6,7 +6,7 @@ import pytest
 
 from fgl_fenics.fem.dolfinx_setup import SELF
 from fgl_fenics.fem.voxels.body import BodyLoads, OnPatch, Ties
-from fgl_fenics.fem.voxels.patches import Ball, Surface
+from fgl_fenics.fem.voxels.patches import Ball, InRegion, Surface
 from fgl_fenics.fem.voxels.strut_body import StrutBody
 from fgl_fenics.fem.voxels.whole import WholeSolid
 from fgl_fenics.materials.linear_elastic import LinearElastic
@@ -35,7 +35,7 @@ def solve(shape, edge, cases, probes=(), hot_places=0):
 def face(shell, axis, place):
     box = shell.bounds + np.array([[-1], [1]])
     box[:, axis] = place
-    return Surface(shell, box, 0.0, 0.05)
+    return Surface(shell, InRegion(box), 0.05)
 
 
 def test_volumes_meet_closed_forms():
@@ -109,7 +109,7 @@ def test_a_thin_strut_is_right_beside_a_thick_one():
 
 def test_a_face_is_selected_without_the_rim_of_the_walls_beside_it():
     for place in (2.0, 2.04, 1.96):
-        points, area = face(BOX, 0, place).points(0.1)
+        points, _, area = face(BOX, 0, place).points(0.1)
         assert points[:, 0] == pytest.approx(2, abs=0.041) and area * len(points) == pytest.approx(36, rel=0.01)
         assert np.mean(points[:, 0] < 1.999) < 1e-3
 

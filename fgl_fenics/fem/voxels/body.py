@@ -3,7 +3,7 @@
 A box is an array (2, 3) with its lowest and its highest corner.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple, Protocol
 
@@ -61,6 +61,14 @@ class Body(Shape, Protocol):
         """An estimate of those on a grid of this edge."""
 
 
+class Points(NamedTuple):
+    """Points that are spread evenly over a patch."""
+
+    places: Floats
+    normals: Floats  # outward, on a surface; zero in a volume
+    measure: float  # the area or the volume that each stands for
+
+
 class Patch(Protocol):
     """Some of a body's material or surface, on which a support, a load or a probe acts."""
 
@@ -68,8 +76,8 @@ class Patch(Protocol):
     def centre(self) -> Floats | None:
         """Where its motion is read and its force acts. None stands for its centroid."""
 
-    def points(self, spacing: float, box: Floats | None = None) -> tuple[Floats, float]:
-        """Even points in all of it or within a box, at most so far apart; and the area or volume of each."""
+    def points(self, spacing: float, box: Floats | None = None) -> Points:
+        """Even points in all of it or within a box, at most so far apart."""
 
 
 class OnPatch(NamedTuple):
@@ -79,6 +87,14 @@ class OnPatch(NamedTuple):
     values: Floats
 
 
+class Pressed(NamedTuple):
+    """A patch of surface with a centre, and a force per area that changes from point to point."""
+
+    patch: Patch
+    traction: Callable[[Floats, Floats], Floats]  # from points and their normals
+    wrench: Floats  # (6,): its exact force and moment about the centre, which a sum over points only comes near
+
+
 @dataclass(frozen=True, eq=False)
 class Ties:
     """The supports and springs of one or more load cases. NaN leaves a component free."""
@@ -86,6 +102,7 @@ class Ties:
     held: Sequence[OnPatch] = ()  # every point has this displacement (3,)
     coupled: Sequence[OnPatch] = ()  # the rigid motion that fits it best has this displacement and rotation (6,)
     springs: Sequence[OnPatch] = ()  # stiffnesses along the axes
+    pinned: Sequence[OnPatch] = ()  # it moves as a rigid body, with this displacement and rotation (6,)
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,3 +113,4 @@ class BodyLoads:
     forces: Sequence[OnPatch] = ()
     body_force: Floats = field(default_factory=lambda: np.zeros(3))  # per unit volume
     thermal_strain: float = 0.0
+    tractions: Sequence[Pressed] = ()

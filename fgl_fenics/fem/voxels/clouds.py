@@ -2,14 +2,23 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from fgl_fenics.fem.voxels.body import BodyLoads, OnPatch, Patch, Ties
-from fgl_fenics.fem.voxels.loading import AtPoints, Cloud, Coupling, Loading, Supports
+from fgl_fenics.errors import SolveError
+from fgl_fenics.fem.voxels.body import BodyLoads, OnPatch, Patch, Points, Pressed, Ties
+from fgl_fenics.fem.voxels.loading import AtPoints, Cloud, Coupling, Loading, Pin, Supports
 from meshing.arrays import Floats
 
 POINTS_PER_EDGE = 2
+
+
+class Found(NamedTuple):
+    """What a solve of the whole body finds of its supports."""
+
+    wrenches: Floats  # (couplings, 6): the force and the moment of each
+    pin_motions: Floats  # (pins, 6)
 
 
 class Clouds:
@@ -17,17 +26,19 @@ class Clouds:
 
     def __init__(self, edge: float) -> None:
         self._spacing = edge / POINTS_PER_EDGE
-        self._made: dict[Patch, tuple[Cloud, float]] = {}  # each with the patch's area or volume
+        self._made: dict[Patch, tuple[Cloud, Points]] = {}
         self._supports: dict[Ties, Supports] = {}
 
-    def _measured(self, patch: Patch) -> tuple[Cloud, float]:
+    def _sampled(self, patch: Patch) -> tuple[Cloud, Points]:
         if patch not in self._made:
-            points, measure = patch.points(self._spacing)
-            self._made[patch] = Cloud.of(points, patch.centre), measure * len(points)
+            points = patch.points(self._spacing)
+            if not len(points.places):
+                raise SolveError("A support, a load or a probe acts on a place that is too small for the solid's grid.")
+            self._made[patch] = Cloud.of(points.places, patch.centre), points
         return self._made[patch]
 
     def whole(self, patch: Patch) -> Cloud:
-        return self._measured(patch)[0]
+        return self._sampled(patch)[0]
 
     def evenly(self, amounts: Sequence[OnPatch]) -> list[AtPoints]:
         return [self.whole(patch).evenly(values) for patch, values in amounts]
@@ -36,33 +47,51 @@ class Clouds:
         if ties not in self._supports:
             held = [AtPoints(self.whole(patch).points, values) for patch, values in ties.held]
             couplings = [Coupling(self.whole(patch), values) for patch, values in ties.coupled]
-            self._supports[ties] = Supports(held, self.evenly(ties.springs), couplings)
+            pins = [Pin(self.whole(patch).points, self.whole(patch).centre, values) for patch, values in ties.pinned]
+            self._supports[ties] = Supports(held, self.evenly(ties.springs), couplings, pins)
         return self._supports[ties]
+
+    def _pressed(self, load: Pressed) -> AtPoints:
+        """The forces of a traction. What the points miss of its exact wrench is spread over them too."""
+        cloud, points = self._sampled(load.patch)
+        forces = points.measure * load.traction(points.places, points.normals)
+        wrench = np.append(forces.sum(axis=0), np.cross(cloud.points - cloud.centre, forces).sum(axis=0))
+        return AtPoints(cloud.points, forces + cloud.loaded(load.wrench - wrench).values)
 
     def loading(self, loads: BodyLoads) -> Loading:
         forces = [self.whole(patch).loaded(np.pad(force, (0, 3))) for patch, force in loads.forces]
+        forces += map(self._pressed, loads.tractions)
         return Loading(self.supports(loads.ties), forces, loads.body_force, loads.thermal_strain)
 
     def _pieces(self, amounts: Sequence[OnPatch], box: Floats, edge: float) -> list[tuple[Cloud, Floats]]:
         """What lies in a box of each patch that reaches it, with that patch's values."""
         pieces = []
         for patch, values in amounts:
-            points, measure = patch.points(edge / POINTS_PER_EDGE, box)
-            if len(points):
-                whole, whole_measure = self._measured(patch)
-                pieces.append((replace(whole, points=points, share=measure / whole_measure), values))
+            points = patch.points(edge / POINTS_PER_EDGE, box)
+            if len(points.places):
+                whole, all_points = self._sampled(patch)
+                share = whole.share * points.measure / all_points.measure
+                pieces.append((replace(whole, points=points.places, share=share), values))
         return pieces
 
     def loading_in(
-        self, loads: BodyLoads, wrenches: Floats, box: Floats, edge: float, cut_faces: Callable[[Floats], Floats]
+        self, loads: BodyLoads, found: Found, box: Floats, edge: float, cut_faces: Callable[[Floats], Floats]
     ) -> Loading:
-        """A load case in a box, for a grid of this edge. The couplings are replaced by their `wrenches`."""
+        """A load case in a box, for a grid of this edge. Couplings and pins act as the whole solve has `found`."""
         ties = loads.ties
-        all_wrenches = [
+        wrenches = [
             *(OnPatch(patch, np.pad(force, (0, 3))) for patch, force in loads.forces),
-            *(OnPatch(patch, wrench) for (patch, _), wrench in zip(ties.coupled, wrenches, strict=True)),
+            *(OnPatch(patch, wrench) for (patch, _), wrench in zip(ties.coupled, found.wrenches, strict=True)),
         ]
-        held = [AtPoints(cloud.points, values) for cloud, values in self._pieces(ties.held, box, edge)]
-        springs = [cloud.evenly(values) for cloud, values in self._pieces(ties.springs, box, edge)]
-        forces = [cloud.loaded(wrench) for cloud, wrench in self._pieces(all_wrenches, box, edge)]
-        return Loading(Supports(held, springs, cut_faces=cut_faces), forces, loads.body_force, loads.thermal_strain)
+        forces = [cloud.loaded(wrench) for cloud, wrench in self._pieces(wrenches, box, edge)]
+        for patch, traction, _ in loads.tractions:
+            points = patch.points(edge / POINTS_PER_EDGE, box)
+            forces.append(AtPoints(points.places, points.measure * traction(points.places, points.normals)))
+        moved_pins = [OnPatch(patch, motion) for (patch, _), motion in zip(ties.pinned, found.pin_motions, strict=True)]
+        supports = Supports(
+            [AtPoints(cloud.points, values) for cloud, values in self._pieces(ties.held, box, edge)],
+            [cloud.evenly(values) for cloud, values in self._pieces(ties.springs, box, edge)],
+            pins=[Pin(cloud.points, cloud.centre, motion) for cloud, motion in self._pieces(moved_pins, box, edge)],
+            cut_faces=cut_faces,
+        )
+        return Loading(supports, forces, loads.body_force, loads.thermal_strain)

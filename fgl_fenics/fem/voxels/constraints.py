@@ -68,10 +68,10 @@ class Constraints:
         """Apply P to a flat array of the owned unknowns, in place."""
         values[self._unknowns] -= self._rows.T @ self._multipliers(values)
 
-    def meet(self, displacement: Floats) -> None:
-        """Change a displacement (owned, 3) in place, by as little as meets the constraints."""
+    def meet(self, displacement: Floats, at_rest: bool = False) -> None:
+        """Change a displacement (owned, 3) in place, by as little as meets the constraints, or C u = 0 `at_rest`."""
         flat = displacement.reshape(-1)
-        gaps = self._wanted - self._comm.allreduce(self._all_columns @ flat)
+        gaps = (0.0 if at_rest else self._wanted) - self._comm.allreduce(self._all_columns @ flat)
         flat[self._unknowns] += self._rows.T @ self._gram.solve(self._scales * gaps)
 
     def wrenches(self, unbalanced: Floats) -> Floats:

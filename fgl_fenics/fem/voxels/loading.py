@@ -73,6 +73,14 @@ class Coupling(NamedTuple):
     movement: Floats  # (6,): the displacement and the rotation that it gives. NaN leaves a component free
 
 
+class Pin(NamedTuple):
+    """A rigid body, to which the nodes that are nearest to some points are tied."""
+
+    points: Floats
+    centre: Floats
+    movement: Floats  # (6,): the displacement of its centre, and its rotation. NaN leaves a component free
+
+
 @dataclass(frozen=True, eq=False)
 class Supports:
     """All that ties a solid to the ground. Load cases that share one such object share a preconditioner."""
@@ -80,6 +88,7 @@ class Supports:
     held: Sequence[AtPoints] = ()  # the displacements of the nodes nearest to the points; NaN leaves a component free
     springs: Sequence[AtPoints] = ()  # stiffnesses along the axes
     couplings: Sequence[Coupling] = ()
+    pins: Sequence[Pin] = ()
     cut_faces: Callable[[Floats], Floats] | None = None  # the displacements of nodes on the faces of the shape's box
 
 

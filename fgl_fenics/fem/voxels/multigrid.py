@@ -8,7 +8,7 @@ is close to the Galerkin product P^T K P, and needs no stored matrix. Its spring
 smoother is two steps of Chebyshev's iteration on the diagonal. MUMPS factors the coarsest level.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from itertools import count
 from typing import Any
 
@@ -17,12 +17,14 @@ import numpy as np
 from fgl_fenics.errors import SolveError
 from fgl_fenics.fem.dolfinx_setup import METIS, petsc
 from fgl_fenics.fem.voxels.constraints import Constraints
+from fgl_fenics.fem.voxels.numbering import Nodes
 from fgl_fenics.fem.voxels.stiffness import Stiffness
 from fgl_fenics.fem.voxels.transfer import Transfer
-from meshing.arrays import Floats
+from meshing.arrays import Floats, Ints
 
 _SMOOTHING_STEPS = 2
 _SMOOTHED = (0.1, 1.1)  # the range of eigenvalues that the smoother damps, in units of the largest
+_FOLLOWING_TOLERANCE = 2e-2  # of the displacement around a pin's free motion. A larger one costs iterations later
 _MOST_ITERATIONS = 500
 # Of the diagonal, added on the coarsest level. A speck of material that nothing holds then does not make it singular.
 _COARSE_SHIFT = 1e-12
@@ -45,22 +47,33 @@ class _Operator:
         diagonal.array[self._sprung] += self._springs
 
 
-class _ProjectedCycle:
-    """The cycle between two projections onto any constraints, as a preconditioner that is written in Python."""
+class _Preconditioner:
+    """The cycle, within what the constraints and the pins allow, in the form that PETSc asks of one in Python.
 
-    def __init__(self, cycle: Any, constraints: Constraints | None, projected: Any) -> None:
+    The cycle keeps every pin at rest. The free motions of the pins are the rows Z, and add Z^T (Z A Z^T)^-1 Z.
+    """
+
+    def __init__(self, nodes: Nodes, cycle: Any, constraints: Constraints | None, pinned: Ints, work: Any) -> None:
+        self._nodes = nodes
         self._cycle = cycle
         self._constraints = constraints
-        self._projected = projected
+        self._pinned = pinned
+        self._work = work
+        self.free_motions = np.empty((0, 3 * nodes.owned))
+        self.flexibility = np.empty((0, 0))  # the inverse of the stiffness among those
+
+    def _project(self, vector: Any) -> None:
+        vector.array[self._pinned] = 0
+        if self._constraints:
+            self._constraints.project(vector.array)
 
     def apply(self, _: Any, x: Any, y: Any) -> None:
-        if self._constraints is None:
-            self._cycle.apply(x, y)
-            return
-        x.copy(self._projected)
-        self._constraints.project(self._projected.array)
-        self._cycle.apply(self._projected, y)
-        self._constraints.project(y.array)
+        x.copy(self._work)
+        self._project(self._work)
+        self._cycle.apply(self._work, y)
+        self._project(y)
+        if len(self.free_motions):
+            y.array[:] += self.flexibility @ self._nodes.total_of(self.free_motions @ x.array_r) @ self.free_motions
 
 
 class Multigrid:
@@ -75,12 +88,15 @@ class Multigrid:
         springs: Floats,
         stand_ins: Floats,
         constraints: Constraints | None,
+        pinned: Ints,
     ) -> None:
         """`levels` run from the finest on, with a transfer between each two.
 
-        `springs` are (owned, 3) on the finest. So are the `stand_ins` for the constraints, which only the cycle has.
+        `springs` are (owned, 3) on the finest. So are the `stand_ins`, which only the cycle has, for the constraints
+        and for the `pinned` unknowns.
         """
         self._nodes = levels[0].nodes
+        self._constraints = constraints
         self._made: list[Any] = []
         self.matrix = self._shell(self._nodes.sizes, self._nodes.sizes, _Operator(levels[0], springs))
         cycle = self._cycle(levels, transfers, springs + stand_ins)
@@ -94,7 +110,8 @@ class Multigrid:
         work = self.matrix.createVecRight()
         self._made += [preconditioner, work]
         preconditioner.setType("python")
-        preconditioner.setPythonContext(_ProjectedCycle(cycle, constraints, work))
+        self._preconditioner = _Preconditioner(self._nodes, cycle, constraints, pinned, work)
+        preconditioner.setPythonContext(self._preconditioner)
         self.solver.setUp()
 
     def _shell(self, rows: tuple[int, int], columns: tuple[int, int], context: object) -> Any:
@@ -149,6 +166,27 @@ class Multigrid:
         direct.setFactorSetUpSolverType()
         self._made += [direct, direct.getFactorMatrix()]
         self._made[-1].setMumpsIcntl(7, METIS)
+
+    def _product(self, displacement: Floats) -> Floats:
+        with self._nodes.vector() as u, self._nodes.vector() as forces:
+            u.array[:] = displacement.ravel()
+            self.matrix.mult(u, forces)
+            return np.array(forces.array_r)
+
+    def set_free(self, motions: Iterable[Floats]) -> None:
+        """Let the pins make these motions (owned, 3). The material around each follows it roughly."""
+        followed = []
+        for motion in motions:
+            if self._constraints:
+                self._constraints.meet(motion, at_rest=True)
+            followed.append((motion + self.solve(-self._product(motion), _FOLLOWING_TOLERANCE)[0]).ravel())
+        if followed:
+            modes = np.array(followed)
+            stiffness = self._nodes.total_of(np.array([modes @ self._product(mode) for mode in modes]))
+            scales = np.diag(stiffness).clip(np.finfo(float).tiny) ** -0.5
+            inverse = np.linalg.pinv(scales[:, None] * stiffness * scales, hermitian=True)
+            self._preconditioner.free_motions = modes
+            self._preconditioner.flexibility = scales[:, None] * inverse * scales
 
     def solve(self, forces: Floats, tolerance: float) -> tuple[Floats, int]:
         """The displacements (owned, 3), and the iterations that they took. `tolerance` is relative, in energy."""

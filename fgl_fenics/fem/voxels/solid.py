@@ -13,11 +13,12 @@ from fgl_fenics.fem.voxels.loading import AtPoints, Loading, Supports
 from fgl_fenics.fem.voxels.modes import lowest_eigenvalues
 from fgl_fenics.fem.voxels.multigrid import Multigrid
 from fgl_fenics.fem.voxels.numbering import Nodes
+from fgl_fenics.fem.voxels.pins import PinnedNodes
 from fgl_fenics.fem.voxels.sampling import Samples
 from fgl_fenics.fem.voxels.stiffness import Stiffness
 from fgl_fenics.fem.voxels.transfer import Transfer
 from fgl_fenics.materials.linear_elastic import LinearElastic
-from meshing.arrays import Floats
+from meshing.arrays import Floats, Mask
 
 TOLERANCE = 1e-4  # of the displacements, in the energy norm. The error in the compliance is its square
 _SUPPORT_STIFFNESS = 1e6  # of the spring that holds a node, over Young's modulus times the edge
@@ -31,8 +32,9 @@ class StaticResult(NamedTuple):
     field: Field
     compliance: float  # the work of the forces, the body force and the supports that move
     energy: float  # that the material and the springs store
-    reactions: Floats  # (held, 3): the total force of each support on the solid. A node counts for its last support
+    reactions: Floats  # (pins + held, 3): the force of each on the solid. A node counts for the last that holds it
     wrenches: Floats  # (couplings, 6): the force and the moment of each coupling on the solid
+    pin_motions: Floats  # (pins, 6)
     iterations: int
 
 
@@ -40,11 +42,17 @@ class _Grounded(NamedTuple):
     """A set of supports on the nodes of the grid. Arrays are (owned, 3)."""
 
     supports: Supports
-    holders: Any  # the number of the support that holds each unknown, or -1. Cut faces count as one after the last
+    holders: Any  # the number of what holds each unknown, or -1: first the pins, then `held`, and then any cut faces
     prescribed: Floats
     springs: Floats
     stand_ins: Floats  # springs that stand for the couplings in the preconditioner
     constraints: Constraints | None
+    pins: PinnedNodes
+
+    @property
+    def is_held(self) -> Mask:
+        """The unknowns that are prescribed one by one, which those of a pin are not."""
+        return np.asarray(self.holders >= len(self.supports.pins))
 
 
 class VoxelSolid:
@@ -132,9 +140,10 @@ class VoxelSolid:
         if supports.cut_faces:
             points = self._nodes.points(slice(self._nodes.owned))
             on_faces = (np.abs(points[:, None] - self._shape.bounds) < _ON_FACE * self.edge).any(axis=(1, 2))
-            holders[on_faces] = len(supports.held)
+            holders[on_faces] = len(supports.pins) + len(supports.held)
             prescribed[on_faces] = supports.cut_faces(points[on_faces])
-        for number, (points, values) in enumerate(supports.held):
+        on_pins = [AtPoints(pin.points, np.zeros(3)) for pin in supports.pins]
+        for number, (points, values) in enumerate([*on_pins, *supports.held]):
             samples = self.locate(points).complete(points)
             wanted, nearest = np.broadcast_to(values, points.shape)[samples.held], samples.nearest_nodes()
             counts, sums = np.zeros((2, len(self._nodes.keys), 3))
@@ -158,12 +167,17 @@ class VoxelSolid:
             samples = [self.locate(points).complete(points) for points, _ in stand_ins]
             constraints = Constraints(self._nodes, supports.couplings, samples, holders >= 0)
         springs = self._spread(supports.springs)
-        return _Grounded(supports, holders, prescribed, springs, self._spread(stand_ins), constraints)
+        pins = PinnedNodes(self._nodes, supports.pins, holders)
+        return _Grounded(supports, holders, prescribed, springs, self._spread(stand_ins), constraints, pins)
 
     def _multigrid(self, grounded: _Grounded, added: Floats | float = 0.0) -> Multigrid:
         stiff = _SUPPORT_STIFFNESS * self._fine.material.youngs_modulus * self.edge
-        diagonal = np.where(grounded.holders >= 0, stiff, grounded.springs) + added
-        return Multigrid(self._levels, self._transfers, diagonal, grounded.stand_ins, grounded.constraints)
+        diagonal = np.where(grounded.is_held, stiff, grounded.springs) + added
+        stand_ins, pinned = grounded.stand_ins.copy(), grounded.pins.unknowns()
+        stand_ins.flat[pinned] = stiff
+        multigrid = Multigrid(self._levels, self._transfers, diagonal, stand_ins, grounded.constraints, pinned)
+        multigrid.set_free(grounded.pins.free_modes())
+        return multigrid
 
     def _prepared(self, supports: Supports) -> tuple[_Grounded, Multigrid]:
         if not self._solver or self._solver[0].supports is not supports:
@@ -180,13 +194,16 @@ class VoxelSolid:
         The iteration leaves a small force on the free nodes. The supports share that, so that they balance the loads.
         """
         supports = grounded.supports
-        on_nodes = [unbalanced.sum(axis=0, where=grounded.holders == k) for k in range(len(supports.held))]
+        on_nodes = [
+            unbalanced.sum(axis=0, where=grounded.holders == k) for k in range(len(supports.pins) + len(supports.held))
+        ]
         reactions = self._nodes.total_of(np.reshape(on_nodes, (-1, 3)))
         wrenches = grounded.constraints.wrenches(unbalanced) if grounded.constraints else np.zeros((0, 6))
         if supports.cut_faces:
             return reactions, wrenches
         forces = np.vstack([reactions, wrenches[:, :3]])
-        movements = [*(values for _, values in supports.held), *(movement[:3] for _, movement in supports.couplings)]
+        movements = [pin.movement[:3] for pin in supports.pins] + [values for _, values in supports.held]
+        movements += [coupling.movement[:3] for coupling in supports.couplings]
         holds = np.reshape([np.isfinite(each).reshape(-1, 3).any(axis=0) for each in movements], (-1, 3))
         left_over = self._nodes.total_of(unbalanced.sum(axis=0)) - forces.sum(axis=0)
         forces += left_over * holds / holds.sum(axis=0).clip(1)
@@ -199,7 +216,7 @@ class VoxelSolid:
         The supports' movement is put into the start, so that their stiff springs do not swamp the tolerance.
         """
         grounded, multigrid = self._prepared(loading.supports)
-        is_free, material = grounded.holders < 0, self._fine.material
+        is_free, material = ~grounded.is_held, self._fine.material
         applied = self._spread(loading.forces)
         if loading.body_force.any():
             applied += self._fine.volumes() * loading.body_force
@@ -207,6 +224,7 @@ class VoxelSolid:
         forces = applied + self._fine.forces_of_stress(thermal_stress) if loading.thermal_strain else applied
 
         u = np.where(is_free, start.owned if start else 0.0, grounded.prescribed)
+        grounded.pins.make_rigid(u)
         if grounded.constraints:
             grounded.constraints.meet(u)
         residual = forces - self._fine.forces(u) - grounded.springs * u
@@ -221,7 +239,7 @@ class VoxelSolid:
             energy -= self._comm.allreduce(float(np.vdot(forces - applied, u))) / 2
             energy += self.volume() * np.trace(thermal_stress) * loading.thermal_strain / 2
         field = self._field(u, loading.thermal_strain)
-        return StaticResult(field, compliance, energy, reactions, wrenches, iterations)
+        return StaticResult(field, compliance, energy, reactions, wrenches, grounded.pins.motions(u), iterations)
 
     def frequencies(
         self, supports: Supports, density: float, count: int, masses: Sequence[AtPoints] = (), shift: float = 0.0

@@ -18,7 +18,7 @@ import numpy as np
 
 from fgl_fenics.fem.dolfinx_setup import SELF
 from fgl_fenics.fem.voxels.body import Body, BodyLoads, Skin, box_about
-from fgl_fenics.fem.voxels.clouds import Clouds
+from fgl_fenics.fem.voxels.clouds import Clouds, Found
 from fgl_fenics.fem.voxels.field import Excerpt, Field
 from fgl_fenics.fem.voxels.grid import Shape
 from fgl_fenics.fem.voxels.richardson import ERROR_SHARE, USUAL_FACTOR
@@ -126,12 +126,12 @@ class Submodels:
     material: LinearElastic
     loads: BodyLoads
     clouds: Clouds
-    wrenches: Floats  # of the load case's couplings, on the whole grid
+    found: Found
 
     def peak(self, centre: Floats, radius: float, cut: Cut) -> Peak:
         """The peak about a point of the skin, whose ball has this radius."""
         edge = float(np.ptp(cut.box[:, 0])) / _WIDTH
-        loading = self.clouds.loading_in(self.loads, self.wrenches, cut.box, edge, cut.displacement)
+        loading = self.clouds.loading_in(self.loads, self.found, cut.box, edge, cut.displacement)
         shape = _Cropped(self.body.near(cut.box), cut.box)
         with closing(VoxelSolid.of(SELF, shape, cut.box[0], edge, self.material, grids=3)) as solid:
             coarser = solid.coarser()

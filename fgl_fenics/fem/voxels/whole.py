@@ -11,7 +11,7 @@ import numpy as np
 
 from fgl_fenics.errors import SolveError
 from fgl_fenics.fem.voxels.body import Body, BodyLoads, OnPatch, Patch, Skin, Ties
-from fgl_fenics.fem.voxels.clouds import Clouds
+from fgl_fenics.fem.voxels.clouds import Clouds, Found
 from fgl_fenics.fem.voxels.field import Field
 from fgl_fenics.fem.voxels.hot_places import Fields, Stresses, find_stresses
 from fgl_fenics.fem.voxels.richardson import ERROR_SHARE, force_error, force_ratio, solution_factor, stiffness_factor
@@ -37,7 +37,7 @@ class Response(NamedTuple):
 
     displacements: Floats  # (points, 3): on the skin
     motions: Floats  # (probes, 3)
-    reactions: Floats  # (held + coupled, 3): the force of each support on the body
+    reactions: Floats  # (pinned + held + coupled, 3): the force of each support on the body
     compliance: float
 
     def plus(self, factor: float, other: "Response") -> "Response":
@@ -154,7 +154,9 @@ class WholeSolid:
                 change = on_fine.plus(-1, self._response(coarse, refined, samples, probes))
 
                 fields = Fields(fine.field, coarse.field, force_ratio(energies), force_error(energies))
-                submodels = Submodels(self._body, self._material, loads, self._clouds, fine.wrenches)
+                submodels = Submodels(
+                    self._body, self._material, loads, self._clouds, Found(fine.wrenches, fine.pin_motions)
+                )
                 stresses = find_stresses(self._comm, submodels, skin, fields, hot_places)
                 outcomes.append(Outcome(on_fine.plus(factor, change), change.plus(ERROR_SHARE - 1, change), stresses))
             return Statics(skin, outcomes, solids[0].unknowns())

@@ -5,16 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from fgl_fenics.case import limits, places
+from fgl_fenics.case import limits
 from fgl_fenics.case.lattice import Lattice as LatticeTable
-from fgl_fenics.case.places import Box, Circle
 from fgl_fenics.case.schema import Spec
 from fgl_fenics.design.variables import thickness_range
-from meshing.arrays import Floats
+from fgl_fenics.parts.struts.named_surfaces import NamedSurfaces
 from meshing.outlines.shell import Shell
 from meshing.spatial.cells import TETRAHEDRAL, UnitCell
 from meshing.spatial.graph import Graph
-from meshing.spatial.regions import Ball, Cuboid, Region
 
 _ENDLESS = 1e30  # JSON has no infinity
 
@@ -26,34 +24,21 @@ def unit_cell(table: LatticeTable) -> UnitCell:
     return UnitCell.from_joints(table.cell.joints, table.cell.struts, table.size)
 
 
-def part_bounds(table: LatticeTable) -> Floats:
-    """The lowest and the highest corner of the solid, or of the block of cells."""
-    if table.surface:
-        return table.surface.bounds
-    assert table.cells
-    return np.array([np.zeros(3), np.multiply(table.cells, table.size)])
-
-
-def _region(given: places.Solid, bounds: Floats) -> Region:
-    """An entry of lattice.solid."""
-    assert isinstance(given, Box | Circle)  # a polygon has been refused by now
-    if isinstance(given, Circle):
-        return Ball(np.array(given.center), given.radius)
-    return Cuboid(*given.corners(bounds))
-
-
 def graph_of(spec: Spec, notes: list[str]) -> Graph:
     """Fill the case's solid or block. It adds to `notes` what the user should know, and may raise a GeometryError."""
     from meshing.spatial.fill_solid import block, fill  # a stored result never needs these
 
     table, cell = spec.lattice, unit_cell(spec.lattice)
-    regions = [_region(given, part_bounds(table)) for given in table.solid or ()]
+    surfaces = NamedSurfaces(spec)
+    regions = surfaces.regions(notes)
     follows_surface = table.cell == TETRAHEDRAL
     if table.surface:
         _, thickest = thickness_range(spec)
-        return fill(table.surface, cell, thickest / 2, regions, limits.BEAMS, follows_surface, notes)
+        graph = fill(table.surface, cell, thickest / 2, regions, limits.BEAMS, follows_surface, notes)
+        notes += surfaces.notes_on_losses(list(graph.solids))
+        return graph
     assert table.cells
-    return block(cell, table.cells, regions, limits.BEAMS, follows_surface)
+    return block(cell, table.cells, regions, limits.BEAMS, follows_surface, notes)
 
 
 def graph_to_json(graph: Graph) -> dict[str, Any]:

@@ -28,8 +28,10 @@ from fgl_fenics.parts.part import Costs, Part
 from fgl_fenics.parts.struts import geometry
 from fgl_fenics.parts.struts.beams import Beams
 from fgl_fenics.parts.struts.checks import frame_faults, slender_solids, stressed_solids
+from fgl_fenics.parts.struts.handles import handles
+from fgl_fenics.parts.struts.named_surfaces import NamedSurfaces, part_bounds
 from fgl_fenics.parts.struts.overhang import overhang
-from fgl_fenics.parts.struts.sites import FrameSites, handles
+from fgl_fenics.parts.struts.sites import FrameSites
 from fgl_fenics.parts.struts.solid_points import solid_corners
 from fgl_fenics.parts.struts.solid_shape import SolidShape
 from meshing.arrays import Floats, Mask
@@ -71,7 +73,7 @@ class StrutsPart(Part):
     @classmethod
     def _on(cls, spec: Spec, graph: Graph) -> Self:
         frame = Frame(graph, spec.directional, geometry.unit_cell(spec.lattice))
-        return cls(spec, replace(frame, handles=handles(spec, frame)))
+        return cls(spec, replace(frame, handles=handles(spec, frame, NamedSurfaces(spec))))
 
     @classmethod
     def build(cls, spec: Spec, notes: list[str]) -> Self:
@@ -134,7 +136,7 @@ class StrutsPart(Part):
 
     @cached_property
     def sites(self) -> FrameSites:
-        return FrameSites(self.spec, self.body)
+        return FrameSites(self.spec, self.body, NamedSurfaces(self.spec))
 
     def struts(self, design: Floats) -> Floats:
         """A design's struts as an array (struts, 2, 4), which holds x, y, z and the radius for each of two ends."""
@@ -254,7 +256,7 @@ class StrutsPart(Part):
         # Each end gets a radius as its fourth number.
         wires = np.pad(lines, [(0, 0), (0, 0), (0, 1)], constant_values=min(table.size) / _WIRE)
         no_values = np.full((len(lines), 2), np.nan)
-        draw_struts(axes, wires, no_values, skin, geometry.part_bounds(table), plain=GREY)
+        draw_struts(axes, wires, no_values, skin, part_bounds(table), plain=GREY)
 
     def support_marker_size(self, count: int) -> float:
         """A face has many joints, whose markers must not hide the part."""

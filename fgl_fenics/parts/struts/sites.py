@@ -1,116 +1,47 @@
 """The sites of a spatial lattice: a `where` picks joints, and points of its solids.
 
-Among the beams, a solid is rigid. It has a node at its centroid, the hub, and one wherever the case holds, loads or
-reads it, a handle. Whatever a `where` selects of one solid becomes one handle, in the middle of the selection.
-
-A frame is the body of a spatial lattice: its graph of joints and struts, with those hubs and handles.
+A frame is the body of a spatial lattice: its graph of joints and struts, with the hubs and `handles` of its
+solids. Each place in a list selects what it would alone.
 """
 
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from fgl_fenics.case.places import Box, Circle, Where
-from fgl_fenics.case.schema import PLACED, Load, Spec, Support
+from fgl_fenics.case.places import Box, Circle, Face, Hole, Place, Where, is_surfaces, members
+from fgl_fenics.case.schema import Load, Spec, Support
 from fgl_fenics.design.means import FixedMeans
-from fgl_fenics.design.select import SelectionError, is_region, select, sides_of, tributary_lengths, within
+from fgl_fenics.design.select import SelectionError, is_region, select, sides_of, tributary_lengths
 from fgl_fenics.design.sites import Held, place
-from fgl_fenics.parts.struts.geometry import part_bounds
+from fgl_fenics.parts.struts.handles import Handle, handles_of, level, shares_of
+from fgl_fenics.parts.struts.named_surfaces import NamedSurfaces, part_bounds
+from fgl_fenics.parts.struts.tractions import Traction, tractions
 from meshing.arrays import Floats, Ints, Mask
 from meshing.mesh import Mesh
-from meshing.outlines.shell import Shell
 from meshing.spatial.frame import Frame
 
-type Handle = tuple[int, tuple[float, ...]]  # the index of a solid, and a point of it
-
-_SAMPLES = 6000  # on a solid's surface, to find the middle of what a region holds of it
-_LEVEL = 0.01  # of a cell: how far from a side a point is still selected as lying on it
 _SLIDING = 1e-4  # of a cell: how far from a side a joint is still kept on it by a warp
 _INSET_REACH = 1.02  # times the depth of the outermost joints: a region on the surface reaches just past them
+_NEAR_SURFACE = 1.5  # times that depth: a joint beside an edge is 1.41 from it
 
 
-def _level(spec: Spec) -> float:
-    return _LEVEL * min(spec.lattice.size)
+class Picked(NamedTuple):
+    """One of the frame's points, and the single place that picks it."""
+
+    point: int
+    place: Place
 
 
-def _handle_at_point(point: Floats, solid: Shell, spec: Spec, frame: Frame) -> Floats | None:
-    """The point itself, if it is in the solid's bounding box and nearer to the solid than to any free joint.
+class SurfaceLoad(NamedTuple):
+    """What a load does to one solid's share of a hole or a face."""
 
-    So a point in a hole through the solid belongs to the solid too.
-    """
-    free_joints = frame.graph.joints[frame.graph.solid_of < 0]
-    joint_distance = np.linalg.norm(free_joints - point, axis=1).min(initial=np.inf)
-    low, high = solid.bounds
-    in_box = ((low - _level(spec) <= point) & (point <= high + _level(spec))).all()
-    return point if in_box and solid.distance(point[None])[0] < joint_distance else None
-
-
-def _handle_at_name(where: str, solid: Shell, spec: Spec, frame: Frame) -> Floats | None:
-    """The middle of what a solid has on a side, an edge or a corner of the part's bounding box, if it reaches that."""
-    bounds = part_bounds(spec.lattice)
-    sides = sides_of(where, 3)
-    on_sides = np.all(
-        [np.abs(solid.points[:, axis] - bounds[end, axis]) <= _level(spec) for axis, end in sides], axis=0
-    )
-    if not on_sides.any():
-        return None
-
-    faces = solid.faces[on_sides[solid.faces].all(axis=1)]
-    if len(sides) == 1 and faces.size:
-        a, b, c = solid.points[faces.T]
-        double_areas = np.linalg.norm(np.cross(b - a, c - a), axis=1)
-        middle = np.average((a + b + c) / 3, axis=0, weights=double_areas)
-    else:
-        touching = solid.points[on_sides]
-        middle = (touching.min(axis=0) + touching.max(axis=0)) / 2
-    if not where.endswith("middle"):
-        return np.asarray(middle)
-
-    middle_of_side = bounds.mean(axis=0)
-    middle_of_side[sides[0].axis] = middle[sides[0].axis]
-    return _handle_at_point(middle_of_side, solid, spec, frame)
-
-
-def _handle_in_region(where: Box | Circle, solid: Shell, spec: Spec) -> Floats | None:
-    """The middle of the solid's surface in a region. If the region lies within the solid, it is the region's middle."""
-    surface = solid.scattered(_SAMPLES)
-    inside = within(where, surface, _level(spec))
-    if inside.all():
-        return solid.centroid
-    if inside.any():
-        return np.asarray(surface[inside].mean(axis=0))
-    middle = np.array(where.center) if isinstance(where, Circle) else where.corners(solid.bounds).mean(axis=0)
-    return middle if solid.distance(middle[None])[0] < 0 else None
-
-
-def _handle_point(where: Where, solid: Shell, spec: Spec, frame: Frame) -> Floats | None:
-    """The point that stands for what a `where` selects of one solid, or None if it selects none of it."""
-    if isinstance(where, str):
-        return _handle_at_name(where, solid, spec, frame)
-    if isinstance(where, tuple):
-        return _handle_at_point(np.array(where), solid, spec, frame)
-    if isinstance(where, Box | Circle):
-        return _handle_in_region(where, solid, spec)
-    return None
-
-
-def _handles_of(where: Where, spec: Spec, frame: Frame) -> list[Handle]:
-    """A handle on each solid that a `where` selects some of."""
-    points = [_handle_point(where, solid, spec, frame) for solid in frame.graph.solids]
-    return [(solid, tuple(point.tolist())) for solid, point in enumerate(points) if point is not None]
-
-
-def handles(spec: Spec, frame: Frame) -> tuple[Handle, ...]:
-    """The handles for all that a case places, each once. One that would lie at its solid's hub is left to the hub."""
-    wheres = [table.where for section in PLACED for table in getattr(spec, section) if table.where is not None]
-    distinct = dict.fromkeys(handle for where in wheres for handle in _handles_of(where, spec, frame))
-    solids = frame.graph.solids
-    return tuple(
-        (solid, point) for solid, point in distinct if np.linalg.norm(solids[solid].centroid - point) > _level(spec)
-    )
+    picked: Picked
+    traction: Traction
+    wrench: Floats  # (6,): about the point
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,6 +53,7 @@ class FrameSites:
 
     spec: Spec
     body: Frame
+    surfaces: NamedSurfaces
     components = 6  # three displacements and three rotations
 
     @property
@@ -131,7 +63,7 @@ class FrameSites:
     @property
     def level(self) -> float:
         """How far from a side or a region a point is still selected."""
-        return _level(self.spec)
+        return level(self.spec)
 
     @cached_property
     def mobility(self) -> Mask:
@@ -147,12 +79,16 @@ class FrameSites:
                 mobile[picked[picked < len(graph.joints)]] = False
         return mobile
 
-    def _select(self, where: Where, points: Floats) -> Ints:
+    def _select(self, where: Place, points: Floats) -> Ints:
         """Select among joints or design nodes. These lie inside the surface, so a region reaches that much further."""
+        if isinstance(where, Hole | Face):  # the outermost ones, which may be behind a boss or a pad
+            distances = self.surfaces.at(where).sheet.unsigned_distance(points)
+            inset = self.body.graph.inset
+            return np.flatnonzero(distances <= max(distances.min(), inset) + (_NEAR_SURFACE - 1) * inset + self.level)
         if isinstance(where, Box | Circle):
             slack = _INSET_REACH * self.body.graph.inset
         elif isinstance(where, str):
-            slack = _level(self.spec)
+            slack = self.level
         else:
             slack = 0.0
         return select(where, points, self.spec.lattice.size, slack)
@@ -165,7 +101,7 @@ class FrameSites:
         candidates = [index for index in after_joints if frame.solid_of[index] == solid]
         return candidates[int(np.linalg.norm(self.points[candidates] - point, axis=1).argmin())]
 
-    def _joints_beside_solids(self, where: Where) -> Ints:
+    def _joints_beside_solids(self, where: Place) -> Ints:
         """The joints that a `where` selects besides some solid, which may be none."""
         graph = self.body.graph
         try:
@@ -177,16 +113,18 @@ class FrameSites:
             bounds = part_bounds(self.spec.lattice)
             for axis, end in sides_of(where, 3):
                 gaps = np.abs(graph.joints[joints, axis] - bounds[end, axis])
-                joints = joints[gaps <= graph.inset + 2 * _level(self.spec)]
+                joints = joints[gaps <= graph.inset + 2 * self.level]
         return joints
 
-    def _pick(self, where: Where) -> Ints:
+    def _pick(self, where: Place) -> Ints:
         """The selected joints, and then a point for each selected solid, which stands for the joints in it too."""
         frame = self.body
         graph = frame.graph
-        solid_points = [self._solid_point(handle) for handle in _handles_of(where, self.spec, frame)]
+        solid_points = [self._solid_point(handle) for handle in handles_of(where, self.spec, frame, self.surfaces)]
         if not solid_points:
             return self._select(where, graph.joints)
+        if isinstance(where, Hole | Face):
+            return np.array(solid_points)
         is_edge = isinstance(where, str) and len(sides_of(where, 3)) == 2
         if not is_region(where) and not is_edge:  # a single place
             return np.array(solid_points[:1])
@@ -195,19 +133,29 @@ class FrameSites:
         return np.append(joints[~in_selected_solid], solid_points)
 
     @cached_property
-    def _picked(self) -> dict[Where, Ints]:
-        """What `pick` has found so far."""
+    def _picked(self) -> dict[Place, Ints]:
+        """What `_pick` has found so far."""
         return {}
 
+    def picks(self, where: Where) -> list[Picked]:
+        """What each of its single places picks. A joint that several pick belongs to the first."""
+        found: dict[tuple[int, Place | None], Picked] = {}
+        for member in members(where):
+            if member not in self._picked:
+                self._picked[member] = self._pick(member)
+            for point in self._picked[member].tolist():
+                is_joint = point < len(self.body.graph.joints)
+                found.setdefault((point, None if is_joint else member), Picked(point, member))
+        return list(found.values())
+
     def pick(self, where: Where) -> Ints:
-        if where not in self._picked:
-            self._picked[where] = self._pick(where)
-        return self._picked[where]
+        return np.array(list(dict.fromkeys(point for point, _ in self.picks(where))))
 
     def describe(self, where: Where) -> str:
-        picked = self.pick(where)
+        phrases = [self.surfaces.at(member).words for member in members(where) if isinstance(member, Hole | Face)]
+        picked = np.array([point for point, member in self.picks(where) if not isinstance(member, Hole | Face)], int)
         is_joint = picked < len(self.body.graph.joints)
-        phrases = [f"a solid at {place(point)}" for point in self.points[picked[~is_joint]]]
+        phrases += [f"a solid at {place(point)}" for point in self.points[picked[~is_joint]]]
         joints = self.points[picked[is_joint]]
         if len(joints) == 1:
             phrases.append(f"the joint at {place(joints[0])}")
@@ -215,21 +163,30 @@ class FrameSites:
             phrases.append(f"{len(joints):,} joints, within {place(joints.min(axis=0))} to {place(joints.max(axis=0))}")
         return " and ".join(phrases)
 
-    def holds(self, support: Support) -> Held:
-        """The points that a support holds.
+    def movement(self, support: Support, picked: Picked) -> Floats:
+        """The displacement and the rotation (6,) that a support gives one of its points. NaN leaves one free.
 
-        A single place turns freely. A region that is held along an axis turns about that axis alone, as a plane of
-        symmetry does.
+        A single place turns freely, and a hole as the support says. The holes of a list turn about their common centre.
+        A region that is held along an axis turns about that axis alone, as a plane of symmetry does.
         """
-        picked = self.pick(support.where)
         displacements = np.array(support.movement(3), dtype=float)
-        rotations = np.full(3, np.nan)
-        if is_region(support.where):
+        rotations = np.radians([support.turns.get(f"r{axis}", np.nan) for axis in "xyz"])
+        if support.turns:
+            centre = self.points[self.pick(support.where)].mean(axis=0)
+            displacements += np.cross(np.nan_to_num(rotations), self.points[picked.point] - centre)
+        if is_region(picked.place) or isinstance(picked.place, Face):
             for axis in range(3):
                 # The rotation about an axis is held if the displacement along either other axis is.
                 if np.isfinite(np.delete(displacements, axis)).any():
                     rotations[axis] = 0.0
-        return Held.alike(picked, [*displacements, *rotations])
+        return np.append(displacements, rotations)
+
+    def holds(self, support: Support) -> Held:
+        movements: dict[int, Floats] = {}
+        for picked in self.picks(support.where):
+            own = self.movement(support, picked)
+            movements[picked.point] = np.where(np.isnan(own), movements.get(picked.point, own), own)
+        return Held(np.array(list(movements)), np.array(list(movements.values())))
 
     def clamps(self, where: Where) -> bool:
         return False  # `holds` gives the rotations itself
@@ -237,19 +194,53 @@ class FrameSites:
     def absorbs(self, where: Where) -> bool:
         return True
 
-    def forces(self, load: Load) -> Floats:
-        forces = np.zeros((len(self.points), self.components))
-        if load.where is None:
-            return forces
-        picked = self.pick(load.where)
+    def surface_loads(self, load: Load) -> list[SurfaceLoad]:
+        """A force, a pressure or a moment on holes and faces. Each of those lies in solids, as it is loaded."""
+        assert load.where is not None
+        if load.force_per_length:
+            raise SelectionError("force_per_length needs joints on a line. Give a hole or a face a total force.")
+        by_words = {self.surfaces.at(each).words: each for each in members(load.where) if isinstance(each, Hole | Face)}
+        named = [self.surfaces.at(member) for member in by_words.values()]
+        axes = [each.hole.axis if each.hole else None for each in named]
+        loads = []
+        for member, surface, traction in zip(
+            by_words.values(), named, tractions(load, [each.quadrature for each in named], axes), strict=True
+        ):
+            shares = shares_of(surface, self.spec, self.body)
+            if not shares:
+                raise SelectionError(f"no strut reaches {surface.words}. Make cell_size smaller.")
+            for picked, share in zip(self.picks(member), shares.values(), strict=True):
+                loads.append(SurfaceLoad(picked, traction, traction.wrench(share, self.points[picked.point])))
+        return loads
+
+    def shared_force(self, load: Load) -> list[tuple[Picked, Floats]]:
+        """A load's force on each point that it picks, if its place is not made of holes and faces alone."""
+        assert load.where is not None
+        picks = self.picks(load.where)
         if load.force:
-            forces[picked, :3] = np.divide(load.force, len(picked))
-        else:
-            forces[picked, :3] = np.outer(tributary_lengths(self.points[picked]), load.force_per_length or 0)
-        return forces
+            return [(picked, np.divide(load.force, len(picks))) for picked in picks]
+        lengths = tributary_lengths(self.points[[picked.point for picked in picks]])
+        return list(zip(picks, np.outer(lengths, load.force_per_length or 0), strict=True))
+
+    @cached_property
+    def _forces(self) -> dict[Load, Floats]:
+        """What `forces` has found so far."""
+        return {}
+
+    def forces(self, load: Load) -> Floats:
+        if load not in self._forces:
+            forces = np.zeros((len(self.points), self.components))
+            if is_surfaces(load.where):
+                for picked, _, wrench in self.surface_loads(load):
+                    forces[picked.point] += wrench
+            elif load.where is not None:
+                for picked, force in self.shared_force(load):
+                    forces[picked.point, :3] += force
+            self._forces[load] = forces
+        return self._forces[load].copy()
 
     def design_nodes(self, where: Where) -> Ints:
-        return self._select(where, self.body.lattice.nodes)
+        return np.unique(np.concatenate([self._select(member, self.body.lattice.nodes) for member in members(where)]))
 
     def held_nodes(self, mesh: Mesh, supports: Sequence[Support]) -> list[Held]:
         return [self.holds(support) for support in supports]

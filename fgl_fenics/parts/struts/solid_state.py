@@ -15,6 +15,7 @@ from scipy.spatial import KDTree
 
 from fgl_fenics.analysis.rigid_points import RigidPoints
 from fgl_fenics.analysis.solved import Solved
+from fgl_fenics.case.load_cases import applies
 from fgl_fenics.evidence.built_shape import PeakPlace, SurfaceState
 from fgl_fenics.fem.solution import Solution
 from fgl_fenics.fem.voxels.strut_shape import StrutShape
@@ -90,9 +91,16 @@ class SolidState:
         """Those of the skin, for the solid's best response or for one within its error."""
         return response.displacements + self._nonlinear_movement
 
+    @property
+    def _is_worked_on(self) -> bool:
+        """Whether any load does work, as heat alone does not. A pressure in a bore has no force among the beams."""
+        case = self.beams.case
+        pressures = [load.pressure for load in self.beams.model.spec.load if applies(load.load_case, case.name)]
+        return case.loads.has_forces or bool(case.problem.prescribed.any()) or any(pressures)
+
     def compliance(self, response: Response) -> float:
         of_beams, of_linear = (solved.response("compliance") for solved in (self.beams, self.linear))
-        return response.compliance + of_beams - of_linear if of_linear else of_beams
+        return response.compliance + of_beams - of_linear if self._is_worked_on else 0.0
 
     @cached_property
     def von_mises(self) -> Floats:
