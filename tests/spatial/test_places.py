@@ -8,6 +8,7 @@ import tomli_w
 import trimesh
 from manifold3d import Manifold
 
+from fgl_fenics.parts.struts.exports import write_inp
 from fgl_fenics import open_result
 from fgl_fenics.case.schema import Load
 from fgl_fenics.errors import InputError
@@ -16,7 +17,7 @@ from fgl_fenics.study.study import load_study
 from harness import calculix
 from meshing.outlines.features import features_of
 from meshing.outlines.shell import Shell
-from tests.helpers import ROOT, record
+from tests.helpers import ROOT, record, solver
 from tests.spatial.blocks import PLASTIC, block
 
 CLEVIS = ROOT / "tests/verification/solids/clevis_by_faces.toml"
@@ -132,8 +133,15 @@ def test_a_turned_pin_swings_the_part_and_its_result_stands_alone(fgl):
 @pytest.mark.calculix
 def test_the_deck_has_the_pins_the_moment_and_the_pressure(fgl):
     loads = [{"where": END_HOLE, "moment": [20, 0, 100]}, {"where": {"face": [37, 0, 4]}, "pressure": 0.5}]
-    write(LINK, thickness=0.5, load=loads, probe=[{"name": "end", "where": END_HOLE}], stress_mesh={"along": 4})
-    CALCULIX
+    bosses = [place | {"margin": 2} for place in (ROOT_HOLE, END_HOLE, loads[1]["where"])]
+    write(LINK, {"cell": "octet", "solid": bosses}, 0.15, load=loads, mesh={"along": 2})
+    study = load_study("case.toml")
+    design, own = study.variables.uniform(), solver(study, "dolfinx")
+    write_inp(Path("deck.inp"), study.part, own.model.discretisation, design, "link")
+    (ours,) = own.solve_one(design).cases
+    printed = calculix.run(Path("deck.inp").absolute()).split("displacements (vx,vy,vz)")[1]
+    theirs = np.loadtxt(printed.splitlines()[1:])[: len(ours.joints), 1:]
+    assert theirs == pytest.approx(ours.joint_displacement, abs=0.05 * np.abs(ours.displacement).max())
 
 
 def test_check_says_what_is_kept_lost_and_moved(fgl):

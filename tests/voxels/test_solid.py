@@ -10,7 +10,7 @@ import pytest
 
 from fgl_fenics.errors import SolveError
 from fgl_fenics.fem.dolfinx_setup import SELF
-from fgl_fenics.fem.voxels.loading import AtPoints, Loading, Supports
+from fgl_fenics.fem.voxels.loading import AtPoints, Loading, Pin, Supports
 from fgl_fenics.fem.voxels.solid import VoxelSolid
 from fgl_fenics.fem.voxels.strut_shape import StrutShape
 from fgl_fenics.materials.linear_elastic import LinearElastic
@@ -93,6 +93,24 @@ def test_a_bar_on_springs_sinks_by_its_weight_and_bounces_with_a_mass():
         assert result.field.displacements(foot)[:, 2].mean() == pytest.approx(-0.16 / stiffness, rel=1e-3)
         (frequency,) = bar.frequencies(supports, 1e-9, 1, masses=[spread(top, [2e-8] * 3)])
         assert frequency == pytest.approx((stiffness / (16e-9 + 2e-8)) ** 0.5 / (2 * np.pi), rel=2e-3)
+
+
+def test_a_rod_on_two_rigid_pins_is_simply_supported_and_clamped_once_they_are_held():
+    def on_pins(turn):
+        movements = [0, 0, 0, 0, turn, turn], [FREE, 0, 0, FREE, turn, turn]
+        centres = [np.array([x, ROD.centre, ROD.centre]) for x in (0, 20)]
+        pins = [Pin(ROD.section(c[0], 0.06), c, np.array(m, dtype=float)) for c, m in zip(centres, movements, strict=True)]
+        return Supports(pins=pins)
+
+    load, bending, shear = [spread(ROD.section(10, 0.06), [0, 0, -1])], 2000 * np.pi / 4, 0.886 * 2000 / 2.6 * np.pi
+    with solid(ROD, 0.2) as rod:
+        free, held_fast = (rod.solve(Loading(on_pins(turn), load)) for turn in (FREE, 0))
+        (frequency,) = rod.frequencies(on_pins(FREE), 1.0, 1)
+    assert free.compliance == pytest.approx(20**3 / 48 / bending + 5 / shear, rel=0.025) and free.iterations < 25
+    assert held_fast.compliance == pytest.approx(20**3 / 192 / bending + 5 / shear, rel=0.03)
+    assert free.pin_motions[:, 4] == pytest.approx(np.array([1, -1]) * 20**2 / 16 / bending, rel=0.025)
+    assert free.reactions == pytest.approx(np.array([[0, 0, 0.5]] * 2), abs=2e-3)
+    assert frequency == pytest.approx(np.pi / 2 / 20**2 * (2000 / 4) ** 0.5, rel=0.02)
 
 
 def bent_rod(edge):
