@@ -66,7 +66,7 @@ def modulus_on_grids(name, radius, count):
     for place, normal in product((0, 0.5), np.eye(3)):
         points = cloud(place * normal, 0.5 * (1 - normal) + place * normal, edge / 2)
         moved = np.where(normal, place * normal[0], FREE)  # a strain of 1 along x
-        planes.append(AtPoints(points[shape.distance(points, edge) <= 0], moved))
+        planes.append(AtPoints(points[shape.distance(points, edge) <= edge / 2], moved))
     with closing(VoxelSolid.of(SELF, shape, np.zeros(3), edge, LinearElastic(1.0, NU), grids=3)) as fine:
         middle, found = fine.coarser(), []
         for solid in (fine, middle, middle.coarser()):
