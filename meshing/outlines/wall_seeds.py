@@ -1,0 +1,158 @@
+"""Finds places on a mesh that look like the wall of a bore, each with a cylinder from which a wall can be grown.
+
+Meshes come in two sorts, and each has its way.
+
+- CAD draws a cylinder as a prism: flat strips between parallel creases. Three creases in a row give a circle. With
+  strips of widths v and w and a bend t between them, its radius is sqrt(v^2 + w^2 + 2 v w cos t) / (2 sin t). A run of
+  creases with one radius is an arc. This holds however other features have cut the strips up, and whatever they run into.
+- A mesher for finite elements scatters points over the cylinder. There a cylinder is fitted to each small patch.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from meshing.arrays import Floats, Ints, Mask, sum_at
+from meshing.lattice import pieces
+from meshing.outlines.cylinders import Cylinder, axes_across, fit_cylinder, fit_cylinders, line_keys
+from meshing.outlines.surface import Surface, directions, dots, members, norms
+
+WIDEST_FACET = np.radians(52)  # of a round hole: seven sides make one, and the six of a nut trap do not
+
+_CREASES_PER_FACET = 6  # the longest so many are searched for parallel pairs
+_PARALLEL = 1e-3  # radians, beyond what noise explains
+_SAME_RADIUS = 0.05  # relative, between the creases of an arc
+_NEAR_KEYS = 0.01  # arcs within this distance, in `line_keys`, may be pieces of one bore
+_MOST_PIECES = 8  # of those, that are counted
+_LEAST_TURN = np.radians(150)  # of them all. It spares us the many quarter circles of a rounded corner
+
+_PATCHES = 3000  # so many are tried, or else one in `_LONGEST_STRIDE` if that is more
+_LONGEST_STRIDE = 8
+_BATCH = 20_000  # patches that are fitted at once
+_FEWEST_PATCH_POINTS = 7  # two more than fix a cylinder
+_PATCH_MISFIT = 0.01  # of the patch's own depth
+
+
+class Seed(NamedTuple):
+    """A few triangles, and the cylinder that they seem to lie on."""
+
+    triangles: Ints
+    cylinder: Cylinder
+
+
+class _Creases(NamedTuple):
+    """The lines at which two facets meet in a slight concave bend."""
+
+    facets: Ints  # (n, 2)
+    triangles: Ints  # (n, 2), one in each facet
+    ends: Floats  # (n, 2, 3), of the longest edge on the line
+    bends: Floats
+    lengths: Floats  # of that edge
+    axes: Floats
+
+
+def _creases(surface: Surface) -> _Creases:
+    edges = surface.edges
+    facets = surface.facets[edges.triangles]
+    chosen = np.flatnonzero((facets[:, 0] != facets[:, 1]) & (edges.bends > 0) & (edges.bends <= WIDEST_FACET))
+    ends = surface.points[edges.ends[chosen]]
+    vectors = ends[:, 1] - ends[:, 0]
+    longest_first = np.argsort(-norms(vectors), kind="stable")
+    keys = facets[chosen].min(axis=1).astype(np.int64) * len(surface.triangles) + facets[chosen].max(axis=1)
+    _, firsts = np.unique(keys[longest_first], return_index=True)
+    kept = longest_first[np.sort(firsts)]
+    chosen = chosen[kept]
+    lengths = norms(vectors[kept]).clip(surface.noise)
+    axes = directions(vectors[kept])
+    return _Creases(facets[chosen], edges.triangles[chosen], ends[kept], edges.bends[chosen], lengths, axes)
+
+
+def _opposite_creases(creases: _Creases, noise: float) -> Ints:
+    """For each crease and each of its two facets, the parallel crease across that facet, or else -1."""
+    facets = creases.facets.ravel()  # a *side* is one facet of one crease
+    sides = np.argsort(facets, kind="stable")
+    rank = np.arange(len(sides)) - np.searchsorted(facets[sides], facets[sides])
+    sides = sides[rank < _CREASES_PER_FACET]
+    opposite = np.full(len(facets), -1)
+    for shift in range(_CREASES_PER_FACET - 1, 0, -1):
+        pairs = np.column_stack([sides[:-shift], sides[shift:]])
+        pairs = pairs[facets[pairs[:, 0]] == facets[pairs[:, 1]]]
+        first, second = pairs.T // 2
+        skew = norms(np.cross(creases.axes[first], creases.axes[second]))
+        apart = norms(np.cross(creases.axes[first], creases.ends[second, 0] - creases.ends[first, 0]))
+        is_parallel = skew <= _PARALLEL + noise / creases.lengths[first] + noise / creases.lengths[second]
+        pairs = pairs[is_parallel & (apart > noise)]
+        opposite[pairs] = pairs[:, ::-1] // 2
+    return opposite.reshape(-1, 2)
+
+
+def prism_seeds(surface: Surface) -> Iterator[Seed]:
+    """A seed for each arc of strips, with the longest arcs first."""
+    creases = _creases(surface)
+    opposite = _opposite_creases(creases, surface.noise)
+    inner = np.flatnonzero((opposite >= 0).all(axis=1))  # the creases with a strip on both sides
+    if not len(inner):
+        return
+    axes = creases.axes[inner]
+    starts = creases.ends[inner, 0]
+    offsets = creases.ends[opposite[inner], 0] - starts[:, None]
+    across = offsets - dots(offsets, axes[:, None])[..., None] * axes[:, None]  # each of the two strips
+    radii = (norms(across[:, 0] - across[:, 1]) / (2 * np.sin(creases.bends[inner]))).clip(surface.noise)
+    apothems = np.sqrt((radii**2 - dots(across[:, 0], across[:, 0]) / 4).clip(0))
+    centres = starts + across[:, 0] / 2 + apothems[:, None] * surface.normals[creases.triangles[inner, 0]]
+
+    among_inner = np.full(len(opposite), -1)
+    among_inner[inner] = np.arange(len(inner))
+    links = np.column_stack([np.repeat(np.arange(len(inner)), 2), among_inner[opposite[inner]].ravel()])
+    links = links[links[:, 1] >= 0]
+    arcs = pieces(links[np.abs(np.log(radii[links[:, 0]] / radii[links[:, 1]])) < _SAME_RADIUS], len(inner))
+
+    counts = np.bincount(arcs)
+    keys = sum_at(arcs, line_keys(centres, axes, radii, surface), len(counts)) / counts[:, None]
+    turns = np.bincount(arcs, creases.bends[inner]) * (counts + 2) / counts  # with the strips at both ends
+    _, near = KDTree(keys).query(keys, _MOST_PIECES, p=np.inf, distance_upper_bound=_NEAR_KEYS)
+    promising = np.flatnonzero(np.append(turns, 0)[near].sum(axis=1) >= _LEAST_TURN)
+    arc_members = members(arcs) if len(promising) else []
+    for arc in promising[np.argsort(-turns[promising], kind="stable")]:
+        own = inner[arc_members[arc]]
+        points = creases.ends[np.union1d(own, opposite[own])].reshape(-1, 3)
+        yield Seed(np.unique(creases.triangles[own]), fit_cylinder(points, creases.axes[own[0]]))
+
+
+def _patches(surface: Surface, middles: Ints) -> Ints:
+    """Triangles (n, 13) within two steps of each middle one, with repeats. No step crosses a sharp edge."""
+
+    def step(triangles: Ints) -> Ints:
+        across = surface.neighbours[triangles]
+        is_smooth = dots(surface.normals[across], surface.normals[triangles][..., None, :]) >= np.cos(WIDEST_FACET)
+        return np.where(is_smooth, across, triangles[..., None])
+
+    ring = step(middles)
+    return np.column_stack([middles, ring, step(ring).reshape(len(middles), -1)])
+
+
+def patch_seeds(surface: Surface, is_taken: Mask) -> Iterator[Seed]:
+    """A seed for each concave patch whose points lie on a cylinder. It skips what has been taken in the meantime."""
+    edges = surface.edges
+    facets = surface.facets[edges.triangles]
+    is_concave = (facets[:, 0] != facets[:, 1]) & (edges.bends > 0) & (edges.bends <= WIDEST_FACET)
+    is_candidate = np.zeros(len(is_taken), dtype=bool)
+    is_candidate[edges.triangles[is_concave]] = True
+    candidates = np.flatnonzero(is_candidate & ~is_taken)
+    candidates = candidates[:: int(np.clip(len(candidates) // _PATCHES, 1, _LONGEST_STRIDE))]
+    for start in range(0, len(candidates), _BATCH):
+        patches = _patches(surface, candidates[start : start + _BATCH])
+        corners = np.sort(surface.triangles[patches].reshape(len(patches), -1), axis=1)
+        is_repeat = np.diff(corners, axis=1, prepend=-1) == 0
+        distinct_first = np.argsort(is_repeat, axis=1, kind="stable")[:, : patches.shape[1]]
+        points = surface.points[np.take_along_axis(corners, distinct_first, axis=1)]
+        fits = fit_cylinders(points, axes_across(surface.normals[patches], surface.areas[patches]))
+
+        heights = dots(points - surface.centroids[patches[:, :1]], surface.normals[patches[:, :1]])
+        tolerances = np.minimum(_PATCH_MISFIT * heights.max(axis=1), surface.noise)
+        is_seed = (fits.misfits < tolerances) & ((~is_repeat).sum(axis=1) >= _FEWEST_PATCH_POINTS)
+        for index in np.flatnonzero(is_seed & (fits.radii < surface.size)):
+            if not is_taken[patches[index, 0]]:
+                yield Seed(np.unique(patches[index]), fits.cylinder(index))
