@@ -11,7 +11,7 @@ from benchmarks.tables import show
 from fgl_fenics.fem.beams.joints import joint_terms, moduli
 from fgl_fenics.fem.dolfinx_setup import SELF
 from fgl_fenics.fem.solid.periodic import SolidCell
-from fgl_fenics.fem.voxels.loading import AtPoints, Loading, Supports
+from fgl_fenics.fem.voxels.loading import Held, Loading, Supports
 from fgl_fenics.fem.voxels.richardson import stiffness_factor
 from fgl_fenics.fem.voxels.solid import VoxelSolid
 from fgl_fenics.fem.voxels.strut_shape import StrutShape
@@ -66,7 +66,7 @@ def modulus_on_grids(name, radius, count):
     for place, normal in product((0, 0.5), np.eye(3)):
         points = cloud(place * normal, 0.5 * (1 - normal) + place * normal, edge / 2)
         moved = np.where(normal, place * normal[0], FREE)  # a strain of 1 along x
-        planes.append(AtPoints(points[shape.distance(points, edge) <= edge / 2], moved))
+        planes.append(Held(points[shape.distance(points, edge) <= edge / 2], moved))
     with closing(VoxelSolid.of(SELF, shape, np.zeros(3), edge, LinearElastic(1.0, NU), grids=3)) as fine:
         middle, found = fine.coarser(), []
         for solid in (fine, middle, middle.coarser()):

@@ -17,7 +17,7 @@ from scipy import ndimage
 
 from benchmarks.tables import show
 from fgl_fenics.fem.dolfinx_setup import SELF
-from fgl_fenics.fem.voxels.loading import AtPoints, Loading, Supports
+from fgl_fenics.fem.voxels.loading import Held, Loading, Supports
 from fgl_fenics.fem.voxels.solid import VoxelSolid
 from fgl_fenics.materials.linear_elastic import LinearElastic
 from harness.shapes import Gyroid, cloud
@@ -44,7 +44,7 @@ def ours(count):
     edge, start = SIDE / count, time.perf_counter()
     plates = [cloud((0, 0, z), (SIDE, SIDE, z), edge / 2) for z in (0, SIDE)]
     bottom, top = (points[BLOCK.distance(points, edge) <= 0] for points in plates)
-    supports = Supports([AtPoints(bottom, np.zeros(3)), AtPoints(top, np.array([0, 0, STRAIN * SIDE]))])
+    supports = Supports([Held(bottom, np.zeros(3)), Held(top, np.array([0, 0, STRAIN * SIDE]))])
     with closing(VoxelSolid.of(SELF, BLOCK, np.zeros(3), edge, LinearElastic(YOUNG, 0.3))) as solid:
         work = solid.solve(Loading(supports), 1e-3).compliance
         return work / (STRAIN * SIDE), solid.unknowns(), time.perf_counter() - start

@@ -34,12 +34,12 @@ def _shape(name, cells):
 
 def _loading(shape, side, edge):
     """The cube is clamped at x = 0, and sheared at the other end. A gyroid's loose corners are left unloaded."""
-    from fgl_fenics.fem.voxels.loading import AtPoints, Loading, Supports
+    from fgl_fenics.fem.voxels.loading import AtPoints, Held, Loading, Supports
 
     root = cloud((0, 0, 0), (0, side, side), edge / 2)
     end = cloud((side, 1, 1), (side, side - 1, side - 1), edge / 2)
     root, end = (points[shape.distance(points, edge) <= 0] for points in (root, end))
-    return Loading(Supports([AtPoints(root, np.zeros(3))]), [AtPoints(end, np.array([0, 0, -100 / len(end)]))])
+    return Loading(Supports([Held(root, np.zeros(3))]), [AtPoints(end, np.array([0, 0, -100 / len(end)]))])
 
 
 def _by_gamg(solid, loading):

@@ -100,12 +100,13 @@ def _convergence_table(labels: Labels, study: ConvergenceStudy) -> Table:
     rows: list[tuple[str, ...]] = []
     for name, response in study.responses.items():
         if response.extrapolated is None:
-            conclusion = ("does not converge", "-")
+            conclusion = ("does not converge", "-", "-")
         else:
+            error = f"{response.error:.2g}" if response.error else "-"
             search_mesh_error = change(response.extrapolated, response.search_mesh)
-            conclusion = (labels.amount(response.extrapolated, name), search_mesh_error)
+            conclusion = (labels.amount(response.extrapolated, name), error, search_mesh_error)
         rows.append((_response_label(labels, name), *map(amount, response.values), *conclusion))
-    return Table(("Response", *_level_names(study), "Extrapolated", "Error of search mesh"), rows)
+    return Table(("Response", *_level_names(study), "Extrapolated", "Error", "Error of search mesh"), rows)
 
 
 def _judged_limits_table(labels: Labels, study: ConvergenceStudy) -> Table:

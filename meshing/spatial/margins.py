@@ -29,11 +29,14 @@ def around_hole(hole: RoundHole, margin: float) -> Shell:
 
 
 def _around_flat(sheet: Shell, frame: Floats, margin: float) -> Shell:
-    from manifold3d import CrossSection, FillRule, JoinType
+    import shapely
+    from manifold3d import CrossSection
 
     in_plane = (sheet.points - frame[:, 3]) @ frame[:, :2]
-    section = CrossSection(list(in_plane[sheet.faces]), FillRule.NonZero).offset(margin, JoinType.Miter)
-    slab = section.simplify(_FLAT * margin).extrude(2 * margin).translate([0, 0, -margin])
+    face = shapely.union_all(shapely.make_valid(shapely.polygons(in_plane[sheet.faces])))
+    grown = shapely.orient_polygons(face.buffer(margin, join_style="mitre", mitre_limit=2).simplify(_FLAT * margin))
+    rings = [np.array(ring.coords)[:-1] for ring in shapely.get_rings(shapely.get_parts(grown))]
+    slab = CrossSection(rings).extrude(2 * margin).translate([0, 0, -margin])
     return Shell.of(slab.transform(frame))
 
 

@@ -127,7 +127,7 @@ def test_a_turned_pin_swings_the_part_and_its_result_stands_alone(fgl):
     Path("part.stl").unlink()
     Path("keep.stl").unlink()
     assert len(load_study("out/case.toml").part.body.graph.solids) == 3
-    open_result("out").export("stl", out="again.stl")
+    open_result("out").export("again.stl")
 
 
 @pytest.mark.calculix

@@ -10,7 +10,7 @@ import pytest
 
 from fgl_fenics.errors import SolveError
 from fgl_fenics.fem.dolfinx_setup import SELF
-from fgl_fenics.fem.voxels.loading import AtPoints, Loading, Pin, Supports
+from fgl_fenics.fem.voxels.loading import AtPoints, Held, Loading, Pin, Supports
 from fgl_fenics.fem.voxels.solid import VoxelSolid
 from fgl_fenics.fem.voxels.strut_shape import StrutShape
 from fgl_fenics.materials.linear_elastic import LinearElastic
@@ -37,7 +37,7 @@ def spread(points, force):
 
 
 def held(points, *values):
-    return AtPoints(points, np.array(values, dtype=float))
+    return Held(points, np.array(values, dtype=float))
 
 
 def on_three_planes(size, edge):
@@ -212,7 +212,7 @@ ON_RANKS = """
 import json
 import numpy as np
 from fgl_fenics import thresholds
-from fgl_fenics.fem.voxels.loading import AtPoints, Loading, Supports
+from fgl_fenics.fem.voxels.loading import AtPoints, Held, Loading, Supports
 from fgl_fenics.fem.voxels.solid import VoxelSolid
 from fgl_fenics.materials.linear_elastic import LinearElastic
 from harness.shapes import Rod
@@ -221,7 +221,7 @@ from mpi4py import MPI
 thresholds.COARSEST_GRID_CELLS = 300
 rod = Rod(20, 1, 1.137)
 solid = VoxelSolid.of(MPI.COMM_WORLD, rod, np.zeros(3), 0.2, LinearElastic(2000.0, 0.3))
-clamp, tip = Supports([AtPoints(rod.section(0, 0.07), np.zeros(3))]), rod.section(20, 0.07)
+clamp, tip = Supports([Held(rod.section(0, 0.07), np.zeros(3))]), rod.section(20, 0.07)
 result = solid.solve(Loading(clamp, [AtPoints(tip, np.array([0, 1e-3, -1e-3]))], np.array([0, 0, -0.01])), 1e-8)
 stress = result.field.stresses(np.array([[10, 1.137, 1.137]]), 0.9)[0, 0, 2]
 found = [solid.unknowns(), result.compliance, *result.reactions[0, 1:], result.field.displacements(tip)[0, 2], stress]

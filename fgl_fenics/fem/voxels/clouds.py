@@ -8,7 +8,7 @@ import numpy as np
 
 from fgl_fenics.errors import SolveError
 from fgl_fenics.fem.voxels.body import BodyLoads, OnPatch, Patch, Points, Pressed, Ties
-from fgl_fenics.fem.voxels.loading import AtPoints, Cloud, Coupling, Loading, Pin, Supports
+from fgl_fenics.fem.voxels.loading import AtPoints, Cloud, Coupling, Held, Loading, Pin, Supports
 from meshing.arrays import Floats
 
 POINTS_PER_EDGE = 2
@@ -19,6 +19,10 @@ class Found(NamedTuple):
 
     wrenches: Floats  # (couplings, 6): the force and the moment of each
     pin_motions: Floats  # (pins, 6)
+
+
+def _held(points: Points, displacement: Floats) -> Held:
+    return Held(points.places, displacement, points.normals)
 
 
 class Clouds:
@@ -45,7 +49,7 @@ class Clouds:
 
     def supports(self, ties: Ties) -> Supports:
         if ties not in self._supports:
-            held = [AtPoints(self.whole(patch).points, values) for patch, values in ties.held]
+            held = [_held(self._sampled(patch)[1], values) for patch, values in ties.held]
             couplings = [Coupling(self.whole(patch), values) for patch, values in ties.coupled]
             pins = [Pin(self.whole(patch).points, self.whole(patch).centre, values) for patch, values in ties.pinned]
             self._supports[ties] = Supports(held, self.evenly(ties.springs), couplings, pins)
@@ -89,7 +93,7 @@ class Clouds:
             forces.append(AtPoints(points.places, points.measure * traction(points.places, points.normals)))
         moved_pins = [OnPatch(patch, motion) for (patch, _), motion in zip(ties.pinned, found.pin_motions, strict=True)]
         supports = Supports(
-            [AtPoints(cloud.points, values) for cloud, values in self._pieces(ties.held, box, edge)],
+            [_held(patch.points(edge / POINTS_PER_EDGE, box), values) for patch, values in ties.held],
             [cloud.evenly(values) for cloud, values in self._pieces(ties.springs, box, edge)],
             pins=[Pin(cloud.points, cloud.centre, motion) for cloud, motion in self._pieces(moved_pins, box, edge)],
             cut_faces=cut_faces,

@@ -66,6 +66,14 @@ class Cloud:
         return AtPoints(self.points, self.share * total)
 
 
+class Held(NamedTuple):
+    """A support on the nodes that are nearest to some points. See `Samples.held_nodes`."""
+
+    points: Floats  # (n, 3)
+    values: Floats  # (3,): their displacement. NaN leaves a component free
+    normals: Floats | None = None  # (n, 3), if the points are those of a surface
+
+
 class Coupling(NamedTuple):
     """A support on the motion of a cloud."""
 
@@ -85,7 +93,7 @@ class Pin(NamedTuple):
 class Supports:
     """All that ties a solid to the ground. Load cases that share one such object share a preconditioner."""
 
-    held: Sequence[AtPoints] = ()  # the displacements of the nodes nearest to the points; NaN leaves a component free
+    held: Sequence[Held] = ()
     springs: Sequence[AtPoints] = ()  # stiffnesses along the axes
     couplings: Sequence[Coupling] = ()
     pins: Sequence[Pin] = ()

@@ -8,11 +8,12 @@ from scipy.sparse import csr_array
 
 from fgl_fenics.errors import SolveError
 from fgl_fenics.fem.voxels.element import shape_values
-from fgl_fenics.fem.voxels.grid import Cells
+from fgl_fenics.fem.voxels.grid import CORNERS, Cells
 from fgl_fenics.fem.voxels.numbering import Nodes
 from meshing.arrays import Floats, Ints, Mask
 
 _NEIGHBOURS = np.array([step for step in product((-1, 0, 1), repeat=3) if any(step)])
+_ACROSS = 0.99  # the least cosine between an axis and the normal of a face that lies across it
 _NO_CELL = np.iinfo(np.int64).max
 _DISTANCE_STEPS = 1 << 20  # in one squared edge: distances that differ by less count as equal
 
@@ -81,7 +82,14 @@ class Samples:
         entries = shape_values(self.local).ravel(), self.nodes.ravel(), 8 * np.arange(len(self.held) + 1)
         field += csr_array(entries, shape=(len(self.held), len(field))).T @ amounts[self.held]
 
-    def nearest_nodes(self) -> Ints:
-        """The node that is nearest to each held point."""
-        corners = (self.local > 0.5) @ (1, 2, 4)
-        return np.asarray(self.nodes[np.arange(len(corners)), corners])
+    def held_nodes(self, normals: Floats | None) -> Ints:
+        """The nodes that a support on the points holds: the nearest to each.
+
+        Where the points lie on a face across an axis, it is all four in the nearest layer of each cell. The rim of that
+        face would else be left free, since a cell that it cuts has nodes that are nearest to none of the points.
+        """
+        is_near = (self.local[:, None] > 0.5) == CORNERS  # (held, corners, axes)
+        if normals is not None:
+            is_across = np.abs(normals[self.held]) > _ACROSS
+            is_near |= (is_across.any(axis=1, keepdims=True) & ~is_across)[:, None]
+        return np.asarray(self.nodes[is_near.all(axis=2)])

@@ -9,7 +9,7 @@ import numpy as np
 from fgl_fenics.fem.voxels.constraints import Constraints
 from fgl_fenics.fem.voxels.field import Field
 from fgl_fenics.fem.voxels.grid import Shape, occupied_cells
-from fgl_fenics.fem.voxels.loading import AtPoints, Loading, Supports
+from fgl_fenics.fem.voxels.loading import AtPoints, Held, Loading, Supports
 from fgl_fenics.fem.voxels.modes import lowest_eigenvalues
 from fgl_fenics.fem.voxels.multigrid import Multigrid
 from fgl_fenics.fem.voxels.numbering import Nodes
@@ -142,17 +142,13 @@ class VoxelSolid:
             on_faces = (np.abs(points[:, None] - self._shape.bounds) < _ON_FACE * self.edge).any(axis=(1, 2))
             holders[on_faces] = len(supports.pins) + len(supports.held)
             prescribed[on_faces] = supports.cut_faces(points[on_faces])
-        on_pins = [AtPoints(pin.points, np.zeros(3)) for pin in supports.pins]
-        for number, (points, values) in enumerate([*on_pins, *supports.held]):
-            samples = self.locate(points).complete(points)
-            wanted, nearest = np.broadcast_to(values, points.shape)[samples.held], samples.nearest_nodes()
-            counts, sums = np.zeros((2, len(self._nodes.keys), 3))
-            np.add.at(counts, nearest, np.isfinite(wanted))
-            np.add.at(sums, nearest, np.nan_to_num(wanted))
-            counts, sums = self._nodes.summed(counts), self._nodes.summed(sums)
-            is_held = counts > 0
+        on_pins = [Held(pin.points, np.zeros(3)) for pin in supports.pins]
+        for number, (points, values, normals) in enumerate([*on_pins, *supports.held]):
+            marks = np.zeros((len(self._nodes.keys), 3))
+            marks[self.locate(points).complete(points).held_nodes(normals)] = np.isfinite(values)
+            is_held = self._nodes.summed(marks) > 0
             holders[is_held] = number
-            prescribed[is_held] = sums[is_held] / counts[is_held]
+            prescribed = np.where(is_held, values, prescribed)
         return holders, prescribed
 
     def _grounded(self, supports: Supports) -> _Grounded:
@@ -202,9 +198,9 @@ class VoxelSolid:
         if supports.cut_faces:
             return reactions, wrenches
         forces = np.vstack([reactions, wrenches[:, :3]])
-        movements = [pin.movement[:3] for pin in supports.pins] + [values for _, values in supports.held]
+        movements = [pin.movement[:3] for pin in supports.pins] + [support.values for support in supports.held]
         movements += [coupling.movement[:3] for coupling in supports.couplings]
-        holds = np.reshape([np.isfinite(each).reshape(-1, 3).any(axis=0) for each in movements], (-1, 3))
+        holds = np.isfinite(np.reshape(movements, (-1, 3)))
         left_over = self._nodes.total_of(unbalanced.sum(axis=0)) - forces.sum(axis=0)
         forces += left_over * holds / holds.sum(axis=0).clip(1)
         wrenches[:, :3] = forces[len(reactions) :]

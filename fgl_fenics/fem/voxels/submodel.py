@@ -30,10 +30,12 @@ from meshing.arrays import Floats, Mask
 CELLS_PER_RADIUS = 3  # of the ball over which the stress is fitted
 _SMALLEST_BALL = 0.75  # of a hot place's own radius. A smaller one nearby is not resolved by the same grid
 _SOUGHT = 3.5  # radii about a hot place, within which its peak is sought
-_WIDTH = 44  # of a box, in its own cells. It is even, so that the coarser grid fits the box too
-_LEAST_WIDTH = 6  # of a box, in the cells of the solve that it is cut from
-_BETWEEN_WIDTH = 14  # of a box between. Its faces must be far from a detail that those cells hardly see
-_NEAR_ENOUGH = 1.2  # times the wanted edge: a box's own follows from a whole number of those cells
+_WIDTH = 44  # of a box in its own cells, roughly. It is always even, so that the coarser grid fits the box too
+# The numbers of a box's cells along one of the solve that it is cut from. A whole number keeps that solve's planes of
+# nodes, on which the supports lie. Beyond these, the box would be too few of those cells wide, and one lies between.
+_DIVISIONS = (1.5, 7.5)
+_BETWEEN_DIVISIONS = 3  # its faces must be far from a detail that the coarser cells hardly see
+_NEAR_ENOUGH = 1.3  # times the wanted edge, for the last box
 _TOLERANCE = 2e-3  # of the error that the coarser grid's solution has
 _POINTS_PER_RADIUS = 3  # on the skin
 _NEARLY = 0.95
@@ -55,10 +57,20 @@ class Peak(NamedTuple):
         return self._replace(value=value, error=float(np.hypot(factor * self.error, doubt * value)))
 
 
+def _widths(divisions: float) -> tuple[int, int]:
+    """A box's width in the cells that it is cut from and in its own, if those should be so many times smaller."""
+    if divisions < _DIVISIONS[0]:
+        return round(_WIDTH / divisions), _WIDTH
+    whole = round(divisions) if divisions < _DIVISIONS[1] else _BETWEEN_DIVISIONS
+    cells = 2 * round(_WIDTH / whole / 2)
+    return cells, cells * whole
+
+
 class Cut(NamedTuple):
     """A box that is cut out of a solve, along the faces of its cells."""
 
     box: Floats
+    width: int  # in its own cells
     displacement: Excerpt
     work: float  # a(u, u)
 
@@ -66,12 +78,10 @@ class Cut(NamedTuple):
     def about(cls, field: Field, centre: Floats, radius: float) -> "Cut":
         """The box for a hot place whose ball has this radius. Collective."""
         origin, edge = field.cells.origin, field.cells.edge
-        cells = round(_WIDTH * radius / CELLS_PER_RADIUS / edge)
-        if cells < _LEAST_WIDTH:
-            cells = _BETWEEN_WIDTH
+        cells, width = _widths(CELLS_PER_RADIUS * edge / radius)
         low = np.round((centre - origin) / edge - cells / 2)
         box = origin + edge * np.array([low, low + cells])
-        return cls(box, field.excerpt(box), field.work_in(box))
+        return cls(box, width, field.excerpt(box), field.work_in(box))
 
     def scale(self, solution: Field) -> float:
         """The factor on a solution of the box that gives it the forces of the solve that it is cut from."""
@@ -130,7 +140,7 @@ class Submodels:
 
     def peak(self, centre: Floats, radius: float, cut: Cut) -> Peak:
         """The peak about a point of the skin, whose ball has this radius."""
-        edge = float(np.ptp(cut.box[:, 0])) / _WIDTH
+        edge = float(np.ptp(cut.box[:, 0])) / cut.width
         loading = self.clouds.loading_in(self.loads, self.found, cut.box, edge, cut.displacement)
         shape = _Cropped(self.body.near(cut.box), cut.box)
         with closing(VoxelSolid.of(SELF, shape, cut.box[0], edge, self.material, grids=3)) as solid:

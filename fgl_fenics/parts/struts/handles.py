@@ -20,6 +20,7 @@ from meshing.spatial.frame import Frame
 type Handle = tuple[int, tuple[float, ...]]  # the index of a solid, and a point of it
 
 _SAMPLES = 6000  # on a solid's surface, to find the middle of what a region holds of it
+_SHEET_SAMPLES = 500  # on a hole or a face, to find the solids that it lies on
 _LEVEL = 0.01  # of a cell: how far from a side a point is still selected as lying on it
 _LEAST_SHARE = 0.01  # of a hole or a face: a solid that has less of it gets no handle
 
@@ -90,7 +91,7 @@ def _handle_point(where: Place, solid: Shell, spec: Spec, frame: Frame) -> Float
 
 def shares_of(named: NamedSurface, spec: Spec, frame: Frame) -> dict[int, Quadrature]:
     """The share of a hole or a face that each solid has, by that solid's index."""
-    points = named.sheet.scattered(_SAMPLES)
+    points = named.sheet.scattered(_SHEET_SAMPLES)
     solids = {
         index: solid
         for index, solid in enumerate(frame.graph.solids)

@@ -193,7 +193,7 @@ class SolidShape:
             model_only=tuple(name for name in catalogue.members if catalogue.rests_on(name, *not_solved_for)),
             surface=tuple(state.surface() for state in states),
             errors=errors,
-            peak=hottest.peak_place(),
+            peak=hottest.peak_place() if hottest.von_mises.any() else None,
             edge=edge,
             states=states,
             frequencies=frequencies,
@@ -234,9 +234,10 @@ class SolidShape:
 
     def facts(self, level: Level | None, model_only: Sequence[str]) -> Mapping[str, Any]:
         facts: dict[str, Any] = {"unknowns": None, "beams_alone": list(model_only)}
-        if isinstance(level, SolidLevel) and level.peak:
-            facts |= level.size
-            facts |= {"grid_edge": level.edge, "peak_place": level.peak.place.tolist(), "peak_ball": level.peak.radius}
+        if isinstance(level, SolidLevel) :
+            facts |= {**level.size, "grid_edge": level.edge}
+        if level and level.peak:
+            facts |= {"peak_place": level.peak.place.tolist(), "peak_ball": level.peak.radius}
         return facts
 
     def stress_factors(self, search: Solved, built: Solved) -> Floats:
