@@ -138,7 +138,11 @@ class Equilibrium:
 
     def vibration(self, count: int) -> Vibration:
         """The lowest modes of free vibration. Raises Unsolved."""
-        tolerance = self.model.discretisation.mode_tolerance
         with self.pencil() as pencil:
-            masses = self.model.inertia.masses(self.vertices)
-            return self.sound(vibrate(self.sound(pencil).flexibility, masses, count, tolerance))
+            return self.vibration_of(self.sound(pencil), count, self.model.discretisation.mode_tolerance)
+
+    def vibration_of(self, pencil: Pencil, count: int, tolerance: float) -> Vibration:
+        """The same, from this design's pencil. A free body's rigid modes are left out."""
+        masses = self.model.inertia.masses(self.vertices)
+        rigid_modes = self.model.rigid_modes(self.vertices) if self.case.problem.is_free_body else None
+        return self.sound(vibrate(pencil.flexibility, masses, count, tolerance, rigid_modes))

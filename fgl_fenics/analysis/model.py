@@ -21,8 +21,9 @@ from fgl_fenics.design.mesher_errors import using_gmsh
 from fgl_fenics.design.sites import Held, target_displacements
 from fgl_fenics.design.variables import DesignVariables
 from fgl_fenics.fem.problem import Problem
+from fgl_fenics.fem.rigid_modes import determinate_support, rigid_modes
 from fgl_fenics.materials.factory import make_material
-from meshing.arrays import Floats
+from meshing.arrays import Floats, Mask
 from meshing.mesh import Mesh
 
 
@@ -99,6 +100,16 @@ class Model:
     def load_cases(self) -> list[LoadCase]:
         return [self._load_case(index, name) for index, name in enumerate(load_cases(self.spec))]
 
+    def rigid_modes(self, vertices: Floats) -> Floats:
+        """Those of one design, (modes, nodes, components)."""
+        nodes = self.mesh.place(vertices)[:, : self.spec.dimension]
+        return rigid_modes(nodes, self.part.sites.components)
+
+    def _determinate_support(self) -> Mask:
+        """The unknowns that are held in a free body, so that its stiffness can be factored. They suit any design."""
+        vertices = self.vertices(self.variables.uniform()[None])[0]
+        return determinate_support(self.rigid_modes(vertices), self.mesh.cells)
+
     def _load_case(self, index: int, name: str) -> LoadCase:
         material, analysis = self.spec.material, self.spec.analysis
         loads = Loads(self.spec, self.discretisation, name)
@@ -106,6 +117,8 @@ class Model:
         prescribed = np.full((self.mesh.nodes, self.part.sites.components), np.nan)
         for nodes, values in held.values():
             prescribed[nodes] = np.where(np.isnan(values), prescribed[nodes], values)
+        if self.spec.is_free_body:
+            prescribed[self._determinate_support()] = 0.0
         procedure = make_procedure(self.part, name, held, self.mesh.nodes)
         problem = Problem(
             self.mesh,
@@ -119,6 +132,7 @@ class Model:
             hourglass_control=analysis.hourglass_control,
             springs=loads.stiffness if loads.springs else None,
             control=procedure.control,
+            is_free_body=self.spec.is_free_body,
         )
         stress_factors = 1.0 if self.stress_factors is None else self.stress_factors[index]
         return LoadCase(name, procedure, problem, loads, stress_factors, held)

@@ -363,6 +363,11 @@ class Spec(Table):
         return [entry.where for entry in entries if entry.where is not None]
 
     @property
+    def is_free_body(self) -> bool:
+        """Whether nothing holds or loads the part, so that all it can do is vibrate freely."""
+        return not (self.support or self.spring or self.load)
+
+    @property
     def dimension(self) -> int:
         """The number of axes: 2 for a plane part, and 3 for a spatial one."""
         return self.lattice.dimension

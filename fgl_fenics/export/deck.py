@@ -26,6 +26,7 @@ from meshing.mesh import PLUG, SOLID
 _LONGEST_TEXT = 100  # characters of a user's title or name, or of a comment's line
 _NEGLIGIBLE = 1e-9  # of the largest spring or mass
 _FREQUENCIES = 6  # the number of modes that a frequency step asks for
+_RIGID_MODES = {2: 3, 3: 6}  # of a free body, by its number of axes
 _LEAST_COMPRESSIBILITY = 1e-10  # CalculiX replaces a smaller D by that of a Poisson's ratio of 0.475, in any units
 _UNIT_STEP = 1000.0  # from one unit of length to the next smaller, as from m to mm
 
@@ -215,9 +216,14 @@ def _supports(case: LoadCase, movement: float) -> Iterator[str]:
                     yield row(node + 1, axis, axis, value)
 
 
-def _frequency_step(case: LoadCase) -> Iterator[str]:
-    yield from ["*STEP", "*FREQUENCY", str(_FREQUENCIES)]
-    yield from _supports(case, movement=0)
+def _frequency_step(spec: Spec, case: LoadCase) -> Iterator[str]:
+    if spec.is_free_body:
+        rigid = _RIGID_MODES[spec.dimension]
+        yield f"** Nothing holds the part. Its first {rigid} modes are rigid motions, at about 0 Hz."
+        yield from ["*STEP", "*FREQUENCY", str(rigid + _FREQUENCIES)]
+    else:
+        yield from ["*STEP", "*FREQUENCY", str(_FREQUENCIES)]
+        yield from _supports(case, movement=0)
     yield from ["*NODE FILE", "U", "*END STEP"]
 
 
@@ -256,7 +262,9 @@ def _lines(model: Model, vertices: Floats, title: str, section: float, body: Ite
         yield from ["*INITIAL CONDITIONS, TYPE=TEMPERATURE", "NALL, 0."]
     if spec.material.density:
         for case in model.load_cases:
-            yield from _frequency_step(case)
+            yield from _frequency_step(spec, case)
+    if spec.is_free_body:  # it has no load, and a static step would be singular
+        return
     for case in model.load_cases:
         yield from _static_step(spec, case, vertices, section)
 

@@ -39,6 +39,7 @@ class Problem:
     hourglass_control: bool = False  # whether hybrid elements drop the term that lets their hourglass modes buckle
     control: Control = field(default_factory=LoadSteps)
     springs: Callable[[Floats], Floats] | None = None  # from designs' vertices to (designs, loaded, components)
+    is_free_body: bool = False  # if so, `held` is no real support, but a statically determinate one: see `vibration`
 
     def linearised(self) -> "Problem":
         """The problem at small loads, where every material is linear."""

@@ -58,6 +58,8 @@ def describe(part: Part) -> Iterator[str]:
     """Sentences on how the part is filled, and on what each support, load, spring, mass and probe selects."""
     spec, sites = part.spec, part.sites
     yield from part.describe()
+    if spec.is_free_body:
+        yield "Nothing holds or loads the part: its frequency is the lowest of the free body, beyond its rigid motions."
     for index, support in enumerate(spec.support):
         yield _support_sentence(part, index, support)
     for index, load in enumerate(spec.load):

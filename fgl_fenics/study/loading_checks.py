@@ -34,6 +34,8 @@ def loading_faults(part: Part) -> Iterator[Fault]:
     faulty_sections = {fault.section for fault in selection_faults}
     if faulty_sections & {"support", "spring"}:
         return
+    if _vibrates_freely(part.spec):
+        return
     for load_case in load_cases(part.spec):
         supports = _combined_supports(part, load_case)
         yield from supports.contradictions
@@ -123,13 +125,22 @@ def _rigid_motion_faults(part: Part, load_case: str, supports: _Supports) -> Ite
         )
 
 
-def _only_vibrates(spec: Spec) -> bool:
-    """Whether a case has no load and needs none, as it has a point mass or asks for the frequency."""
+def _asks_for_frequency(spec: Spec) -> bool:
     requested = [constraint.response for constraint in spec.constraint]
     if spec.objective:
         requested.append(spec.objective.response)
-    asks_for_frequency = "frequency" in map(key, requested)
-    return not spec.load and (bool(spec.mass) or asks_for_frequency)
+    return "frequency" in map(key, requested)
+
+
+def _only_vibrates(spec: Spec) -> bool:
+    """Whether a case has no load and needs none, as it has a point mass or asks for the frequency."""
+    return not spec.load and (bool(spec.mass) or _asks_for_frequency(spec))
+
+
+def _vibrates_freely(spec: Spec) -> bool:
+    """Whether a case has no support or load and needs none, as it asks for the frequency or only has it reported."""
+    reports_frequency = bool(spec.material.density) and not spec.objective
+    return spec.is_free_body and (reports_frequency or _asks_for_frequency(spec))
 
 
 def _no_load_faults(part: Part, load_case: str, supports: _Supports) -> Iterator[Fault]:

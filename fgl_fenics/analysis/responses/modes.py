@@ -14,7 +14,6 @@ from fgl_fenics.analysis.responses.response import Mechanical, Sensitivity, p_no
 from fgl_fenics.case.schema import Spec
 from fgl_fenics.fem.buckling import NEVER, buckle
 from fgl_fenics.fem.problem import Partial
-from fgl_fenics.fem.vibration import vibrate
 
 _MODES = 3  # the number of lowest modes in that p-norm
 _TOLERANCE = 1e-9  # of an eigenvector, for a gradient
@@ -43,7 +42,7 @@ class BucklingFactor(Mechanical):
 
 
 class Frequency(Mechanical):
-    """The lowest natural frequency of the unloaded part."""
+    """The lowest natural frequency of the unloaded part. A free body's rigid motions do not count."""
 
     worst = -1
 
@@ -58,7 +57,7 @@ class Frequency(Mechanical):
         at = adjoint.at
         linear = adjoint.linear()
         masses = at.model.inertia.masses(at.vertices)
-        lowest = at.sound(vibrate(linear.pencil.flexibility, masses, _MODES, _TOLERANCE))
+        lowest = at.vibration_of(linear.pencil, _MODES, _TOLERANCE)
         reciprocal, weights = p_norm(1 / lowest.frequencies, sharpness)
         partial = Partial()
         for frequency, mode, weight in zip(lowest.frequencies, lowest.modes, weights, strict=True):

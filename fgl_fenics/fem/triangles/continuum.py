@@ -11,6 +11,7 @@ import ufl
 from fgl_fenics.fem.constants import Constants
 from fgl_fenics.fem.partition import Symbols
 from fgl_fenics.fem.problem import Pencil, Problem
+from fgl_fenics.fem.rigid_modes import determinate_support, plate_rigid_modes
 from fgl_fenics.fem.system import Space, System
 from fgl_fenics.fem.triangles import displacement_form
 from fgl_fenics.materials.material import Material
@@ -63,6 +64,7 @@ class Continuum(System):
     def __init__(self, problem: Problem, points: Floats, degree: int) -> None:
         formulation = _Triangles(degree, type(problem.material))
         super().__init__(problem, formulation, problem.mesh.cells, problem.imperfect(points), problem.grounding(points))
+        self._points = points
 
     def _constants(self, load: float, depth: float = 1.0) -> Constants:
         return self.problem.constants(load).with_extra(depth)
@@ -90,18 +92,25 @@ class Continuum(System):
         self._set_state(self.state, self._constants(1.0))
         return self._pencil(self.space, self.problem.held, np.ones(2))
 
-    def plate_pencil(self, depth: float, pins: Iterable[Ints]) -> Pencil:
-        """The pencil out of the plane, for two rotations and a deflection at each node. Call it after a linear solve.
+    def _plate_held(self, pins: Iterable[Ints]) -> Mask:
+        """The unknowns that are held out of the plane.
 
         A support holds the whole depth, and holds it in z too. `pins` has the nodes of each pin, which stays upright
         if it is held. Springs act over the whole depth, and hold z only if no support does.
         """
-        space = self.space_of("plate", 3)
+        if self.problem.is_free_body:
+            return determinate_support(plate_rigid_modes(self._points), self.problem.mesh.cells)
         held = np.column_stack([self.problem.held, self.problem.held.any(axis=1)])
         for pin in pins:
             held[pin] = held[pin].any()
         if not held.any():
             held[:, 2] = self._springs.any(axis=1)
+        return held
+
+    def plate_pencil(self, depth: float, pins: Iterable[Ints]) -> Pencil:
+        """The pencil out of the plane, for two rotations and a deflection at each node. Call it after a linear solve."""
+        space = self.space_of("plate", 3)
+        held = self._plate_held(pins)
         mean_square_height = depth**2 / 12  # the mean of z^2 through the depth
         springs = np.pad(self._springs * mean_square_height, [(0, 0), (0, 1)])
         self._set_state(self.state, self._constants(1.0, depth))

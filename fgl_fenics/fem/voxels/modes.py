@@ -2,6 +2,7 @@
 
 Each product with that inverse is a solve by multigrid. LOBPCG would need fewer cycles, but breaks down on the stiff
 springs that stand for supports. A Krylov method may find a double eigenvalue only once, which leaves the lowest right.
+For that reason it need not find all six rigid modes of a free body either, so those are deflated.
 """
 
 from typing import Any
@@ -30,8 +31,20 @@ def _slepc() -> Any:
     return SLEPc
 
 
-def lowest_eigenvalues(multigrid: Multigrid, nodes: Nodes, masses: Floats, count: int) -> Floats:
-    """The `count` lowest, for the diagonal M of `masses` (owned, 3). Collective."""
+def _rigid_vectors(matrix: Any, nodes: Nodes) -> list[Any]:
+    """The six rigid modes, as vectors that the caller must destroy. Collective."""
+    points = nodes.points(slice(nodes.owned))
+    arms = points - nodes.total_of(points.sum(axis=0)) / nodes.total
+    vectors = []
+    for direction in np.eye(3):
+        for motion in (np.broadcast_to(direction, arms.shape), np.cross(direction, arms)):
+            vectors.append(matrix.createVecRight())
+            vectors[-1].array[:] = motion.ravel()
+    return vectors
+
+
+def lowest_eigenvalues(multigrid: Multigrid, nodes: Nodes, masses: Floats, count: int, is_free: bool = False) -> Floats:
+    """The `count` lowest, for the diagonal M of `masses` (owned, 3), without a free body's rigid modes. Collective."""
     slepc = _slepc()
     unit = nodes.comm.allreduce(masses.max(initial=0), max)  # of mass, so that the residual is a pure number
     with nodes.vector() as diagonal:
@@ -41,6 +54,7 @@ def lowest_eigenvalues(multigrid: Multigrid, nodes: Nodes, masses: Floats, count
     solver = slepc.EPS().create(nodes.comm)
     transform = solver.getST()
     vector = multigrid.matrix.createVecRight()
+    rigid_vectors = _rigid_vectors(multigrid.matrix, nodes) if is_free else []
     try:
         solver.setOperators(multigrid.matrix, mass_matrix)
         solver.setProblemType(slepc.EPS.ProblemType.GHEP)
@@ -55,10 +69,12 @@ def lowest_eigenvalues(multigrid: Multigrid, nodes: Nodes, masses: Floats, count
         transform.setKSP(multigrid.solver)
         vector.array[:] = nodes.noise().ravel()  # SLEPc's own start would depend on the number of ranks
         solver.setInitialSpace(vector)
+        if is_free:
+            solver.setDeflationSpace(rigid_vectors)
         solver.solve()
         if solver.getConverged() < count:
             raise SolveError("The solid's frequencies do not converge. Check that the supports hold all of the part.")
         return np.sort([solver.getEigenvalue(index).real / unit for index in range(count)])
     finally:
-        for made in (transform, solver, mass_matrix, vector):
+        for made in (transform, solver, mass_matrix, vector, *rigid_vectors):
             made.destroy()

@@ -228,11 +228,13 @@ class VoxelSolid:
     ) -> Floats:
         """The lowest natural frequencies, with the mass lumped at the nodes.
 
-        A solid that is free to move needs a `shift`: a frequency of about the size of those that are sought.
+        A solid that is free to move needs a `shift`: a frequency of about the size of those that are sought. If nothing
+        at all holds it, its six rigid modes are left out.
         """
         self.release()
         lumped = density * self._fine.volumes() + self._spread(masses)
+        is_free = not (supports.held or supports.springs or supports.couplings or supports.cut_faces)
         added = (2 * np.pi * shift) ** 2
         with closing(self._multigrid(self._grounded(supports), added * lumped)) as multigrid:
-            squares = lowest_eigenvalues(multigrid, self._nodes, lumped, count) - added
+            squares = lowest_eigenvalues(multigrid, self._nodes, lumped, count, is_free) - added
         return np.asarray(np.sqrt(squares.clip(0)) / (2 * np.pi))

@@ -30,6 +30,7 @@ _TOLERANCE = 3e-4  # of the error that the next coarser grid's solution has
 _OFFSETS = np.array([0.31, 0.43, 0.19])
 _PLANE = 0.02  # the least share of all held points that makes a plane of them
 _SAME_COORDINATE = 1e-3  # in edges
+_LOOSE = 0.2  # of a free body's shift: a lower frequency is a rigid motion of some piece, within the solver's tolerance
 
 
 class Response(NamedTuple):
@@ -178,14 +179,19 @@ class WholeSolid:
         return None if self._comm.rank else statics
 
     def frequencies(
-        self, ties: Sequence[Ties], density: float, masses: Sequence[OnPatch]
+        self, ties: Sequence[Ties], density: float, masses: Sequence[OnPatch], shift: float = 0.0
     ) -> list[Estimate] | SolveError:
-        """The lowest frequency on each set of ties. Its square is a stiffness, and is extrapolated as one."""
+        """The lowest frequency on each set of ties. Its square is a stiffness, and is extrapolated as one.
+
+        A body with no ties needs a `shift`, as in `VoxelSolid.frequencies`.
+        """
         found, point_masses = [], self._clouds.evenly(masses)
         try:
             with self._grids(ties) as solids:
                 for supports in map(self._clouds.supports, ties):
-                    squares = [solid.frequencies(supports, density, 1, point_masses)[0] ** 2 for solid in solids]
+                    squares = [solid.frequencies(supports, density, 1, point_masses, shift)[0] ** 2 for solid in solids]
+                    if min(squares) < (_LOOSE * shift) ** 2:
+                        raise SolveError("A piece of the solid is loose on its grid. Thicken the thinnest struts.")
                     change = squares[0] - squares[1]
                     value = max(squares[0] + stiffness_factor(squares) * change, squares[0] / 2) ** 0.5
                     found.append(Estimate(value, ERROR_SHARE * abs(change) / (2 * value)))

@@ -21,6 +21,7 @@ from fgl_fenics.evidence.built_shape import TooLarge
 from fgl_fenics.evidence.modes import SAFE_MARGIN, LowestMode, wanted_buckling_factor
 from fgl_fenics.fem.buckling import Buckling, buckle
 from fgl_fenics.fem.problem import Pencil
+from fgl_fenics.fem.rigid_modes import plate_rigid_modes
 from fgl_fenics.fem.solution import Failure, Solution
 from fgl_fenics.fem.vibration import vibrate
 from fgl_fenics.parts.plane.exact_shape import ExactShape
@@ -124,8 +125,9 @@ def _plate_frequencies(exact: ExactShape) -> Iterator[LowestMode]:
     rotary = inertia.part_masses(points) * plate.depth**2 / 12
     masses = np.column_stack([rotary, rotary, inertia.masses(points)[:, 0]])
     for case in plate.model.load_cases:
+        rigid_modes = plate_rigid_modes(points) if case.problem.is_free_body else None
         with plate.pencil(case) as pencil:
-            modes = vibrate(pencil.flexibility, masses, 1, _PLATE_TOLERANCE)
+            modes = vibrate(pencil.flexibility, masses, 1, _PLATE_TOLERANCE, rigid_modes)
         yield LowestMode(math.nan if isinstance(modes, Failure) else float(modes.frequencies[0]), case.name)
 
 

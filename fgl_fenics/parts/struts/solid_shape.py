@@ -40,6 +40,7 @@ _ROUGH = 1.5  # the edge of a rough solve, over that of a verdict
 # difference between them shows. A peak also moves with the points at which it is sought.
 _LEAST_ERROR = 0.015
 _LEAST_STRESS_ERROR = 0.05
+_SHIFT_SHARE = 0.5  # a free body's shift, over the beams' frequency. A larger one crowds the eigenvalues together
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -127,8 +128,9 @@ class SolidShape:
             return []
         ties = [self._loads.ties(solved.case) for solved in self._search.cases]
         distinct = list(dict.fromkeys(ties))
+        shift = _SHIFT_SHARE * self._search.cases[0].response("frequency") if self._spec.is_free_body else 0.0
         found = self._call(
-            edge, WholeSolid.frequencies, distinct, unit.density(density) * unit.inertia, self._loads.masses()
+            edge, WholeSolid.frequencies, distinct, unit.density(density) * unit.inertia, self._loads.masses(), shift
         )
         return [found[distinct.index(each)] for each in ties]
 
