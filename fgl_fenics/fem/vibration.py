@@ -4,8 +4,8 @@ A mode makes K_0 - omega^2 M singular. That is the problem of linear buckling wi
 solver finds it. The modes are found one at a time, by deflation, so that a repeated frequency is not missed.
 
 A free body has a singular K_0, and is solved by inertia relief. G is its flexibility on a statically determinate
-support, and P takes the rigid modes out of a motion, orthogonally in M. The forces M P x are in balance, so that support
-takes none of them and adds only a rigid motion. So P G M P has the free body's elastic modes, whichever support it is.
+support, and P takes the rigid modes out of a motion, orthogonally in M. The forces M P x are in balance, so the
+support takes none of them and adds only a rigid motion. So P G M P has the free body's elastic modes, on any support.
 """
 
 import math

@@ -176,6 +176,14 @@ def test_nafems_fv52():
     assert np.abs(frequencies / 167.89 - 1).min() < 0.05  # it is not the last if the double mode is found only once
 
 
+def test_a_free_bar_rings_as_a_free_beam():
+    """By Euler and Bernoulli. Shear and rotary inertia lower that by 1 to 2 %, and the grid's stiffness raises it."""
+    with solid(Block((40, 2, 3)), 1 / 3, LinearElastic(1e4, 0.0)) as bar:
+        frequencies = bar.frequencies(Supports(), 1.0, 2, shift=0.06)
+    per_thickness = 4.73004**2 / (2 * np.pi * 40**2) * np.sqrt(1e4 / 12)
+    assert frequencies == pytest.approx([2 * per_thickness, 3 * per_thickness], rel=0.025)
+
+
 def test_struts_have_the_volume_that_sampling_gives():
     rng = np.random.default_rng(0)
     joints = np.column_stack([rng.uniform(0, 12, (9, 3)), rng.uniform(0.5, 1, 9)])

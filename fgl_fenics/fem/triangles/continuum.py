@@ -108,7 +108,7 @@ class Continuum(System):
         return held
 
     def plate_pencil(self, depth: float, pins: Iterable[Ints]) -> Pencil:
-        """The pencil out of the plane, for two rotations and a deflection at each node. Call it after a linear solve."""
+        """The pencil out of the plane, for each node's two rotations and deflection. Call it after a linear solve."""
         space = self.space_of("plate", 3)
         held = self._plate_held(pins)
         mean_square_height = depth**2 / 12  # the mean of z^2 through the depth
