@@ -19,7 +19,7 @@ import shapely
 
 from fgl_fenics.analysis.contact import Plate
 from fgl_fenics.case.load_cases import Stroke
-from fgl_fenics.case.places import Edge
+from fgl_fenics.case.places import Edge, members
 from fgl_fenics.case.schema import Spec, Support
 from fgl_fenics.design.select import SAME_PLACE, is_region
 from fgl_fenics.design.sites import Held, Sites
@@ -75,10 +75,11 @@ def _holds_across(support: Support, normal: Floats) -> bool:
 def _held_sides(spec: Spec, sites: Sites, index: int) -> Iterator[_HeldSide]:
     """The flat sides that the support with this number holds whole."""
     support = spec.support[index]
-    if not (is_region(support.where) or isinstance(support.where, Edge)):
+    extended = [member for member in members(support.where) if is_region(member) or isinstance(member, Edge)]
+    if not extended:
         return
     cell = min(spec.lattice.size)
-    is_held = np.isin(np.arange(len(sites.points)), sites.pick(support.where))
+    is_held = np.isin(np.arange(len(sites.points)), np.concatenate([sites.pick(member) for member in extended]))
     for outward in _hull_normals(sites.points):
         levels = sites.points @ outward
         stations = sites.points @ turn_left(outward)

@@ -161,13 +161,12 @@ class Places(RootModel[Any]):
 
 
 def _where_tag(value: Any) -> str:
-    """A list of tables, of lists or of names is several places. Any other list is a point."""
+    """A list that starts with a name, or that holds a table or a list, is several places. Any other is a point."""
     if isinstance(value, Places):
         return "<places>"
     if isinstance(value, list | tuple) and value:
-        are_names = [isinstance(entry, str) and entry[:1].isalpha() for entry in value]
-        are_nested = [isinstance(entry, dict | Table | list | tuple) for entry in value]
-        if all(map(max, are_names, are_nested)):
+        starts_with_name = isinstance(value[0], str) and value[0][:1].isalpha()
+        if starts_with_name or any(isinstance(entry, dict | Table | list | tuple) for entry in value):
             return "<places>"
     return _one_place_tag(value)
 

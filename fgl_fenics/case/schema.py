@@ -6,14 +6,12 @@ A table checks here what it can without knowing the others. Its messages follow 
 
 from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import AfterValidator, Discriminator, Field, Tag, model_validator
 
-from pydantic import Discriminator, Tag
-from fgl_fenics.case.places import is_holes, is_surfaces
 from fgl_fenics.case import limits
 from fgl_fenics.case.curve_table import Curve
 from fgl_fenics.case.lattice import Lattice, OwnCell
-from fgl_fenics.case.places import Hole, Where
+from fgl_fenics.case.places import Where, is_holes, is_surfaces
 from fgl_fenics.case.units import SYSTEMS, Units
 from fgl_fenics.case.values import (
     Flag,

@@ -1,11 +1,12 @@
 """The points that a `where` selects. It picks among points at rest, so it is the same on every design and mesh."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from fgl_fenics.case.places import Box, Circle, Edge, Hole, Where
+from fgl_fenics.case.places import Box, Circle, Edge, Face, Hole, Places, Where, members
 from meshing.arrays import Floats, Ints, Mask
 
 SAME_PLACE = 1e-4  # of a cell: points whose distances differ by less are taken to tie
@@ -35,7 +36,7 @@ class SelectionError(ValueError):
 
 
 def is_region(where: Where) -> bool:
-    """Whether it is a side, a box or a circle, as against a single place or a corner."""
+    """Whether it is a side, a box or a circle, as against a single place or a corner. Ask it of a list's `members`."""
     return isinstance(where, Box | Circle) or where in _SIDES
 
 
@@ -108,7 +109,9 @@ def _at_name(where: str, points: Floats, tolerance: float) -> Ints:
 
 def select(where: Where, points: Floats, cell_size: Sequence[float], slack: float = 0.0) -> Ints:
     """The indices of the points that a `where` selects, with all that tie. `slack` is added to the tolerance."""
-    if isinstance(where, Hole | Edge):
+    if isinstance(where, Places):
+        return np.unique(np.concatenate([select(member, points, cell_size, slack) for member in members(where)]))
+    if isinstance(where, Hole | Edge | Face):
         raise SelectionError("only a part with a wall has holes and edges. Give lattice.wall, or pick joints by a box.")
     tolerance = SAME_PLACE * min(cell_size) + slack
     if isinstance(where, Box | Circle):
@@ -129,18 +132,24 @@ def _positions_on_line(points: Floats) -> Floats | None:
     return np.asarray(centred @ directions[0])
 
 
-def tributary_lengths(points: Floats) -> Floats:
-    """Each point's tributary length on the straight line through them: half of the gap to each neighbour.
+def tributary_lengths(points: Floats, lines: Sequence[Ints] | None = None) -> Floats:
+    """Each point's tributary length on some straight lines: half of the gap to each neighbour.
 
-    Raises a SelectionError unless there are two or more points, all on one line.
+    Each line has the indices of its points, and by default there is one through them all. A gap that several lines
+    share counts once. Raises a SelectionError unless each line is straight and has two or more points.
     """
-    positions = _positions_on_line(points)
-    if positions is None:
-        raise SelectionError(
-            "force_per_length needs two or more joints on one straight line. "
-            "Choose an edge or a thin box, or give a total force."
-        )
-    order = np.argsort(positions)
-    gaps = np.pad(np.diff(positions[order]), 1)
-    lengths_in_order = (gaps[:-1] + gaps[1:]) / 2
-    return np.asarray(lengths_in_order[np.argsort(order)])
+    gaps: dict[frozenset[int], float] = {}  # by the points at their ends
+    for line in lines or [np.arange(len(points))]:
+        positions = _positions_on_line(points[line])
+        if positions is None:
+            raise SelectionError(
+                "force_per_length needs two or more joints on one straight line. "
+                "Choose an edge or a thin box, or give a total force."
+            )
+        order = np.argsort(positions)
+        neighbours = map(frozenset, pairwise(line[order].tolist()))
+        gaps.update(zip(neighbours, np.diff(positions[order]), strict=True))
+    lengths = np.zeros(len(points))
+    for ends, gap in gaps.items():
+        lengths[list(ends)] += gap / 2
+    return lengths

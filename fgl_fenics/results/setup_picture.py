@@ -42,7 +42,7 @@ def _support_marker(support: Support, dimension: int) -> str:
     """A triangle for a support that leaves some axis free, a circle for a hole that may turn, and else a square."""
     if None in support.movement(dimension):
         return "^" if support.ux is None else ">"
-    may_turn = isinstance(support.where, places.Hole) and support.rz is None
+    may_turn = places.is_holes(support.where) and support.rz is None
     return "o" if may_turn else "s"
 
 

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from fgl_fenics.case.places import Hole
+from fgl_fenics.case.places import is_holes
 from fgl_fenics.case.schema import Load, Spring, Support
 from fgl_fenics.parts.part import Part
 
@@ -47,7 +47,7 @@ def spring_text(part: Part, spring: Spring) -> str:
 def _support_sentence(part: Part, index: int, support: Support) -> str:
     name = f' "{support.name}"' if support.name else ""
     conditions = held_text(support)
-    if isinstance(support.where, Hole) and support.rz is None:
+    if is_holes(support.where) and support.rz is None:
         conditions += ", free to turn"
     if part.sites.clamps(support.where):
         conditions += ", clamped"

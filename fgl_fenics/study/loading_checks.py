@@ -7,7 +7,8 @@ import numpy as np
 
 from fgl_fenics.case.faults import Fault
 from fgl_fenics.case.load_cases import applies, load_cases
-from fgl_fenics.case.schema import PLACED, Spec
+from fgl_fenics.case.places import Places, Where
+from fgl_fenics.case.schema import PLACED, Load, Spec
 from fgl_fenics.case.text import key
 from fgl_fenics.design.select import SelectionError
 from fgl_fenics.design.sites import padded, place
@@ -15,6 +16,7 @@ from fgl_fenics.parts.part import Part
 from meshing.arrays import Floats, Mask
 
 _IN_LINE = 1e-6  # of the shortest strut: the tolerance within which held points leave a rotation free
+_SHARED_AS_A_FORCE = ("spring", "mass", "probe")  # sections whose places each count by their share of a force
 
 
 class _Supports(NamedTuple):
@@ -48,17 +50,34 @@ def _in_load_case(load_case: str) -> str:
     return f' in load case "{load_case}"' if load_case else ""
 
 
+def _member_faults(part: Part, where_key: str, where: Where | None) -> Iterator[Fault]:
+    """Each place in a list that selects nothing."""
+    if not isinstance(where, Places):
+        return
+    for index, member in enumerate(where.root):
+        try:
+            part.sites.pick(member)
+        except SelectionError as error:
+            yield Fault(f"{where_key}[{index}]", str(error))
+
+
 def _selection_faults(part: Part) -> Iterator[Fault]:
     """Each `where` that selects nothing, or selects something that its load cannot act on."""
     for section in PLACED:
         for index, table in enumerate(getattr(part.spec, section)):
+            where_key = f"{section}[{index}].where"
+            if member_faults := list(_member_faults(part, where_key, table.where)):
+                yield from member_faults
+                continue
             try:
                 if table.where is not None:
                     part.sites.pick(table.where)
                 if section == "load":
                     part.sites.forces(table)
+                elif section in _SHARED_AS_A_FORCE and isinstance(table.where, Places):
+                    part.sites.forces(Load(where=table.where, force=(1,) * part.spec.dimension))
             except SelectionError as error:
-                yield Fault(f"{section}[{index}].where", str(error))
+                yield Fault(where_key, str(error))
 
 
 def _missing_material_faults(spec: Spec) -> Iterator[Fault]:

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from fgl_fenics.case import places
-from fgl_fenics.case.places import Box, Circle
+from fgl_fenics.case.places import Box, Circle, Place, members
 from fgl_fenics.case.schema import Load, Support
 from fgl_fenics.design.counting import counted
 from fgl_fenics.design.outline import drawn_rings
@@ -39,24 +39,23 @@ def _losses(part: Part, outline: places.Outline) -> Iterator[str]:
         yield f"its {'holes are' if len(rings) > 2 else 'hole is'} not kept as drawn"
 
 
-def _false_pin(part: Part, key: str, support: Support) -> Iterator[str]:
+def _false_pin(part: Part, key: str, where: Place) -> Iterator[str]:
     """A support that looks like a pin, and is none."""
-    where = support.where
     joints = len(part.sites.pick(where))
-    circles = sum(isinstance(other.where, Circle) for other in part.spec.support)
+    circles = sum(isinstance(member, Circle) for support in part.spec.support for member in members(support.where))
     if isinstance(where, tuple) and joints > 1:
         yield f"{key}: {place(np.array(where))} holds all {joints} joints that are nearest to it. {_PIN}"
     elif isinstance(where, Circle) and circles > 1:
         yield f"{key}: a circle clamps its {counted(joints, 'joint')}, as a tightened bolt does. {_PIN}"
 
 
-def _short_line_load(part: Part, key: str, load: Load) -> Iterator[str]:
+def _short_line_load(part: Part, key: str, load: Load, where: Place) -> Iterator[str]:
     """A line load acts only from the first of its joints to the last, which may be less than its box."""
-    if not load.force_per_length or not isinstance(load.where, Box):
+    if not load.force_per_length or not isinstance(where, Box):
         return
-    points = part.sites.points[part.sites.pick(load.where)]
+    points = part.sites.points[part.sites.pick(where)]
     axis = int(np.ptp(points, axis=0).argmax())
-    side = (load.where.x, load.where.y)[axis]
+    side = (where.x, where.y)[axis]
     if not side:
         return
     asked = float(np.ptp(np.clip(side, *part.body.bounds[:, axis])))
@@ -75,11 +74,11 @@ def bare_cautions(part: Part) -> Iterator[str]:
     spec, table = part.spec, part.spec.lattice
     if table.drawing and (losses := list(_losses(part, table.drawing))):
         yield f"With no wall, only whole cells are kept: {'; '.join(losses)}. Give lattice.wall to keep the outline."
-    for key, item in placed_items(spec):
-        false_pins = list(_false_pin(part, key, item)) if isinstance(item, Support) else []
+    for key, item, where in placed_items(spec):
+        false_pins = list(_false_pin(part, key, where)) if isinstance(item, Support) else []
         yield from false_pins
-        if table.outline and isinstance(item.where, tuple) and not false_pins:
-            for caution in moved_point(spec, part.sites, key, item.where, _MOVED * min(table.size)):
+        if table.outline and isinstance(where, tuple) and not false_pins:
+            for caution in moved_point(spec, part.sites, key, where, _MOVED * min(table.size)):
                 yield f"{caution} With lattice.wall, it stays on the outline."
         if isinstance(item, Load):
-            yield from _short_line_load(part, key, item)
+            yield from _short_line_load(part, key, item, where)

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Self
 
 from fgl_fenics.case import limits
 from fgl_fenics.case.faults import Fault
+from fgl_fenics.case.places import members
 from fgl_fenics.case.schema import Spec
 from fgl_fenics.design.variables import DesignVariables
 from fgl_fenics.fields.kernel import grid_lines
@@ -77,7 +78,7 @@ class BarePart(PlanePart):
 
     def solid_rival(self) -> Spec | None:
         """Only a side, a corner or a middle is the same place on a solid's outline as among the joints."""
-        if all(isinstance(where, str) for where in self.spec.places):
+        if all(isinstance(member, str) for where in self.spec.places for member in members(where)):
             return super().solid_rival()
         return None
 

@@ -2,6 +2,7 @@
 
 A support on a region clamps its joints, and the struts between them. A support at a single place is a pin: it holds one
 node of the joint, which can still turn. A force is spread over the area of each joint, and a probe reads its mean.
+A list of places picks the joints of them all, and a support holds each of its places as it would hold that one alone.
 """
 
 from collections.abc import Sequence
@@ -11,7 +12,7 @@ from functools import cached_property
 
 import numpy as np
 
-from fgl_fenics.case.places import Where
+from fgl_fenics.case.places import Place, Where, members
 from fgl_fenics.case.schema import Load, Spec, Support
 from fgl_fenics.design.means import JointMeans
 from fgl_fenics.design.select import SelectionError, is_region, select, tributary_lengths
@@ -71,11 +72,11 @@ class JointSites:
         return Held.alike(self.pick(support.where), support.movement(2))
 
     def clamps(self, where: Where) -> bool:
-        return is_region(where)
+        return any(map(is_region, members(where)))
 
     def absorbs(self, where: Where) -> bool:
         """Only a clamp takes a force straight to the ground. A pin holds one node, so its joint is still strained."""
-        return is_region(where)
+        return all(map(is_region, members(where)))
 
     def forces(self, load: Load) -> Floats:
         forces = np.zeros_like(self.points)
@@ -85,7 +86,8 @@ class JointSites:
         if load.force:
             forces[joints] = np.divide(load.force, len(joints))
         elif load.force_per_length:
-            forces[joints] = np.outer(tributary_lengths(self.points[joints]), load.force_per_length)
+            lines = [self.pick(member) for member in members(load.where)]
+            forces[joints] = np.outer(tributary_lengths(self.points, lines)[joints], load.force_per_length)
         else:
             raise SelectionError("a pressure needs an edge to act on. Give lattice.wall, or a force_per_length.")
         return forces
@@ -113,18 +115,21 @@ class JointSites:
         owners = [*joints, *(len(self.points) + struts)]  # as `Mesh.owner` numbers them
         return np.unique(mesh.cells[np.isin(mesh.owner, owners)])
 
+    def _nodes_held_at(self, mesh: Mesh, where: Place, pinned_in_y: set[int]) -> Ints:
+        """The nodes of a clamp or of pins. All the pins of a joint share one node, or they would stop it turning."""
+        joints = self.pick(where)
+        if is_region(where):
+            return self._clamped_nodes(mesh, joints)
+        vertices = [self._pin_vertex(joint, axis=1 if joint in pinned_in_y else 0) for joint in joints]
+        return mesh.vertex_nodes[vertices]
+
     def held_nodes(self, mesh: Mesh, supports: Sequence[Support]) -> list[Held]:
-        pins = [support for support in supports if not is_region(support.where)]
-        pinned_in_y = {joint for pin in pins if pin.uy is not None for joint in self.pick(pin.where)}
+        held_in_y = [member for support in supports if support.uy is not None for member in members(support.where)]
+        pinned_in_y = {joint for member in held_in_y if not is_region(member) for joint in self.pick(member)}
         held = []
         for support in supports:
-            joints = self.pick(support.where)
-            if is_region(support.where):
-                nodes = self._clamped_nodes(mesh, joints)
-            else:  # all the pins of a joint share one node, or together they would stop it turning
-                vertices = [self._pin_vertex(joint, axis=1 if joint in pinned_in_y else 0) for joint in joints]
-                nodes = mesh.vertex_nodes[vertices]
-            held.append(Held.alike(nodes, support.movement(2)))
+            nodes = [self._nodes_held_at(mesh, member, pinned_in_y) for member in members(support.where)]
+            held.append(Held.alike(np.unique(np.concatenate(nodes)), support.movement(2)))
         return held
 
     def spread(self, mesh: Mesh, loads: Sequence[Load]) -> tuple[JointMeans, Floats]:

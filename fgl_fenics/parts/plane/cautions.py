@@ -5,17 +5,22 @@ from typing import Any
 
 import numpy as np
 
-from fgl_fenics.case.places import Where
+from fgl_fenics.case.places import Place, Places, Where
 from fgl_fenics.case.schema import PLACED, Spec
 from fgl_fenics.design.sites import Sites, place
 from meshing.arrays import Floats
 
 
-def placed_items(spec: Spec) -> Iterator[tuple[str, Any]]:
-    """Each support, load, spring, mass, probe and target, after its key."""
+def placed_items(spec: Spec) -> Iterator[tuple[str, Any, Place]]:
+    """Each place of each support, load, spring, mass, probe and target, after its key and that item."""
     for section in PLACED:
         for index, item in enumerate(getattr(spec, section)):
-            yield f"{section}[{index}]", item
+            key = f"{section}[{index}]"
+            if isinstance(item.where, Places):
+                for number, member in enumerate(item.where.root):
+                    yield f"{key}.where[{number}]", item, member
+            elif item.where is not None:
+                yield key, item, item.where
 
 
 def distance_to_sites(sites: Sites, where: Where, point: Floats) -> float:

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator
 
 from fgl_fenics.analysis.equilibrium import Unsolved
 from fgl_fenics.case import limits
+from fgl_fenics.case.places import members
 from fgl_fenics.design.select import is_region
 from fgl_fenics.design.sites import place
 from fgl_fenics.errors import InputError, SolveError
@@ -38,7 +39,8 @@ def _notes(exact: ExactShape, finest: Level, filleted: bool) -> Iterator[str]:
         )
     if filleted:
         yield "The search mesh has no fillets, so its error includes their effect."
-    if any(isinstance(support.where, str | tuple) and not is_region(support.where) for support in spec.support):
+    held = [member for support in spec.support for member in members(support.where)]
+    if any(isinstance(member, str | tuple) and not is_region(member) for member in held):
         yield (
             "A support at a point holds one node. If it carries a force, the part sinks a little further onto it with "
             "each refinement, without limit. A box, a circle or a hole spreads the force."

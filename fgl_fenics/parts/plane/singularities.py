@@ -9,7 +9,6 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from fgl_fenics.analysis.equilibrium import Equilibrium
-from fgl_fenics.case.places import Hole
 from meshing.arrays import Floats, Ints
 from meshing.outlines.spacing import CORNER
 from meshing.plane.body import Body, Fittings
@@ -30,8 +29,8 @@ class Singularities:
         spec = solved.model.spec
         groups = {}
         for index, held in solved.case.held.items():
-            on_a_pin = isinstance(spec.support[index].where, Hole)
-            groups[f"the edge of support[{index}]"] = solved.nodes[[] if on_a_pin else np.unique(held.where)]
+            on_material = np.intersect1d(held.where, solved.elements)  # a pin's nodes are within its plug
+            groups[f"the edge of support[{index}]"] = solved.nodes[on_material]
         corners = [np.empty((0, 2))]
         for index, ring in enumerate(body.rings):
             # A kink is the angle by which the ring turns left at a point, so a re-entrant corner has a negative one.

@@ -40,5 +40,5 @@ def walled_cautions(part: Part, holes: Sequence[Ring], wall: float) -> Iterator[
             f"No cell of {spec.lattice.size[0]:g} {spec.unit.length} has room in the part, so all of it stays solid. "
             "For a lattice, use a smaller cell_size, wall, min_void or least thickness."
         )
-    for key, item in placed_items(spec):
-        yield from _far_point(part, holes, wall, key, item.where)
+    for key, _, where in placed_items(spec):
+        yield from _far_point(part, holes, wall, key, where)

@@ -29,6 +29,7 @@ def _solid_area(index: int, given: places.Solid, outline: Outline) -> shapely.Po
     elif isinstance(given, Circle):
         area = shapely.Point(given.center).buffer(given.radius / np.cos(_HALF_SIDE), quad_segs=_SIDES_PER_QUARTER)
     else:
+        assert isinstance(given, places.Area)  # a plane case with any other form has been refused
         corners = Ring.of(given.points).polygon(turn=_HALF_SIDE)
         area = shapely.Polygon(corners if len(corners) > 2 else None)
     if not area.is_valid or not area.area:

@@ -4,9 +4,11 @@ An outline is a list of rings: the outer one first, and then the holes. A statio
 stretch runs between two stations. A single place is a stretch with no length.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
-from fgl_fenics.case.places import CORNERS, EDGES, Box, Circle, Edge, Hole, Where
+from fgl_fenics.case.places import CORNERS, EDGES, Box, Circle, Edge, Face, Hole, Places, Where, members
 from fgl_fenics.design.select import SAME_PLACE, SelectionError, sides_of, span_text
 from fgl_fenics.design.sites import place
 from meshing.arrays import Floats
@@ -121,11 +123,43 @@ def _long_or_places(inside: list[Stretch], tolerance: float) -> list[Stretch]:
     return [Stretch(ring, (start + end) / 2, (start + end) / 2) for ring, start, end in inside]
 
 
+def _united_on_ring(selected: Sequence[Stretch], lap: float, tolerance: float) -> list[Stretch]:
+    """Stretches of one ring of length `lap`, with those that overlap or touch joined."""
+    in_first_lap = [Stretch(ring, start % lap, start % lap + (end - start)) for ring, start, end in selected]
+    united: list[Stretch] = []
+    for stretch in sorted(in_first_lap):
+        if united and stretch.start <= united[-1].end + tolerance:
+            united[-1] = united[-1]._replace(end=max(united[-1].end, stretch.end))
+        else:
+            united.append(stretch)
+    while len(united) > 1 and united[0].start + lap <= united[-1].end + tolerance:  # the last runs on into the first
+        first = united.pop(0)
+        united[-1] = united[-1]._replace(end=max(united[-1].end, first.end + lap))
+    if united[-1].length >= lap - tolerance:
+        return [Stretch(united[-1].ring, 0.0, lap)]
+    # Two places within the tolerance are one place, and no stretch.
+    return [stretch if stretch.length > tolerance else stretch._replace(end=stretch.start) for stretch in united]
+
+
+def _united(outline: Outline, selected: Sequence[Stretch], tolerance: float) -> list[Stretch]:
+    """The same outline, with no piece of it twice."""
+    united = []
+    for ring in sorted({stretch.ring for stretch in selected}):
+        on_ring = [stretch for stretch in selected if stretch.ring == ring]
+        united += _united_on_ring(on_ring, outline.rings[ring].length, tolerance)
+    return united
+
+
 def select_stretches(where: Where, outline: Outline, cell_size: tuple[float, ...]) -> list[Stretch]:
     """The stretches that a `where` selects. It raises a SelectionError if there are none."""
     tolerance = SAME_PLACE * min(*cell_size, *outline.size)
     reach = float(np.linalg.norm(cell_size))  # how far outside the part a point may be
     match where:
+        case Places():
+            selected = [each for member in members(where) for each in select_stretches(member, outline, cell_size)]
+            return _united(outline, selected, tolerance)
+        case Face():
+            raise SelectionError("only a spatial part has faces. Choose an edge, a hole or a box.")
         case Hole():
             return [_hole(outline, np.array(where.hole), reach)]
         case Edge():

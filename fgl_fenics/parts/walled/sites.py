@@ -8,6 +8,9 @@ A support holds the nodes of its stretches, a load is integrated along them, and
 A hole that is held or pushed is filled with a stiff plug, which acts as a pin. A pin has five points: its centre, and
 four around it. The centre takes a force or a support, and the others a moment or a prescribed rotation.
 
+A list of places selects the union of their stretches. Each of its holes has a pin of its own, which takes the share of
+a force that the hole has of the list's length. The pins turn, and take a moment, about their mean by those lengths.
+
 A case is checked and drawn before it is meshed. So the sites have points of their own, a sketch of the outline, on
 which the same code works as on a mesh.
 """
@@ -21,7 +24,7 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.spatial import KDTree
 
-from fgl_fenics.case.places import Edge, Hole, Where
+from fgl_fenics.case.places import Edge, Hole, Place, Places, Where, members
 from fgl_fenics.case.schema import ACTING, PLACED, Load, Mass, Spec, Spring, Support
 from fgl_fenics.design.means import FixedMeans
 from fgl_fenics.design.select import SelectionError, select
@@ -52,6 +55,8 @@ _SAME_STATION = 1e-3  # of a sketch's spacing: closer stations become one
 _STRETCH_SAMPLES = 400  # along a stretch, to measure how far the design nodes are from it
 _DESIGN_NODE_REACH = 0.4  # of a cell, beyond the wall: the design nodes that belong to a stretch
 
+_MOST_DESCRIBED = 6  # places of a list; the rest are only counted
+
 
 class _Sketch(NamedTuple):
     """Points along the outline and in its pins, with the attributes that a mesh has for its nodes there."""
@@ -65,15 +70,19 @@ class _Sketch(NamedTuple):
         return len(self.points)
 
 
-def _is_at_hole(table: object) -> bool:
-    return isinstance(getattr(table, "where", None), Hole)
+class _Selection(NamedTuple):
+    """A stretch that one of a table's places selects."""
+
+    table: object
+    is_hole: bool  # whether the place is a hole, and no box or circle around one
+    stretch: Stretch
 
 
-def _acts_through_pin(table: object) -> bool:
-    """Whether a table of the case needs a plug in a hole. A pressure, a force per length or a probe does not."""
+def _acts_through_pins(table: object) -> bool:
+    """Whether a table of the case needs a plug in its holes. A pressure, a force per length or a probe does not."""
     if isinstance(table, Load):
-        return _is_at_hole(table) and (table.force is not None or table.moment is not None)
-    return _is_at_hole(table) and isinstance(table, Support | Spring | Mass)
+        return table.force is not None or table.moment is not None
+    return isinstance(table, Support | Spring | Mass)
 
 
 def _sketch_stations(ring: Ring, marks: Sequence[float], spacing: float) -> Floats:
@@ -105,23 +114,28 @@ class OutlineSites:
             self._stretches[where] = select_stretches(where, self.outline, self._spec.lattice.size)
         return self._stretches[where]
 
-    def _selections(self, sections: Sequence[str]) -> Iterator[tuple[object, Stretch]]:
-        """Each table in these sections of the case, with each stretch that it selects."""
+    def _holes(self, where: Where) -> list[int]:
+        """The rings of the holes that a `where` names as such, each once."""
+        return sorted({self.stretches(member)[0].ring for member in members(where) if isinstance(member, Hole)})
+
+    def _selections(self, sections: Sequence[str]) -> Iterator[_Selection]:
+        """Each stretch that a table in these sections of the case selects."""
         for section in sections:
             for table in getattr(self._spec, section):
                 if not table.where:
                     continue
-                try:
-                    selected = self.stretches(table.where)
-                except SelectionError:  # it is reported with its key
-                    continue
-                for stretch in selected:
-                    yield table, stretch
+                for member in members(table.where):
+                    try:
+                        selected = self.stretches(member)
+                    except SelectionError:  # it is reported with its key
+                        continue
+                    for stretch in selected:
+                        yield _Selection(table, isinstance(member, Hole), stretch)
 
     def _marks(self, sections: Sequence[str]) -> dict[int, list[float]]:
         """The stations at which the selections of these sections start and end, by ring. A whole ring has none."""
         marks: dict[int, list[float]] = {}
-        for _, stretch in self._selections(sections):
+        for _, _, stretch in self._selections(sections):
             if stretch.length < self.outline.rings[stretch.ring].length:
                 marks.setdefault(stretch.ring, []).extend([stretch.start, stretch.end])
         return marks
@@ -132,7 +146,8 @@ class OutlineSites:
     @cached_property
     def fittings(self) -> Fittings:
         """What the supports and loads need of a mesh: nodes at their ends, plugs, and the joints that slide."""
-        plugs = {stretch.ring for table, stretch in self._selections(ACTING) if _acts_through_pin(table)}
+        acting = self._selections(ACTING)
+        plugs = {stretch.ring for table, is_hole, stretch in acting if is_hole and _acts_through_pins(table)}
         sliding = np.flatnonzero(self.mobility.sum(axis=1) == 1).tolist() if self._spec.warped else []
         return Fittings(self._marks(ACTING), sorted(plugs), sliding)
 
@@ -145,7 +160,7 @@ class OutlineSites:
         if not len(body.rim_edges):
             return mobile
         selected = [np.empty((0, 2))]  # points at most a wall apart
-        for _, stretch in self._selections(PLACED):
+        for _, _, stretch in self._selections(PLACED):
             selected.append(self._points_along(stretch, int(stretch.length / wall.least) + 2))
         clearance = _SPREAD * wall.least + wall.skin
         may_stretch = stretchable_edges(
@@ -173,7 +188,7 @@ class OutlineSites:
             points.append(ring_points)
             count += len(stations)
 
-        holes = {stretch.ring for table, stretch in self._selections(PLACED) if _is_at_hole(table)}
+        holes = {stretch.ring for _, is_hole, stretch in self._selections(PLACED) if is_hole}
         pins = {}
         for hole in sorted(holes):
             pins[hole] = count + np.arange(_PIN_POINTS)
@@ -190,8 +205,20 @@ class OutlineSites:
         points = self.points[self._sketch.pins[hole]]
         return turn_left(points - points[0])
 
+    def _hole_shares(self, holes: Sequence[int]) -> Floats:
+        """Each hole's share of the length of them all."""
+        lengths = np.array([self.outline.rings[hole].length for hole in holes])
+        return np.asarray(lengths / lengths.sum())
+
+    def _pin_offsets(self, holes: Sequence[int]) -> Floats:
+        """The centres of some pins, from their common centre."""
+        centres = self.points[[self._sketch.pins[hole][0] for hole in holes]]
+        return np.asarray(centres - self._hole_shares(holes) @ centres)
+
     def _selected_nodes(self, mesh: PlaneMesh | _Sketch, where: Where) -> Ints:
         """The nodes on the selected stretches or, for a hole, the centre of its pin."""
+        if isinstance(where, Places):
+            return np.unique(np.concatenate([self._selected_nodes(mesh, member) for member in members(where)]))
         selected = self.stretches(where)
         if isinstance(where, Hole):
             return mesh.pins[selected[0].ring][:1]
@@ -201,6 +228,12 @@ class OutlineSites:
         return self._selected_nodes(self._sketch, where)
 
     def describe(self, where: Where) -> str:
+        *others, last = dict.fromkeys(map(self._describe_place, members(where)))
+        if len(others) >= _MOST_DESCRIBED:
+            return f"{'; '.join(others[:_MOST_DESCRIBED])}; and {len(others) + 1 - _MOST_DESCRIBED:,} more"
+        return f"{'; '.join(others)}; and {last}" if others else last
+
+    def _describe_place(self, where: Place) -> str:
         selected = self.stretches(where)
         first = selected[0]
         ring = self.outline.rings[first.ring]
@@ -224,6 +257,8 @@ class OutlineSites:
 
     def design_nodes(self, where: Where) -> Ints:
         """The design nodes that it selects. For a hole, an edge or a name they are those near it, or the nearest."""
+        if isinstance(where, Places):
+            return np.unique(np.concatenate([self.design_nodes(member) for member in members(where)]))
         table = self._spec.lattice
         nodes = self._body.lattice.nodes
         if not isinstance(where, Hole | Edge | str):
@@ -239,21 +274,30 @@ class OutlineSites:
     # Supports.
 
     def _held(self, mesh: PlaneMesh | _Sketch, support: Support) -> Held:
-        """The nodes that a support holds. One with `rz` also holds two more points of its pin, across their line.
-
-        Those two lie left and right of the centre if the support holds uy, and else above and below it.
-        """
+        """The nodes that a support holds. One with `rz` also holds two more points of each pin."""
         if support.rz is None:
             return Held.alike(self._selected_nodes(mesh, support.where), support.movement(2))
-        hole = self.stretches(support.where)[0].ring
+        holes = self._holes(support.where)
+        bolts = [
+            self._held_bolt(mesh, support, hole, offset, math.radians(support.rz))
+            for hole, offset in zip(holes, self._pin_offsets(holes), strict=True)
+        ]
+        return Held(np.concatenate([bolt.where for bolt in bolts]), np.vstack([bolt.values for bolt in bolts]))
+
+    def _held_bolt(self, mesh: PlaneMesh | _Sketch, support: Support, hole: int, offset: Floats, angle: float) -> Held:
+        """A pin that is turned by an angle about a point, from which its centre lies at `offset`.
+
+        It is held at its centre, and at two more points across their line. Those two lie left and right of the centre
+        if the support holds uy, and else above and below it.
+        """
         if support.uy is not None:
             line, axis = _PIN_ROW, 1
         else:
             line, axis = _PIN_COLUMN, 0
-        angle = math.radians(support.rz)
-        turn = math.sin(angle) if self._spec.analysis.nonlinear else angle
+        sine, cosine = (math.sin(angle), math.cos(angle)) if self._spec.analysis.nonlinear else (angle, 1.0)
         held = Held.alike(mesh.pins[hole][line], support.movement(2))
-        held.values[:, axis] += self._pin_lever_arms(hole)[line, axis] * turn
+        held.values[:] += sine * turn_left(offset) + (cosine - 1) * offset
+        held.values[:, axis] += self._pin_lever_arms(hole)[line, axis] * sine
         held.values[1:, 1 - axis] = np.nan  # along their line, only the centre is held
         return held
 
@@ -287,31 +331,54 @@ class OutlineSites:
             np.add.at(normals, nodes, stretch_normals)
         return lengths, normals
 
-    def _pin_forces(self, mesh: PlaneMesh | _Sketch, load: Load, hole: int) -> Floats:
-        """The nodal forces of a load on a pin: its force on the centre, and its moment as couples around that."""
-        pin = mesh.pins[hole]
-        arms = self._pin_lever_arms(hole)
+    def _shares(self, mesh: PlaneMesh | _Sketch, selected: Sequence[Stretch], reach: float) -> Floats:
+        """Each node's share of some stretches, by length. The shares add up to 1."""
+        lengths, _ = self._integrals(mesh, selected, reach)
+        return np.asarray(lengths / lengths.sum())
+
+    def _moment_forces(self, mesh: PlaneMesh | _Sketch, moment: float, holes: Sequence[int]) -> Floats:
+        """The nodal forces of a moment on some pins. Each goes as its point's motion about the pins' common centre."""
+        own_arms = np.array([self._pin_lever_arms(hole) for hole in holes])
+        arms = own_arms + turn_left(self._pin_offsets(holes))[:, None]
+        weighted_arms = self._hole_shares(holes)[:, None, None] * arms
         forces = np.zeros((mesh.nodes, 2))
-        forces[pin] = (load.moment or 0.0) * arms / (arms**2).sum()
-        forces[pin[0]] = load.force or 0.0
+        forces[np.array([mesh.pins[hole] for hole in holes])] = moment * weighted_arms / (weighted_arms * arms).sum()
         return forces
+
+    def _force_shares(self, mesh: PlaneMesh | _Sketch, where: Where, reach: float) -> Floats:
+        """Each node's share of a total force. It goes by length, and a hole's share is on the centre of its pin."""
+        selected = self.stretches(where)
+        if isinstance(where, Places) and not any(stretch.length for stretch in selected):
+            return np.asarray(np.mean([self._shares(mesh, [single], reach) for single in selected], axis=0))
+        holes = self._holes(where)
+        lengths, _ = self._integrals(mesh, [stretch for stretch in selected if stretch.ring not in holes], reach)
+        for hole in holes:
+            lengths[mesh.pins[hole][0]] = self.outline.rings[hole].length
+        return np.asarray(lengths / lengths.sum())
 
     def _forces(self, mesh: PlaneMesh | _Sketch, load: Load, reach: float) -> Floats:
         """A load's force on each node. A force at a single place is spread over `reach` to each side."""
         if load.where is None:
             return np.zeros((mesh.nodes, 2))
         selected = self.stretches(load.where)
-        if _acts_through_pin(load):
-            return self._pin_forces(mesh, load, selected[0].ring)
-        if load.force is None and not selected[0].length:
+        if load.moment is not None:
+            assert not isinstance(load.moment, tuple)  # a plane case with three has been refused
+            return self._moment_forces(mesh, load.moment, self._holes(load.where))
+        have_length = [stretch.length > 0 for stretch in selected]
+        if any(have_length) and not all(have_length):
+            raise SelectionError(
+                "lists single places, which have no length, with stretches or holes, which share by length. "
+                "Put a small box or circle about each place, or give the places a table of their own."
+            )
+        if load.force is not None:
+            return np.outer(self._force_shares(mesh, load.where, reach), load.force)
+        if not any(have_length):
             raise SelectionError("picks a single place, which has no length. Choose an edge or a box, or give a force.")
         if load.pressure and any(stretch.ring in self.fittings.plugs for stretch in selected):
             raise SelectionError("takes in a hole that a pin fills, where a pressure cannot act. Leave the hole out.")
         lengths, normals = self._integrals(mesh, selected, reach)
         if load.pressure is not None:
             return load.pressure * self._spec.lattice.depth * normals
-        if load.force:
-            return np.outer(lengths / lengths.sum(), load.force)
         return np.outer(lengths, load.force_per_length or 0)
 
     def forces(self, load: Load) -> Floats:
@@ -325,10 +392,7 @@ class OutlineSites:
 
     def _means_along(self, mesh: PlaneMesh, selections: Sequence[Sequence[Stretch]]) -> FixedMeans:
         """One mean for each list of stretches, weighted by length."""
-        weights = []
-        for selected in selections:
-            lengths, _ = self._integrals(mesh, selected, self._point_reach)
-            weights.append(lengths / lengths.sum())
+        weights = [self._shares(mesh, selected, self._point_reach) for selected in selections]
         return FixedMeans(csr_array(np.reshape(weights, (-1, mesh.nodes))))
 
     def means(self, mesh: PlaneMesh, points: Ints) -> FixedMeans:
