@@ -7,7 +7,8 @@ import numpy as np
 
 from fgl_fenics.case.faults import Fault
 from fgl_fenics.case.load_cases import applies, load_cases
-from fgl_fenics.case.schema import PLACED, Spec
+from fgl_fenics.case.places import Places, Where
+from fgl_fenics.case.schema import PLACED, Load, Spec
 from fgl_fenics.case.text import key
 from fgl_fenics.design.select import SelectionError
 from fgl_fenics.design.sites import padded, place
@@ -16,6 +17,7 @@ from meshing.arrays import Floats, Mask
 
 _COMPONENTS = ("ux", "uy", "uz", "rx", "ry", "rz")
 _IN_LINE = 1e-6  # of the shortest strut: the tolerance within which held points leave a rotation free
+_SHARED_AS_A_FORCE = ("spring", "mass", "probe")  # sections whose places each count by their share of a force
 
 
 class _Supports(NamedTuple):
@@ -35,6 +37,8 @@ def loading_faults(part: Part) -> Iterator[Fault]:
     faulty_sections = {fault.section for fault in selection_faults}
     if faulty_sections & {"support", "spring"}:
         return
+    if _vibrates_freely(part.spec):
+        return
     for load_case in load_cases(part.spec):
         supports = _combined_supports(part, load_case)
         yield from supports.contradictions
@@ -47,17 +51,34 @@ def _in_load_case(load_case: str) -> str:
     return f' in load case "{load_case}"' if load_case else ""
 
 
+def _member_faults(part: Part, where_key: str, where: Where | None) -> Iterator[Fault]:
+    """Each place in a list that selects nothing."""
+    if not isinstance(where, Places):
+        return
+    for index, member in enumerate(where.root):
+        try:
+            part.sites.pick(member)
+        except SelectionError as error:
+            yield Fault(f"{where_key}[{index}]", str(error))
+
+
 def _selection_faults(part: Part) -> Iterator[Fault]:
     """Each `where` that selects nothing, or selects something that its load cannot act on."""
     for section in PLACED:
         for index, table in enumerate(getattr(part.spec, section)):
+            where_key = f"{section}[{index}].where"
+            if member_faults := list(_member_faults(part, where_key, table.where)):
+                yield from member_faults
+                continue
             try:
                 if table.where is not None:
                     part.sites.pick(table.where)
                 if section == "load":
                     part.sites.forces(table)
+                elif section in _SHARED_AS_A_FORCE and isinstance(table.where, Places):
+                    part.sites.forces(Load(where=table.where, force=(1,) * part.spec.dimension))
             except SelectionError as error:
-                yield Fault(f"{section}[{index}].where", str(error))
+                yield Fault(where_key, str(error))
 
 
 def _missing_material_faults(spec: Spec) -> Iterator[Fault]:
@@ -124,13 +145,22 @@ def _rigid_motion_faults(part: Part, load_case: str, supports: _Supports) -> Ite
         )
 
 
-def _only_vibrates(spec: Spec) -> bool:
-    """Whether a case has no load and needs none, as it has a point mass or asks for the frequency."""
+def _asks_for_frequency(spec: Spec) -> bool:
     requested = [constraint.response for constraint in spec.constraint]
     if spec.objective:
         requested.append(spec.objective.response)
-    asks_for_frequency = "frequency" in map(key, requested)
-    return not spec.load and (bool(spec.mass) or asks_for_frequency)
+    return "frequency" in map(key, requested)
+
+
+def _only_vibrates(spec: Spec) -> bool:
+    """Whether a case has no load and needs none, as it has a point mass or asks for the frequency."""
+    return not spec.load and (bool(spec.mass) or _asks_for_frequency(spec))
+
+
+def _vibrates_freely(spec: Spec) -> bool:
+    """Whether a case has no support or load and needs none, as it asks for the frequency or only has it reported."""
+    reports_frequency = bool(spec.material.density) and not spec.objective
+    return spec.is_free_body and (reports_frequency or _asks_for_frequency(spec))
 
 
 def _no_load_faults(part: Part, load_case: str, supports: _Supports) -> Iterator[Fault]:

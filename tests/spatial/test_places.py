@@ -8,10 +8,10 @@ import tomli_w
 import trimesh
 from manifold3d import Manifold
 
-from fgl_fenics.parts.struts.exports import write_inp
 from fgl_fenics import open_result
 from fgl_fenics.case.schema import Load
 from fgl_fenics.errors import InputError
+from fgl_fenics.parts.struts.exports import write_inp
 from fgl_fenics.parts.struts.tractions import Quadrature, tractions
 from fgl_fenics.study.study import load_study
 from harness import calculix
@@ -105,7 +105,10 @@ def test_a_shaft_under_torque_meets_saint_venant(fgl):
 
 def test_a_pin_turns_freely_unless_it_is_held_and_the_beams_agree(fgl):
     """A moment on one of two pins is taken by a pair of forces, and by a bolt's grip too if there is one."""
-    pins = [{"name": "bolt", "where": ROOT_HOLE, **FIXED, "rx": 0}, {"name": "end", "where": END_HOLE, "uy": 0, "uz": 0}]
+    pins = [
+        {"name": "bolt", "where": ROOT_HOLE, **FIXED, "rx": 0},
+        {"name": "end", "where": END_HOLE, "uy": 0, "uz": 0},
+    ]
     load = [{"where": {"face": [37, 0, 4]}, "moment": [0, 0, 300]}]
     write(LINK, support=pins, load=load)
     pinned, on_beams = analysed(fgl)
@@ -146,7 +149,10 @@ def test_the_deck_has_the_pins_the_moment_and_the_pressure(fgl):
 
 def test_check_says_what_is_kept_lost_and_moved(fgl):
     ribbed = LINK - cylinder(1.5, -1, 9, (15, 0)) + Manifold.cube([12, 1.2, 5]).translate([9, 4, 8])
-    write(ribbed, design={"thickness": {"bounds": [1, 1.4], "length_scale": 8, "fixed": [{"where": [END_HOLE], "value": 1.2}]}})
+    write(
+        ribbed,
+        design={"thickness": {"bounds": [1, 1.4], "length_scale": 8, "fixed": [{"where": [END_HOLE], "value": 1.2}]}},
+    )
     status, output = fgl("check", "case.toml")
     assert status == 0 and "Solid material is kept around the hole of 6 mm at (0, 0, 4) and" in output
     assert "loses the hole of 3 mm at (15, 0, 4); and the flat faces" in output and "A wall would keep them" in output

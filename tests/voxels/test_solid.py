@@ -99,7 +99,9 @@ def test_a_rod_on_two_rigid_pins_is_simply_supported_and_clamped_once_they_are_h
     def on_pins(turn):
         movements = [0, 0, 0, 0, turn, turn], [FREE, 0, 0, FREE, turn, turn]
         centres = [np.array([x, ROD.centre, ROD.centre]) for x in (0, 20)]
-        pins = [Pin(ROD.section(c[0], 0.06), c, np.array(m, dtype=float)) for c, m in zip(centres, movements, strict=True)]
+        pins = [
+            Pin(ROD.section(c[0], 0.06), c, np.array(m, dtype=float)) for c, m in zip(centres, movements, strict=True)
+        ]
         return Supports(pins=pins)
 
     load, bending, shear = [spread(ROD.section(10, 0.06), [0, 0, -1])], 2000 * np.pi / 4, 0.886 * 2000 / 2.6 * np.pi
@@ -192,6 +194,14 @@ def test_nafems_fv52():
     assert frequencies[:3].max() < 2
     assert frequencies[3:5] == pytest.approx([45.897, 109.44], rel=0.04)
     assert np.abs(frequencies / 167.89 - 1).min() < 0.05  # it is not the last if the double mode is found only once
+
+
+def test_a_free_bar_rings_as_a_free_beam():
+    """By Euler and Bernoulli. Shear and rotary inertia lower that by 1 to 2 %, and the grid's stiffness raises it."""
+    with solid(Block((40, 2, 3)), 1 / 3, LinearElastic(1e4, 0.0)) as bar:
+        frequencies = bar.frequencies(Supports(), 1.0, 2, shift=0.06)
+    per_thickness = 4.73004**2 / (2 * np.pi * 40**2) * np.sqrt(1e4 / 12)
+    assert frequencies == pytest.approx([2 * per_thickness, 3 * per_thickness], rel=0.025)
 
 
 def test_struts_have_the_volume_that_sampling_gives():

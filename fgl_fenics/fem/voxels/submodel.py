@@ -33,7 +33,7 @@ _SOUGHT = 3.5  # radii about a hot place, within which its peak is sought
 _WIDTH = 44  # of a box in its own cells, roughly. It is always even, so that the coarser grid fits the box too
 # The numbers of a box's cells along one of the solve that it is cut from. A whole number keeps that solve's planes of
 # nodes, on which the supports lie. Beyond these, the box would be too few of those cells wide, and one lies between.
-_DIVISIONS = (1.5, 7.5)
+_DIVISIONS = (1.5, 6.5)
 _BETWEEN_DIVISIONS = 3  # its faces must be far from a detail that the coarser cells hardly see
 _NEAR_ENOUGH = 1.3  # times the wanted edge, for the last box
 _TOLERANCE = 2e-3  # of the error that the coarser grid's solution has
@@ -79,7 +79,8 @@ class Cut(NamedTuple):
         """The box for a hot place whose ball has this radius. Collective."""
         origin, edge = field.cells.origin, field.cells.edge
         cells, width = _widths(CELLS_PER_RADIUS * edge / radius)
-        low = np.round((centre - origin) / edge - cells / 2)
+        step = 1 + width // cells % 2  # so that the box's coarser grid has every second of those planes too
+        low = step * np.round(((centre - origin) / edge - cells / 2) / step)
         box = origin + edge * np.array([low, low + cells])
         return cls(box, width, field.excerpt(box), field.work_in(box))
 
