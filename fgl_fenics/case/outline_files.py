@@ -24,9 +24,10 @@ _DRAWING_OPTIONS = {
     "part": "must be a point in the part, such as [40, 20].",
 }
 _LARGEST_COORDINATE = 1e300  # stays finite when it is converted to mm
+_FARTHEST_IN_SPACE = 1e15  # its square stays finite in single precision
 
 # In a reader's message: text in quotes, or else "(1, 2) mm", "3 x 4 mm" or "5 mm".
-_QUOTE_OR_LENGTHS = re.compile(r'"[^"]*"|(\([-\d., ]+\)|[\d.,]+ x [\d.,]+|[\d.]+) mm\b')
+_QUOTE_OR_LENGTHS = re.compile(r'"[^"]*"|(\([-\d., ]+\)|[\d.,]+(?: x [\d.,]+)+|[\d.]+) mm\b')
 _NUMBER = re.compile(r"\d[\d.,]*\d|\d")  # which may have commas between its thousands
 
 
@@ -89,31 +90,37 @@ def inline_solid(
 
     The reader's warnings are added to `notes`.
     """
-    from meshing.outlines.solids import read_solid
+    from meshing.outlines.solids import as_stored, read_solid
 
     if faults := _solid_faults(options):
         return faults
     data = read_bytes(path, limits.SOLID_BYTES)
     units = SYSTEMS[stated_units or "mm"]
+    point_in_part = None
+    if "part" in options:
+        point_in_part = [units.mm_per_unit * coordinate for coordinate in options["part"]]
     warnings: list[str] = []
     try:
-        shell = read_solid(data, path.suffix.lower(), options.get("units"), stated_units, warnings)
+        shell = read_solid(data, path.suffix.lower(), options.get("units"), stated_units, warnings, point_in_part)
     except GeometryError as error:
         return [Fault("lattice.outline", f"{path}: {_in_units(str(error), units)}")]
 
-    # The points are rounded as an STL rounds them, so that the copy in a result folder is the same solid.
-    points = (shell.points / units.mm_per_unit).astype("float32").astype(float)
-    lattice["outline"] = replace(shell, points=points)
+    lattice["outline"] = as_stored(replace(shell, points=shell.points / units.mm_per_unit))
     notes += [f"{path.name}: {_in_units(warning, units)}" for warning in warnings]
     return []
 
 
 def _solid_faults(options: dict[str, Any]) -> list[Fault]:
-    """The faults in the options of a solid, which has only two of a drawing's."""
-    unknown = [name for name in options if name not in ("file", "units")]
-    if not unknown:
-        return drawing_faults(options)
-    return [Fault(f"lattice.outline.{name}", "is not a key of a solid. Use only file and units.") for name in unknown]
+    """The faults in the options of a solid: unknown keys, and values of the wrong kind."""
+    faults = drawing_faults({name: options[name] for name in ("file", "units") if name in options})
+    point = options.get("part", [0, 0, 0])
+    is_point = isinstance(point, list) and len(point) == 3 and all(map(_is_coordinate, point))
+    if not is_point or max(map(abs, point)) > _FARTHEST_IN_SPACE:
+        faults.append(Fault("lattice.outline.part", "must be a point in or near the body, such as [40, 20, 5]."))
+    for name in options:
+        if name not in ("file", "units", "part"):
+            faults.append(Fault(f"lattice.outline.{name}", "is not a key of a solid. Use only file, units and part."))
+    return faults
 
 
 def _is_coordinate(value: Any) -> bool:

@@ -22,6 +22,7 @@ from fgl_fenics.results.schema import Summary
 from fgl_fenics.results.stored import Stored
 from fgl_fenics.study.study import Study
 from meshing.arrays import Floats
+from meshing.outlines.stl_files import stored_stl
 
 if TYPE_CHECKING:
     from fgl_fenics.pictures.fields import Fields
@@ -42,11 +43,11 @@ def write_inputs(folder: Path, study: Study) -> None:
     """Write the files from which `stored_study` makes this study again."""
     (folder / "case.toml").write_text(study.to_toml(), encoding="utf-8")
     if surface := study.spec.lattice.surface:
-        (folder / SOLID_FILE).write_bytes(surface.stl())
+        (folder / SOLID_FILE).write_bytes(stored_stl(surface))
     for region in study.spec.lattice.solid or ():
         if isinstance(region, Kept):
             (folder / KEPT_FOLDER).mkdir(exist_ok=True)
-            (folder / kept_file(region.file)).write_bytes(region.file.stl())
+            (folder / kept_file(region.file)).write_bytes(stored_stl(region.file))
     if cells := lattice_json(study.part):
         (folder / LATTICE).write_text(cells, encoding="utf-8")
     if study.initial is not None:

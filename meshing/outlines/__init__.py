@@ -4,5 +4,6 @@
 - `stretches` and `pins` find where supports and loads act on an outline.
 - `room` finds the polygons in an outline that cells can fill, `nesting` the solids that remain, and `spacing` the
   places of a mesh's nodes along it.
-- `shell` is the closed surface of a spatial part, which `solids`, `solid_files` and `mending` read from a file.
+- `shell` is the closed surface of a spatial part, which `solids` reads from a file. `stl_files`, `three_mf_files` and
+  `step_files` give loose triangles, `mending` closes them, `uniting` makes one solid, and `bodies` splits that.
 """

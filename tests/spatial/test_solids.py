@@ -145,7 +145,6 @@ FAULTS = {
     "no volume": binary(triangles(BOX) * [1, 1, 0]),
     r"not closed: it has a gap at \(": binary(triangles(BALL)[triangles(BALL)[..., 2].max(axis=1) < 6]),
     r"2 bodies.*\(32, 1.5, 1\)": binary(np.vstack([triangles(BALL), triangles(BOX) + np.array([30, 0, 0])])),
-    r"more than two faces.*\(4, 3, 1\)": binary(np.vstack([triangles(BOX), triangles(BOX) + np.array([4, 3, 0])])),
 }
 
 
