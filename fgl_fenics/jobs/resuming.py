@@ -8,7 +8,7 @@ from fgl_fenics.case.schema import PLACED, Spec
 from fgl_fenics.errors import InputError
 from fgl_fenics.results.folder import CHECKPOINT, PREVIOUS, RECORD, Folder
 from fgl_fenics.results.stored import Stored, stored_study
-from fgl_fenics.search import checkpoint, checkpoint_format_1
+from fgl_fenics.search import checkpoint, checkpoint_format_1, earlier_triangles
 from fgl_fenics.search.state import SearchState
 from fgl_fenics.study.study import Study
 
@@ -36,6 +36,10 @@ def as_begun(folder: Folder, study: Study) -> Study:
         spec = _with_default(study.spec, "analysis", "hourglass_control", stored.analysis.hourglass_control)
         spec = _with_default(spec, "optimizer", "exact_ranking", checkpoint_format_1.ranks_exactly(stored))
         spec = checkpoint_format_1.with_stored_chords(spec, stored)
+        with_triangles = earlier_triangles.with_stored_triangles(spec, stored)
+        if with_triangles is not spec and study.initial is not None:  # it was read onto other joints
+            study = replace(study, initial=begun.initial)
+        spec = with_triangles
 
         now = checkpoint.identity(_with_part(study, spec, geometry_of=study))
         then = checkpoint.identity(begun)

@@ -120,10 +120,11 @@ class Reading:
         if self.faults or self.part is None:
             raise refusal(str(self.path), self.faults)
         initial = None
+        notes = list(self.notes)
         initial_file = self.part.spec.optimizer.initial
         if initial_file is not None:
-            initial = read_design(find_named_file(initial_file, self.path.parent), self.part.variables)
-        return Study(self.path.stem, str(self.path), self.part, self.functions, initial, self.notes)
+            initial = read_design(find_named_file(initial_file, self.path.parent), self.part.variables, notes)
+        return Study(self.path.stem, str(self.path), self.part, self.functions, initial, tuple(notes))
 
 
 def read_case(

@@ -49,11 +49,20 @@ def test_lugs_that_are_spread_break(fgl):
     assert "misses the peak stress" in output
 
 
+def stored_design(name):
+    """The flags for a stored design. If its outline is a STEP file, they give the triangles that it was made on."""
+    flags = ["--design", CASES / f"{name}_design.csv"]
+    triangles = CASES / f"{name}_design.stl"
+    if triangles.exists():
+        flags += ["--set", f'lattice.outline={{file="{triangles}", units="mm"}}']
+    return flags
+
+
 @pytest.mark.slow
 @pytest.mark.fine_solids
 def test_the_bracket_bends_as_its_exported_surface_does(fgl):
     """Another voxel solver, on the STL of this design, converges to 131 N mm and 1.61 mm."""
-    values, built, _ = as_built(fgl, "analyze", "bracket_3d", "--design", CASES / "bracket_3d_design.csv")
+    values, built, _ = as_built(fgl, "analyze", "bracket_3d", *stored_design("bracket_3d"))
     for name, truth in (("max_displacement", 1.61), ("compliance", 131)):
         assert values[name] == pytest.approx(truth, rel=0.05) and abs(values[name] - truth) < built["errors"][name]
 
@@ -62,8 +71,7 @@ def test_the_bracket_bends_as_its_exported_surface_does(fgl):
 @pytest.mark.fine_solids
 @pytest.mark.parametrize("name", ["sandwich", "clevis"])
 def test_a_finer_solve_lies_within_the_stated_errors(fgl, name):
-    design = CASES / f"{name}_design.csv"
-    values, built, _ = as_built(fgl, "analyze", CASES / f"{name}.toml", "--design", design)
+    values, built, _ = as_built(fgl, "analyze", CASES / f"{name}.toml", *stored_design(name))
     finer = verified(fgl)["responses"]
     for response in ("max_von_mises", "max_displacement", "frequency"):
         assert finer[response]["extrapolated"] == pytest.approx(values[response], abs=built["errors"][response])
