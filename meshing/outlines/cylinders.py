@@ -17,6 +17,11 @@ _CONVERGED = 1e-7  # a step, relative to the spread of the points
 _DAMPING = 1e-13  # keeps the equations solvable where the points do not fix a cylinder
 _MOST_POINTS = 2000  # of one face, that are fitted
 
+_ROUNDNESS = 2e-3  # of the radius: CAD draws the curves where faces meet less exactly than the faces
+_ACROSS = 0.02  # the largest mean square of the normals' components along the axis
+FEWEST_POINTS = 6  # any five lie on a cylinder
+_SAME = 5e-3  # of the radius: by so much the radii and axes of one cylinder's pieces may differ
+
 
 class Cylinder(NamedTuple):
     """An endless cylinder."""
@@ -39,7 +44,7 @@ class Cylinder(NamedTuple):
 
     def angles(self, points: Floats) -> Floats:
         """The angles of points around the axis."""
-        x, y, _ = np.moveaxis((points - self.origin) @ _frames(self.axis[None])[0].T, -1, 0)
+        x, y, _ = np.moveaxis((points - self.origin) @ frames_around(self.axis[None])[0].T, -1, 0)
         return np.asarray(np.arctan2(y, x))
 
 
@@ -56,7 +61,7 @@ class Fits(NamedTuple):
         return Cylinder(self.origins[index], self.axes[index], float(self.radii[index]))
 
 
-def _frames(axes: Floats) -> Floats:
+def frames_around(axes: Floats) -> Floats:
     """Orthonormal rows (n, 3, 3), of which the last is the axis."""
     least = np.abs(axes).argmin(axis=1)
     first = directions(np.eye(3)[least] - axes[np.arange(len(axes)), least, None] * axes)
@@ -77,7 +82,7 @@ def fit_cylinders(points: Floats, axes: Floats) -> Fits:
     scaled = (points - middles[:, None]) / spreads[:, None, None]
     ones = np.ones(points.shape[:2])
 
-    frames = _frames(axes)
+    frames = frames_around(axes)
     x, y, _ = np.moveaxis(scaled @ frames.mT, -1, 0)
     circles = _least_squares([2 * x, 2 * y, ones], x**2 + y**2)
     origins = np.einsum("nk,nki->ni", circles[:, :2], frames[:, :2])
@@ -86,7 +91,7 @@ def fit_cylinders(points: Floats, axes: Floats) -> Fits:
         d = np.hypot(x, y).clip(_CONVERGED)
         steps = _least_squares([x / d, y / d, x * z / d, y * z / d, ones], d - d.mean(axis=1, keepdims=True))
         origins = origins + np.einsum("nk,nki->ni", steps[:, :2], frames[:, :2])
-        frames = _frames(directions(frames[:, 2] + np.einsum("nk,nki->ni", steps[:, 2:4], frames[:, :2])))
+        frames = frames_around(directions(frames[:, 2] + np.einsum("nk,nki->ni", steps[:, 2:4], frames[:, :2])))
         if np.abs(steps).max() < _CONVERGED:
             break
 
@@ -110,18 +115,13 @@ def axes_across(normals: Floats, weights: Floats) -> Floats:
     return np.asarray(eigenvectors[..., 0], dtype=float)
 
 
-_ROUNDNESS = 2e-3  # of the radius: CAD draws the curves where faces meet less exactly than the faces
-_ACROSS = 0.02  # the largest mean square of the normals' components along the axis
-_FEWEST_POINTS = 6  # any five lie on a cylinder
-
-
 def cylinder_of(surface: Surface, triangles: Ints) -> Cylinder | None:
     """The cylinder on which the corners of a curved face lie, if there is one."""
     normals = surface.normals[triangles]
     areas = surface.areas[triangles]
     axis = axes_across(normals, areas)
     points = surface.points_of(triangles)
-    if len(points) < _FEWEST_POINTS or areas @ (normals @ axis) ** 2 > _ACROSS * areas.sum():
+    if len(points) < FEWEST_POINTS or areas @ (normals @ axis) ** 2 > _ACROSS * areas.sum():
         return None
     cylinder = fit_cylinder(points, axis)
     extent = float(np.ptp(cylinder.outward(points), axis=0).max())
@@ -141,9 +141,6 @@ def line_keys(origins: Floats, axes: Floats, radii: Floats, surface: Surface) ->
     feet = offsets - dots(offsets, axes)[:, None] * axes
     rows, columns = np.triu_indices(3)
     return np.column_stack([feet / surface.size, axes[:, rows] * axes[:, columns], np.log(radii) / 4])
-
-
-_SAME = 5e-3  # of the radius: by so much the radii and axes of one cylinder's pieces may differ
 
 
 def are_same(first: Cylinder, second: Cylinder, reach: Floats, noise: float) -> bool:

@@ -5,7 +5,6 @@ All is in the shell's own unit, and is found only when it is first asked for.
 
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -25,6 +24,7 @@ from meshing.outlines.surface import Surface, dots, norms
 __all__ = ["Features", "RoundHole", "SmoothFace", "features_of"]
 
 _SAME_CENTER = 10  # times the noise of the points
+_BESIDE_WALL = 0.95  # of the way from a hole's centre to its wall
 
 
 class Features:
@@ -46,14 +46,6 @@ class Features:
     def _holes(self) -> list[RoundHole]:
         in_shell = self._surface.in_shell
         return [replace(hole, triangles=np.sort(in_shell[hole.triangles])) for hole in self._surface_holes]
-
-    @cached_property
-    def _tree(self) -> Any:
-        import igl
-
-        tree = igl.AABB()
-        tree.init(self._surface.points, self._surface.triangles)
-        return tree
 
     def _division(self, angle: float | None) -> tuple[Ints, list[SmoothFace]]:
         """The number of each triangle's face, and the faces by their numbers."""
@@ -104,11 +96,19 @@ class Features:
             from_wall[from_center > from_center.min() + _SAME_CENTER * self._surface.noise] = np.inf
         return self._holes[int(from_wall.argmin())]
 
+    def point_in(self, hole: RoundHole) -> Floats:
+        """A point that selects a hole. It is the centre, unless another hole has the same one."""
+        centers, _, _ = self._hole_arrays
+        if (norms(centers - hole.center) <= _SAME_CENTER * self._surface.noise).sum() == 1:
+            return hole.center
+        in_surface = self._surface_holes[self._holes.index(hole)].triangles
+        beside_wall = hole.center + _BESIDE_WALL * (self._surface.centroids[in_surface] - hole.center)
+        return next((point for point in beside_wall if self.hole_at(point) is hole), hole.center)
+
     def face_at(self, point: Floats, angle: float | None = None) -> SmoothFace:
         """The face nearest to a point."""
         labels, faces = self._division(angle)
-        query = np.array([point], dtype=float)
-        _, nearest, _ = self._tree.squared_distance(self._surface.points, self._surface.triangles, query)
+        nearest, _ = self._surface.nearest(np.array([point], dtype=float))
         return faces[int(labels[nearest[0]])]
 
 

@@ -5,7 +5,7 @@ any order in the file.
 """
 
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -157,6 +157,19 @@ class Surface:
                 return labels
             joins &= is_flat[labels[first]] | stricter_joins
         return self.regions(joins)
+
+    @cached_property
+    def _tree(self) -> Any:
+        import igl
+
+        tree = igl.AABB()
+        tree.init(self.points, self.triangles)
+        return tree
+
+    def nearest(self, points: Floats) -> tuple[Ints, Floats]:
+        """The triangle that is nearest to each point (n, 3), and its distance."""
+        squares, triangles, _ = self._tree.squared_distance(self.points, self.triangles, np.ascontiguousarray(points))
+        return triangles, np.sqrt(squares)
 
     def points_of(self, triangles: Ints) -> Floats:
         """The corners of some triangles, each once."""

@@ -4,8 +4,9 @@ Meshes come in two sorts, and each has its way.
 
 - CAD draws a cylinder as a prism: flat strips between parallel creases. Three creases in a row give a circle. With
   strips of widths v and w and a bend t between them, its radius is sqrt(v^2 + w^2 + 2 v w cos t) / (2 sin t). A run of
-  creases with one radius is an arc. This holds however other features have cut the strips up, and whatever they run into.
-- A mesher for finite elements scatters points over the cylinder. There a cylinder is fitted to each small patch.
+  creases with one radius is an arc. This holds however the strips are cut up, and whatever they run into.
+- Other meshes have their points on the cylinder, but not in rows along it. There a cylinder is fitted to small patches:
+  to ribbons where long triangles reach from end to end, and to discs where points are scattered all over the wall.
 """
 
 from collections.abc import Iterator
@@ -16,7 +17,15 @@ from scipy.spatial import KDTree
 
 from meshing.arrays import Floats, Ints, Mask, sum_at
 from meshing.lattice import pieces
-from meshing.outlines.cylinders import Cylinder, axes_across, fit_cylinder, fit_cylinders, line_keys
+from meshing.outlines.cylinders import (
+    Cylinder,
+    Fits,
+    axes_across,
+    fit_cylinder,
+    fit_cylinders,
+    frames_around,
+    line_keys,
+)
 from meshing.outlines.surface import Surface, directions, dots, members, norms
 
 WIDEST_FACET = np.radians(52)  # of a round hole: seven sides make one, and the six of a nut trap do not
@@ -31,8 +40,13 @@ _LEAST_TURN = np.radians(150)  # of them all. It spares us the many quarter circ
 _PATCHES = 3000  # so many are tried, or else one in `_LONGEST_STRIDE` if that is more
 _LONGEST_STRIDE = 8
 _BATCH = 20_000  # patches that are fitted at once
+_RIBBON_STEPS = 4  # each way
+_MOST_PATCH_POINTS = 12
 _FEWEST_PATCH_POINTS = 7  # two more than fix a cylinder
 _PATCH_MISFIT = 0.01  # of the patch's own depth
+_PROBES = 12  # around a circle
+_PROBE_LEVELS = np.array([0.1, 0.9])  # of a patch's length
+_PROBE_REACH = 0.05  # of the radius: the sag of a facet that spans 36 degrees
 
 
 class Seed(NamedTuple):
@@ -40,6 +54,7 @@ class Seed(NamedTuple):
 
     triangles: Ints
     cylinder: Cylinder
+    misfit: float  # how far off it a fitted point typically lies
 
 
 class _Creases(NamedTuple):
@@ -53,10 +68,18 @@ class _Creases(NamedTuple):
     axes: Floats
 
 
+def _are_creases(surface: Surface) -> Mask:
+    """Whether each edge lies on a crease."""
+    bends = surface.edges.bends
+    facets = surface.facets[surface.edges.triangles]
+    return np.asarray((facets[:, 0] != facets[:, 1]) & (bends > 0) & (bends <= WIDEST_FACET))
+
+
 def _creases(surface: Surface) -> _Creases:
+    """The creases, with the longest first."""
     edges = surface.edges
     facets = surface.facets[edges.triangles]
-    chosen = np.flatnonzero((facets[:, 0] != facets[:, 1]) & (edges.bends > 0) & (edges.bends <= WIDEST_FACET))
+    chosen = np.flatnonzero(_are_creases(surface))
     ends = surface.points[edges.ends[chosen]]
     vectors = ends[:, 1] - ends[:, 0]
     longest_first = np.argsort(-norms(vectors), kind="stable")
@@ -118,41 +141,85 @@ def prism_seeds(surface: Surface) -> Iterator[Seed]:
     for arc in promising[np.argsort(-turns[promising], kind="stable")]:
         own = inner[arc_members[arc]]
         points = creases.ends[np.union1d(own, opposite[own])].reshape(-1, 3)
-        yield Seed(np.unique(creases.triangles[own]), fit_cylinder(points, creases.axes[own[0]]))
+        cylinder = fit_cylinder(points, creases.axes[own[0]])
+        yield Seed(np.unique(creases.triangles[own]), cylinder, float(np.median(np.abs(cylinder.misfits(points)))))
 
 
-def _patches(surface: Surface, middles: Ints) -> Ints:
-    """Triangles (n, 13) within two steps of each middle one, with repeats. No step crosses a sharp edge."""
+def _smooth_neighbours(surface: Surface, triangles: Ints) -> Ints:
+    """The triangle across each side or, across a sharp edge, the same one."""
+    across = surface.neighbours[triangles]
+    is_smooth = dots(surface.normals[across], surface.normals[triangles][..., None, :]) >= np.cos(WIDEST_FACET)
+    return np.where(is_smooth, across, triangles[..., None])
 
-    def step(triangles: Ints) -> Ints:
-        across = surface.neighbours[triangles]
-        is_smooth = dots(surface.normals[across], surface.normals[triangles][..., None, :]) >= np.cos(WIDEST_FACET)
-        return np.where(is_smooth, across, triangles[..., None])
 
-    ring = step(middles)
-    return np.column_stack([middles, ring, step(ring).reshape(len(middles), -1)])
+def _discs(surface: Surface, middles: Ints) -> Ints:
+    """The triangles within two steps of each middle one, which comes first. Some are repeated."""
+    ring = _smooth_neighbours(surface, middles)
+    return np.column_stack([middles, ring, _smooth_neighbours(surface, ring).reshape(len(middles), -1)])
+
+
+def _ribbons(surface: Surface, middles: Ints) -> Ints:
+    """Each middle triangle, and those that are met on a walk from it across the longest sides, in both directions."""
+    ribbons = [middles]
+    for rank in (0, 1):
+        previous = current = middles
+        for step in range(_RIBBON_STEPS):
+            corners = surface.points[surface.triangles[current]]
+            across = _smooth_neighbours(surface, current)
+            is_back = (across == previous[:, None]) | (across == current[:, None])
+            lengths = np.where(is_back, 0, norms(np.roll(corners, -1, axis=1) - corners))
+            side = np.argsort(-lengths, axis=1, kind="stable")[:, rank if step == 0 else 0]
+            previous = current
+            current = across[np.arange(len(across)), side]
+            ribbons.append(current)
+    return np.column_stack(ribbons)
+
+
+def _are_surrounded(surface: Surface, fits: Fits, points: Floats) -> Mask:
+    """Whether the surface follows half of a circle on each cylinder, near either end of the points that gave it.
+
+    This quick test spares us the growing of every concave fillet.
+    """
+    if not len(points):
+        return np.zeros(0, dtype=bool)
+    along = dots(points - fits.origins[:, None], fits.axes[:, None])
+    levels = along.min(axis=1)[:, None] + np.ptp(along, axis=1)[:, None] * _PROBE_LEVELS
+    centres = fits.origins[:, None] + levels[..., None] * fits.axes[:, None]
+    angles = np.linspace(0, 2 * np.pi, _PROBES, endpoint=False)
+    spokes = np.column_stack([np.cos(angles), np.sin(angles)]) @ frames_around(fits.axes)[:, :2]
+    probes = centres[:, :, None] + fits.radii[:, None, None, None] * spokes[:, None]
+    _, distances = surface.nearest(probes.reshape(-1, 3))
+    is_near = distances.reshape(probes.shape[:-1]) <= _PROBE_REACH * fits.radii[:, None, None]
+    return np.asarray(is_near.mean(axis=2).max(axis=1) >= 0.5)
+
+
+def _fitting_patches(surface: Surface, patches: Ints) -> Iterator[Seed]:
+    """A seed for each patch of triangles (n, m) whose points lie on a hollow cylinder."""
+    corners = np.sort(surface.triangles[patches].reshape(len(patches), -1), axis=1)
+    is_repeat = np.diff(corners, axis=1, prepend=-1) == 0
+    distinct_first = np.argsort(is_repeat, axis=1, kind="stable")[:, :_MOST_PATCH_POINTS]
+    points = surface.points[np.take_along_axis(corners, distinct_first, axis=1)]
+    fits = fit_cylinders(points, axes_across(surface.normals[patches], surface.areas[patches]))
+
+    normals = surface.normals[patches[:, 0]]
+    middles = surface.centroids[patches[:, 0]]
+    depths = dots(points - middles[:, None], normals[:, None]).max(axis=1)
+    is_close = fits.misfits < np.minimum(_PATCH_MISFIT * depths, surface.noise)
+    is_hollow = (dots(fits.origins - middles, normals) > 0) & (fits.radii < surface.size)
+    has_enough_points = (~is_repeat).sum(axis=1) >= _FEWEST_PATCH_POINTS
+    chosen = np.flatnonzero(is_close & is_hollow & has_enough_points)
+    for index in chosen[_are_surrounded(surface, Fits(*(values[chosen] for values in fits)), points[chosen])]:
+        yield Seed(patches[index], fits.cylinder(index), float(fits.misfits[index]))
 
 
 def patch_seeds(surface: Surface, is_taken: Mask) -> Iterator[Seed]:
     """A seed for each concave patch whose points lie on a cylinder. It skips what has been taken in the meantime."""
-    edges = surface.edges
-    facets = surface.facets[edges.triangles]
-    is_concave = (facets[:, 0] != facets[:, 1]) & (edges.bends > 0) & (edges.bends <= WIDEST_FACET)
-    is_candidate = np.zeros(len(is_taken), dtype=bool)
-    is_candidate[edges.triangles[is_concave]] = True
-    candidates = np.flatnonzero(is_candidate & ~is_taken)
-    candidates = candidates[:: int(np.clip(len(candidates) // _PATCHES, 1, _LONGEST_STRIDE))]
-    for start in range(0, len(candidates), _BATCH):
-        patches = _patches(surface, candidates[start : start + _BATCH])
-        corners = np.sort(surface.triangles[patches].reshape(len(patches), -1), axis=1)
-        is_repeat = np.diff(corners, axis=1, prepend=-1) == 0
-        distinct_first = np.argsort(is_repeat, axis=1, kind="stable")[:, : patches.shape[1]]
-        points = surface.points[np.take_along_axis(corners, distinct_first, axis=1)]
-        fits = fit_cylinders(points, axes_across(surface.normals[patches], surface.areas[patches]))
-
-        heights = dots(points - surface.centroids[patches[:, :1]], surface.normals[patches[:, :1]])
-        tolerances = np.minimum(_PATCH_MISFIT * heights.max(axis=1), surface.noise)
-        is_seed = (fits.misfits < tolerances) & ((~is_repeat).sum(axis=1) >= _FEWEST_PATCH_POINTS)
-        for index in np.flatnonzero(is_seed & (fits.radii < surface.size)):
-            if not is_taken[patches[index, 0]]:
-                yield Seed(np.unique(patches[index]), fits.cylinder(index))
+    is_concave = np.zeros(len(is_taken), dtype=bool)
+    is_concave[surface.edges.triangles[_are_creases(surface)]] = True
+    for shape in (_ribbons, _discs):
+        candidates = np.flatnonzero(is_concave & ~is_taken)
+        candidates = candidates[:: int(np.clip(len(candidates) // _PATCHES, 1, _LONGEST_STRIDE))]
+        for start in range(0, len(candidates), _BATCH):
+            for seed in _fitting_patches(surface, shape(surface, candidates[start : start + _BATCH])):
+                if not is_taken[seed.triangles[0]]:
+                    yield seed._replace(triangles=np.unique(seed.triangles))

@@ -5,12 +5,14 @@ from typing import NamedTuple
 import numpy as np
 
 from meshing.arrays import Ints, Mask
-from meshing.outlines.cylinders import Cylinder, cylinder_of, fit_cylinder, is_hollow
+from meshing.outlines.cylinders import FEWEST_POINTS, Cylinder, cylinder_of, fit_cylinder, is_hollow
 from meshing.outlines.surface import Surface, directions, dots, members, norms
 from meshing.outlines.wall_seeds import WIDEST_FACET, Seed, patch_seeds, prism_seeds
 
-_EXACT = 1e-4  # of the radius, beyond noise: how far off its cylinder a point of a wall may lie
-_ROUGH = 5e-3  # the same for a point where another face cuts the wall, which CAD places less exactly
+# How far off its cylinder a point of a wall may lie, beyond noise.
+_EXACT = (1e-5, 1e-3)  # of the radius: the least and the most. Between them it is the next, for files with few digits
+_SCATTER = 4  # times the misfit of the seed
+_ROUGH = 5e-3  # of the radius, where another face cuts the wall: CAD places such points less exactly
 _FACING = 0.7  # the least cosine between a triangle's normal and the way to the axis
 _UPRIGHT = 2e-3  # the most, beyond noise, that a prism's side leans along the axis
 _REFITS = 5  # the most times that a wall is grown, each from a better cylinder
@@ -70,12 +72,13 @@ def _flood(surface: Surface, start: Ints, cylinder: Cylinder, apothem: float, is
 
 def _grown(surface: Surface, seed: Seed, is_seen: Mask) -> Wall | None:
     """The wall around a seed. None if the seed does not lie on its own cylinder."""
-    triangles, cylinder = seed
+    triangles, cylinder, misfit = seed
+    slack = float(np.clip(_SCATTER * misfit / cylinder.radius, *_EXACT))
     distances = -dots(surface.normals[triangles], cylinder.outward(surface.centroids[triangles]))
     apothem = max(float(np.median(distances)), cylinder.radius * np.cos(WIDEST_FACET / 2))
     for _ in range(_REFITS):
         grown = _flood(surface, triangles, cylinder, apothem, is_seen)
-        exact = grown[_lie_on(surface, grown, cylinder, _EXACT, apothem)]
+        exact = grown[_lie_on(surface, grown, cylinder, slack, apothem)]
         if not len(exact):
             return None
         has_grown = len(grown) > len(triangles)
@@ -83,8 +86,8 @@ def _grown(surface: Surface, seed: Seed, is_seen: Mask) -> Wall | None:
         if not has_grown:
             break
         points = surface.points_of(exact)
-        points = points[np.abs(cylinder.misfits(points)) <= surface.noise + _EXACT * cylinder.radius]
-        if len(points) < len(surface.points_of(exact[:1])):
+        points = points[np.abs(cylinder.misfits(points)) <= surface.noise + slack * cylinder.radius]
+        if len(points) < FEWEST_POINTS:
             return None
         cylinder = fit_cylinder(points, cylinder.axis)
 
