@@ -48,6 +48,11 @@ def _numbers(low: float, high: float) -> Callable[[str], list[float]]:
     return parse
 
 
+def _point(text: str) -> list[float]:
+    """The coordinates in a text such as 40,20 or [40, 20, 5]."""
+    return [_bounded(float, -1e12, 1e12)(item) for item in text.strip("[], ").split(",")]
+
+
 def _seconds(text: str) -> float:
     """The seconds in a time such as 90, 90s, 15m, 2h or 1:30:00."""
     if match := re.fullmatch(r"(\d+(?:\.\d*)?|\.\d+) *(s|m|min|h)?", text.strip().lower()):
@@ -113,6 +118,18 @@ def _add_result(parser: argparse.ArgumentParser) -> None:
 def _define_init(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("name", nargs="?", metavar="NAME")
     parser.add_argument("-o", "--output", type=Path, metavar="FILE", help="default: NAME.toml")
+
+
+def _define_inspect(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", type=Path, metavar="FILE", help="an STL, 3MF, STEP or DXF file")
+    parser.add_argument("--units", metavar="U", help="mm, cm, m, in or ft (default: the file's own, or else mm)")
+    parser.add_argument("--json", action="store_true", help="print JSON, with every face")
+    parser.add_argument(
+        "--part", type=_point, metavar="X,Y[,Z]", help="a point in mm, which picks one of several bodies"
+    )
+    parser.add_argument(
+        "--layer", action="append", default=[], metavar="NAME", help="a drawing's layer to read (default: all shown)"
+    )
 
 
 def _define_sample(parser: argparse.ArgumentParser) -> None:
@@ -192,7 +209,7 @@ def _define_view(parser: argparse.ArgumentParser) -> None:
 
 
 def make_parser() -> argparse.ArgumentParser:
-    """Build the parser of `fgl`. The function that runs each command is in `commands.py`, or `doctor.py`."""
+    """Build the parser of `fgl`. The function that runs each command is in `commands.py`, or a file of its own."""
     parser = _Parser(prog="fgl", description="Design functionally graded lattices.")
     parser.add_argument("--version", action="store_true", help="print the version")
     commands = parser.add_subparsers(dest="command", metavar="COMMAND")
@@ -201,6 +218,7 @@ def make_parser() -> argparse.ArgumentParser:
         return commands.add_parser(name, help=text, description=f"{text[0].upper()}{text[1:]}.")
 
     _define_init(command("init", "copy a shipped case to start from, or list them"))
+    _define_inspect(command("inspect", "list the size, holes and faces of a solid or a drawing, as places for a case"))
     _add_case(command("check", "check a case, draw its set-up, and estimate time and memory"))
     _define_sample(command("sample", "draw random designs, to choose a length scale by eye"))
     _define_analyze(command("analyze", "solve one design"))

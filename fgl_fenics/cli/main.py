@@ -102,6 +102,10 @@ def main(argv: Sequence[str] | None = None) -> int:
             from fgl_fenics.cli.doctor import doctor
 
             return doctor() if is_root else 0
+        if args.command == "inspect":  # geometry alone, which needs no ranks
+            from fgl_fenics.cli.inspection import show_inspection
+
+            return show_inspection(args) if is_root else 0
 
         stop_request = _StopRequest()
         team = Team(interrupted=stop_request.is_made)

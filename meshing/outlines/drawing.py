@@ -11,7 +11,7 @@ from meshing.outlines.dxf.flattening import flatten
 from meshing.outlines.dxf.loading import load, millimetres_per_unit, unreadable
 from meshing.outlines.dxf.loops import find_loops
 from meshing.outlines.dxf.messages import layers_named, number
-from meshing.outlines.dxf.part_choice import choose_part
+from meshing.outlines.dxf.part_choice import ChosenPart, choose_part
 from meshing.outlines.dxf.visible import FAINT, Content, visible
 from meshing.outlines.outline import Outline
 
@@ -38,38 +38,38 @@ def _caveats(content: Content) -> list[str]:
     return sentences
 
 
-def _outline_of_curves(content: Content, scale: float, part: Sequence[float] | None, notes: list[str]) -> Outline:
+def _part_of_curves(content: Content, scale: float, part: Sequence[float] | None, notes: list[str]) -> ChosenPart:
     """Find the part among the curves that were read. Adds to the notes only if it succeeds."""
     if not content.curves:
         raise _no_curves_error(content)
     new_notes = [*content.omissions(), *_caveats(content)]
     chains = flatten(content.curves, scale, new_notes)
     try:
-        outline = choose_part(find_loops(chains, new_notes), part, new_notes)
+        chosen = choose_part(find_loops(chains, new_notes), part, new_notes)
     except GeometryError as error:
         layers_read = f"Read {layers_named(curve.layer for curve in content.curves)}."
         raise GeometryError(" ".join([str(error), layers_read, *content.omissions()])) from None
     notes += new_notes
-    return outline
+    return chosen
 
 
-def _outline_of_document(
+def _part_of_document(
     document: Any, units: str | None, layers: Sequence[str], part: Sequence[float] | None, notes: list[str], usual: str
-) -> Outline:
+) -> ChosenPart:
     """Find the part among the continuous, plotted curves or, failing that, with the dashed and unplotted ones too."""
     content = visible(document, layers)
     is_empty = not content.curves and not content.left_out  # and is refused for that, not for its units
     scale = 1.0 if is_empty else millimetres_per_unit(document, units, usual)
     try:
-        return _outline_of_curves(content, scale, part, notes)
+        return _part_of_curves(content, scale, part, notes)
     except GeometryError:
         faint_layers = [layer for reason, layer in content.left_out if reason in FAINT]
         if faint_layers:
             with suppress(GeometryError):  # the first refusal is the one to report
-                outline = _outline_of_curves(visible(document, layers, FAINT), scale, part, notes)
+                chosen = _part_of_curves(visible(document, layers, FAINT), scale, part, notes)
                 named = layers_named(faint_layers)
                 notes.append(f"Read the dashed or unplotted curves on {named} too, to close the outline.")
-                return outline
+                return chosen
         raise
 
 
@@ -94,15 +94,23 @@ def read_drawing(
     Raises:
         GeometryError: If the file cannot be read, or holds no sound outline.
     """
+    return read_part(data, notes, units, layers, part, usual).outline
+
+
+def read_part(
+    data: bytes, notes: list[str], units: str | None, layers: Sequence[str], part: Sequence[float] | None, usual: str
+) -> ChosenPart:
+    """As `read_drawing`, with the number of parts in the drawing."""
     document = load(data, notes)
     try:
         with np.errstate(all="ignore"):  # coordinates are checked once they are in mm
-            outline = _outline_of_document(document, units, layers, part, notes, usual)
+            chosen = _part_of_document(document, units, layers, part, notes, usual)
     except GeometryError:
         raise
     except Exception as error:  # ezdxf loads a damaged entity, and fails when it is asked about it
         raise unreadable(error) from None
-    if not units and not _SMALLEST_USUAL <= outline.size.max() <= _LARGEST_USUAL:
-        width, height = map(number, outline.size)
+    size = chosen.outline.size
+    if not units and not _SMALLEST_USUAL <= size.max() <= _LARGEST_USUAL:
+        width, height = map(number, size)
         notes.append(f"In the units that the drawing states, the part is {width} x {height} mm. If not, give `units`.")
-    return outline
+    return chosen

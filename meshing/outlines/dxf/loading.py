@@ -41,6 +41,10 @@ _DECIMAL_COMMA = re.compile(rb"(?m)^([1-5]\d\n[-+]?\d+),(\d+(?:[eE][-+]?\d+)?)$"
 _BINARY_TAIL = 100  # the last bytes of a binary file, among which its end marker must be
 
 
+class UnstatedUnits(GeometryError):
+    """A drawing states no units, and none were given."""
+
+
 def _normalise_text(data: bytes) -> bytes:
     """The text with no UTF-16 or byte order mark, with line feeds and decimal points, and no blanks around lines."""
     if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
@@ -167,7 +171,7 @@ def millimetres_per_unit(document: Drawing, units: str | None, default_units: st
             return _INSUNITS[document.units]
         units = default_units
     if not units:
-        raise GeometryError('it does not state its units. Write outline = { file = "...", units = "mm" }.')
+        raise UnstatedUnits('it does not state its units. Write outline = { file = "...", units = "mm" }.')
     if units.casefold() not in _MILLIMETRES:
         raise GeometryError(f'units = "{units}" is not known. Choose from: {", ".join(_MILLIMETRES)}.')
     return _MILLIMETRES[units.casefold()]

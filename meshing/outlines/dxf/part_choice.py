@@ -31,6 +31,13 @@ _LEAST_AREA_ALONE = 0.02  # for a part that has no holes
 _MOST_LOOPS_ALONE = 3  # a part with no holes must also be one of at most this many loops within the border
 
 
+class ChosenPart(NamedTuple):
+    """One part of a drawing."""
+
+    outline: Outline
+    part_count: int  # it and those beside it
+
+
 class _OtherLoops(NamedTuple):
     """The loops other than the part's outer one, by where they lie. Each list has the largest first."""
 
@@ -207,8 +214,8 @@ def _tidy_outline(outer: Ring, holes: Sequence[Ring]) -> Outline:
     return outline
 
 
-def choose_part(curves: Loops, point: Sequence[float] | None, notes: list[str]) -> Outline:
-    """The outline of the part around a point or, with no point, of the largest. Adds notes on all that is left out."""
+def choose_part(curves: Loops, point: Sequence[float] | None, notes: list[str]) -> ChosenPart:
+    """The part around a point or, with no point, of the largest. Adds notes on all that is left out."""
     if not curves.closed:
         if len(curves.loose):
             raise open_curve_error(curves.loose)
@@ -225,4 +232,5 @@ def choose_part(curves: Loops, point: Sequence[float] | None, notes: list[str]) 
     _note_left_out(outer, holes, others, picked, notes)
     if not picked or others.around:
         _note_sheet_border(outer, holes, notes)
-    return _tidy_outline(outer.ring, _merge_overlapping(list(holes), notes))
+    outline = _tidy_outline(outer.ring, _merge_overlapping(list(holes), notes))
+    return ChosenPart(outline, 1 + len(_outermost(others.beside)))
