@@ -19,7 +19,9 @@ _LEAST_TURN = np.radians(200)  # a slot's end has 180 degrees
 _NEAR_KEYS = 0.01  # only walls within this distance, in `line_keys`, are compared
 _ON_CYLINDER = 1e-3  # of the radius, beyond noise: the points that give the final fit
 _SMOOTH_END = np.radians(25)  # a wall that bends less than this at its ends runs on into the next face
-_BAND = 1.5  # and if it is shorter than this many times the triangles there, it is one band of a curved face
+_MOST_OF_RIM = 0.75  # more than one of a wall's two ends
+_BAND = 1.5  # a wall that is shorter than this many triangles is one row of them
+_AXIAL_CURVATURE = 0.2  # times the curvature around the axis: a wall with more is no cylinder
 _TINY_COMPONENT = 1e-6  # of an axis, which is put down to rounding
 
 
@@ -61,15 +63,29 @@ def covered_turn(angles: Floats) -> float:
 
 
 def _is_band(surface: Surface, triangles: Ints, cylinder: Cylinder) -> bool:
-    """Whether a wall is only one ring of a mesh's curved face, such as the equator of a ball's socket."""
+    """Whether a wall is only a band of a mesh's curved face, such as the equator of a ball's socket.
+
+    Such a band runs on smoothly at both ends. It is one row of triangles like those beside it, or else it is several
+    rows whose normals turn along the axis.
+    """
     corners = surface.points[surface.triangles[triangles]]
-    side_lengths = norms(np.roll(corners, -1, axis=1) - corners)
     own, side = np.nonzero(~np.isin(surface.neighbours[triangles], triangles))
     beyond = surface.neighbours[triangles[own], side]
+    rim = norms(corners[own, side] - corners[own, (side + 1) % 3])
     is_smooth = dots(surface.normals[triangles[own]], surface.normals[beyond]) > np.cos(_SMOOTH_END)
-    length = 2 * surface.areas[triangles].sum() / side_lengths[own, side].sum().clip(surface.noise)
-    is_as_long = _BAND * np.ptp(cylinder.along(surface.points[surface.triangles[beyond]]), axis=1) > length
-    return bool(side_lengths[own, side] @ (is_smooth & is_as_long) > 0.75 * side_lengths[own, side].sum())
+    if rim @ is_smooth <= _MOST_OF_RIM * rim.sum():
+        return False
+
+    areas = surface.areas[triangles]
+    length = 2 * areas.sum() / rim.sum()
+    lengths_beyond = np.ptp(cylinder.along(surface.points[surface.triangles[beyond]]), axis=1)
+    is_one_row = rim @ (_BAND * lengths_beyond > length) > _MOST_OF_RIM * rim.sum()
+    along = cylinder.along(surface.centroids[triangles])
+    along -= areas @ along / areas.sum()
+    leans = surface.normals[triangles] @ cylinder.axis
+    is_curved = abs(areas @ (along * leans)) * cylinder.radius > _AXIAL_CURVATURE * (areas @ along**2)
+    has_rows = length > _BAND * np.median(np.ptp(cylinder.along(corners), axis=1))
+    return bool(is_one_row or (has_rows and is_curved))
 
 
 def _hole(surface: Surface, walls: list[Wall]) -> RoundHole | None:

@@ -16,6 +16,9 @@ from meshing.outlines.shell import Shell
 # A point may lie off its true surface by the sum of these two.
 _WRITTEN_DIGITS = 5e-6  # of the part's size: text files often have six digits
 _SINGLE_PRECISION = 2e-7  # of the largest coordinate
+# Or else by the last decimal of its file, if that is more.
+_COARSEST_DECIMAL = 2e-4  # of the part's size: on a coarser grid, the numbers are round by design
+_FEWEST_ON_GRID = 10  # distinct coordinates that show a grid
 
 _SLIVER = 2  # a triangle that is lower than this many times that noise has no normal of its own
 _SLIVER_ROUNDS = 3  # through so many slivers in a row, a normal is handed on
@@ -75,6 +78,25 @@ def _neighbours(triangles: Ints) -> Ints:
     return across.reshape(-1, 3) // 3
 
 
+def _noise(points: Floats, size: float) -> float:
+    """How far a point may lie off its true surface."""
+    largest = float(np.abs(points).max())
+    rounding = _SINGLE_PRECISION * largest
+    usual = _WRITTEN_DIGITS * size + rounding
+    # With a fixed count of significant digits, the grid is coarsest in the highest decade.
+    coordinates = np.unique(points[np.abs(points) >= 10 ** np.floor(np.log10(largest))])
+    if len(coordinates) < _FEWEST_ON_GRID:
+        coordinates = np.unique(points)
+
+    def are_on_grid(step: float) -> bool:
+        return bool(np.abs(coordinates - step * np.round(coordinates / step)).max() <= rounding)
+
+    step = float(10 ** np.floor(np.log10(_COARSEST_DECIMAL * size)))
+    if len(coordinates) < _FEWEST_ON_GRID or are_on_grid(10 * step):
+        return usual
+    return next((each for each in (step, step / 10) if each > max(usual, 4 * rounding) and are_on_grid(each)), usual)
+
+
 class Surface:
     """A shell's triangles in a standard order. It keeps no reference to the shell."""
 
@@ -92,7 +114,7 @@ class Surface:
             self.cad_faces = np.argsort(np.argsort(firsts))[labels]
         self.neighbours = _neighbours(self.triangles)
         self.size = float(np.ptp(self.points, axis=0).max())
-        self.noise = _WRITTEN_DIGITS * self.size + _SINGLE_PRECISION * float(np.abs(self.points).max())
+        self.noise = _noise(self.points, self.size)
 
         corners = self.points[self.triangles]
         sides = np.roll(corners, -1, axis=1) - corners
