@@ -10,6 +10,7 @@ from fgl_fenics.runtime.memory import Room
 _STEP = 2 ** (1 / 6)  # between the edges that are tried. Similar designs then get the same grid
 _OUT_OF_STEP = 1.037  # a factor on all of them, so that the cells of a lattice are no whole number of the grid's
 _BYTES_PER_UNKNOWN = 520  # measured, with a tenth to spare for the estimate of their number
+_BYTES_PER_MOTION = 20  # for each unknown, on the three grids and while the modes are gathered
 _BYTES_PER_RANK = 0.3e9  # for the coarsest grid's factor, and for a box about a hot place
 
 
@@ -28,19 +29,19 @@ def edge_for(body: Body, many: int) -> float:
     return edge
 
 
-def bytes_needed(unknowns: int, ranks: int = 1) -> float:
-    """On all the ranks together."""
-    return _BYTES_PER_UNKNOWN * unknowns + _BYTES_PER_RANK * ranks
+def bytes_needed(unknowns: int, ranks: int = 1, free_motions: int = 0) -> float:
+    """On all the ranks together. Each motion that a pin is free to make has a mode in the preconditioner."""
+    return (_BYTES_PER_UNKNOWN + _BYTES_PER_MOTION * free_motions) * unknowns + _BYTES_PER_RANK * ranks
 
 
-def require_room(unknowns: int, room: Room) -> None:
+def require_room(unknowns: int, room: Room, free_motions: int = 0) -> None:
     """Raise a SolveError that says what would do, if the ranks have too little memory for so many unknowns."""
-    needed, free = bytes_needed(unknowns, room.ranks), room.bytes_per_rank * room.ranks
+    needed, free = bytes_needed(unknowns, room.ranks, free_motions), room.bytes_per_rank * room.ranks
     if needed <= free:
         return
     remedy = "Run it on a machine with that much"
     if (spare := room.bytes_per_rank - _BYTES_PER_RANK) > 0:
-        hosts = math.ceil(_BYTES_PER_UNKNOWN * unknowns / spare * room.hosts / room.ranks)
+        hosts = math.ceil(bytes_needed(unknowns, 0, free_motions) / spare * room.hosts / room.ranks)
         ranks = math.ceil(hosts * room.ranks / room.hosts)
         remedy += f", or on {ranks} ranks over {hosts} machines like this one"
     raise SolveError(

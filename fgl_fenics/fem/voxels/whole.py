@@ -110,7 +110,8 @@ class WholeSolid:
     @contextmanager
     def _grids(self, ties: Sequence[Ties]) -> Iterator[list[VoxelSolid]]:
         """The solid on its three grids, with the finest first. Raises a SolveError if the memory would not do."""
-        require_room(self._body.unknowns(self._edge), room_of(self._comm))
+        free_motions = max((sum(int(np.isnan(pin.values).sum()) for pin in each.pinned) for each in ties), default=0)
+        require_room(self._body.unknowns(self._edge), room_of(self._comm), free_motions)
         held = [self._clouds.whole(patch).points for each in ties for patch, _ in each.held]
         origin = _origin(self._body, np.vstack([np.empty((0, 3)), *held]), self._edge)
         solids = [VoxelSolid.of(self._comm, self._body, origin, self._edge, self._material, _GRIDS)]

@@ -17,6 +17,7 @@ from fgl_fenics.analysis.solver import Solver
 from fgl_fenics.case import limits
 from fgl_fenics.case.dimensions import remove_plane_keys
 from fgl_fenics.case.faults import Fault
+from fgl_fenics.case.load_cases import load_cases
 from fgl_fenics.case.schema import MeshSize, Spec
 from fgl_fenics.design.rigid_rotation import free_rotation_axis
 from fgl_fenics.design.sites import place
@@ -33,7 +34,6 @@ from fgl_fenics.parts.struts.named_surfaces import NamedSurfaces, part_bounds
 from fgl_fenics.parts.struts.overhang import overhang
 from fgl_fenics.parts.struts.sites import FrameSites
 from fgl_fenics.parts.struts.solid_points import solid_corners
-from fgl_fenics.parts.struts.solid_shape import SolidShape
 from meshing.arrays import Floats, Mask
 from meshing.spatial.concatenate import concatenate_shells
 from meshing.spatial.frame import Frame
@@ -44,6 +44,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.colorizer import ColorizingArtist
 
+    from fgl_fenics.parts.struts.solid_shape import SolidShape
     from fgl_fenics.pictures.fields import FieldPoints
 
 _FINER = 2**0.5  # each level of `fgl verify`, over the one before. The second has a run's own grid
@@ -166,15 +167,20 @@ class StrutsPart(Part):
     @property
     def costs(self) -> Costs:
         """The coefficients are empirical: they were fitted to runs on blocks of octet cells."""
+        from fgl_fenics.fem.voxels.sizing import bytes_needed, edge_for
+        from fgl_fenics.fem.voxels.strut_body import StrutBody
+
         elements, fine_elements = self.elements(self.spec.mesh), self.elements(self.spec.stress_mesh)
+        body = StrutBody(Union(self.struts(self.variables.uniform()), self.body.graph.solids))
+        unknowns = body.unknowns(edge_for(body, thresholds.MANY_SOLID_UNKNOWNS))
         return Costs(
             can_be_timed=elements <= 15_000,
             lanes=1,
             solve_seconds=1.9e-4 * elements * (elements / 25_000) ** 0.25,
             search_bytes=25_000 * elements,
-            final_seconds=15 + 1e-3 * fine_elements,
+            final_seconds=25 + 1e-3 * fine_elements + 8e-6 * unknowns * len(load_cases(self.spec)),
             final_solves=20,
-            final_bytes=150e6 + 25_000 * fine_elements,
+            final_bytes=25_000 * fine_elements + bytes_needed(unknowns),
         )
 
     # Its verdict.
@@ -185,7 +191,9 @@ class StrutsPart(Part):
 
     def built_shape(
         self, catalogue: Catalogue, solver: Solver, search: Analysis, known: Mapping[str, float], rounded: bool = True
-    ) -> SolidShape:
+    ) -> "SolidShape":
+        from fgl_fenics.parts.struts.solid_shape import SolidShape  # which loads DOLFINx and PETSc
+
         return SolidShape(self.sites, catalogue, solver, search, known)
 
     def convergence(
