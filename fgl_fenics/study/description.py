@@ -8,7 +8,7 @@ from fgl_fenics.case.places import is_holes
 from fgl_fenics.case.schema import Load, Spring, Support
 from fgl_fenics.parts.part import Part
 
-_ROUNDING = 1e-9  # of all a load's forces: a smaller total is shown as zero
+_ROUNDING = 1e-7  # of all a load's forces: a smaller total is shown as zero
 
 
 def _vector_text(values: Iterable[float]) -> str:

@@ -25,7 +25,6 @@ from itertools import compress
 from math import prod
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from meshing.arrays import Floats, Ints, Mask
 from meshing.errors import GeometryError
@@ -35,8 +34,8 @@ from meshing.spatial.candidate_struts import Scales, add_without_clashes, bracin
 from meshing.spatial.cells import UnitCell, welded
 from meshing.spatial.conforming import SNAP_DISTANCE, TETRAHEDRAL_SCALES, tetrahedral_lattice, trim_tiling
 from meshing.spatial.draft_graph import DraftGraph
+from meshing.spatial.filling_notes import REMEDY, FillingNotes
 from meshing.spatial.graph import Graph
-from meshing.spatial.point_sampling import coarse_order
 from meshing.spatial.regions import Cuboid, Region, solids_of, united
 from meshing.spatial.segments import lengths, points_along
 from meshing.spatial.signed_distance import SignedDistance
@@ -57,33 +56,11 @@ _MOSTLY_SOLID = 0.5  # of the part's volume: with more in solids, they are blame
 _ROOM_SAMPLES = np.arange(1, 8) / 8  # shares of a strut at which it must stay inside while its ends move
 _LEAST_ROOM = 0.02  # in cells: a joint with less room does not move at all
 
-# A point of the surface is uncovered if it is further from every strut than some insets plus some pitches.
-_SURFACE_SAMPLES = 4000  # points on the surface, of which `_NOTABLE` is 80
-_STRUT_SAMPLES = np.linspace(0, 1, 4)  # the shares of a strut to which that distance is measured
-_COVERED_INSETS = 1.5  # the net lies one inset below a face, and 1.41 from a square edge
-_COVERED_PITCHES = 0.6  # for the openings of the net
-_COVERED_BY_SOLID = 0.3  # in cells: a point this near a solid is covered too
-_NOTABLE = 0.02  # of the surface: an uncovered share that gets a note
 
-# A point of the surface is on a rib if its nearest points of struts all lie well below the net's depth.
-_RIB_SAMPLES = 20_000
-_RIB_NEIGHBOURS = 12
-_RIB_PITCHES = 0.3  # by how much, at least; or by the inset
-_FEWEST_ON_RIB = 4
-_MOST_RIBS = 4  # that a note names
-
-_NOTABLE_MOVE = 0.1  # in cells, of a joint onto a solid
-
-_REMEDY = "Make cell_size or the largest thickness smaller."
-
-
-def block(
-    cell: UnitCell, counts: Sequence[int], regions: Sequence[Region], limit: int, follows: bool, notes: list[str]
-) -> Graph:
+def block(cell: UnitCell, counts: Sequence[int], regions: Sequence[Region], limit: int, follows: bool) -> Graph:
     """A block of whole cells from the origin, with the struts in its faces. Raises a GeometryError.
 
-    `limit` is the most struts that it may have. With `follows`, its box is filled with tetrahedra instead. Adds to
-    `notes` which joints its solids move.
+    `limit` is the most struts that it may have. With `follows`, its box is filled with tetrahedra instead.
     """
     _check_estimate(prod(counts) * _struts_per_cell(cell, follows), limit)
     box = Shell.of(Cuboid(np.zeros(3), cell.size * counts).manifold())
@@ -99,8 +76,7 @@ def block(
         draft = filling.attach_to_solids(DraftGraph.of(filling.to_cells(joints), struts))
     draft = filling.keep_main_piece(draft)
     graph = filling.finish(draft, room=np.full(len(draft.joints), np.inf), limit=limit)
-    notes += filling.notes_on_moved_joints(graph)
-    return graph
+    return replace(graph, remarks=tuple(filling.notes(draft, graph).on_moved_joints()))
 
 
 def fill(
@@ -121,9 +97,9 @@ def fill(
     draft = filling.brace(draft)
     draft = filling.keep_main_piece(draft)
     graph = filling.finish(draft, filling.room_to_move(draft), limit)
-    notes += filling.notes_on_uncovered_surface(draft) or filling.notes_on_ribs(draft)
-    notes += filling.notes_on_moved_joints(graph)
-    return graph
+    noted = filling.notes(draft, graph)
+    notes += [*noted.on_uncovered_surface(), *noted.on_ribs()]
+    return replace(graph, remarks=tuple(noted.on_moved_joints()))
 
 
 def _struts_per_cell(cell: UnitCell, follows: bool) -> float:
@@ -257,7 +233,7 @@ class _Filling:
             first, second = (self._format(draft.joints[piece_of_joint == k].mean(axis=0)) for k in (main, others[0]))
             raise GeometryError(
                 f"the lattice falls into pieces, around {first} and {second}: the part is too thin for struts "
-                f"between them. {_REMEDY} Or join them by a solid region."
+                f"between them. {REMEDY} Or join them by a solid region."
             )
         reached = piece_of_solid == main
         self._check_solids_reached(reached)
@@ -276,7 +252,7 @@ class _Filling:
         size = " x ".join(f"{x:.4g}" for x in self._unit * np.ptp(shell.bounds, axis=0))
         return GeometryError(
             f"no struts fit in the part, which measures {size}, with cells of {self._unit:.4g} and "
-            f"struts up to {2 * self._inset:.4g} thick. {_REMEDY} Check the part's units, too."
+            f"struts up to {2 * self._inset:.4g} thick. {REMEDY} Check the part's units, too."
         )
 
     def _check_solids_reached(self, reached: Mask) -> None:
@@ -313,71 +289,11 @@ class _Filling:
         room = room * scale
         return np.where(room > _LEAST_ROOM, room * self._unit, 0.0)
 
-    def _ribs(self, samples: Floats, normals: Floats, on_struts: Floats) -> list[Floats]:
-        """The middle of each stretch of the surface that stands well above all struts near it, with the largest first.
-
-        Such a rib or peg may be too small to count as uncovered, and yet carry a load or locate another part.
-        """
-        _, nearest = KDTree(on_struts).query(samples, min(_RIB_NEIGHBOURS, len(on_struts)))
-        heights = np.einsum("pki,pi->pk", samples[:, None] - on_struts[nearest], normals).min(axis=1)
-        points = samples[heights > self.depth.inset + max(self.depth.inset, _RIB_PITCHES * self.scales.pitch)]
-        for solid in self._solids:
-            points = points[solid.shell.distance(self._from_cells(points)) > _COVERED_BY_SOLID * self._unit]
-        if not len(points):
-            return []
-        group = pieces(KDTree(points).query_pairs(self.scales.pitch, output_type="ndarray"), len(points))
-        sizes = np.bincount(group)
-        ribs = [points[group == k] for k in np.argsort(-sizes, kind="stable") if sizes[k] >= _FEWEST_ON_RIB]
-        return [rib[lengths(rib - rib.mean(axis=0)).argmin()] for rib in ribs]
-
-    def notes_on_ribs(self, draft: DraftGraph) -> list[str]:
-        """A note on the ribs and pegs that get no struts."""
-        samples, normals = self.depth.shell.scattered_with_normals(_RIB_SAMPLES)
-        on_struts = points_along(draft.joints[draft.struts], _STRUT_SAMPLES).reshape(-1, 3)
-        ribs = self._ribs(samples, normals, on_struts)
-        if not ribs:
-            return []
-        named = ", ".join(map(self._format, ribs[:_MOST_RIBS]))
-        more = f", and {len(ribs) - _MOST_RIBS} more" if len(ribs) > _MOST_RIBS else ""
-        return [
-            f"The bare lattice loses the ribs or pegs at {named}{more}, which are too narrow for struts. A wall would "
-            "keep them. List any that you need in lattice.solid."
-        ]
-
-    def notes_on_uncovered_surface(self, draft: DraftGraph) -> list[str]:
-        """A note on the share of the surface that has neither a strut nor a solid near it, if that is notable."""
-        samples = self.depth.shell.scattered(_SURFACE_SAMPLES)
-        on_struts = points_along(draft.joints[draft.struts], _STRUT_SAMPLES).reshape(-1, 3)
-        gaps, _ = KDTree(on_struts).query(samples)
-        uncovered = gaps > _COVERED_INSETS * self.depth.inset + _COVERED_PITCHES * self.scales.pitch
-        for solid in self._solids:
-            to_solid = solid.shell.distance(self._from_cells(samples[uncovered]))
-            uncovered[uncovered] = to_solid > _COVERED_BY_SOLID * self._unit
-        if uncovered.mean() < _NOTABLE:
-            return []
-        worst = samples[uncovered][gaps[uncovered].argmax()]
-        return [
-            f"{100 * uncovered.mean():.0f} % of the part's surface has no struts near it, as at "
-            f"{self._format(worst)}: the part is too thin or narrow there, and that much is "
-            f"left out. {_REMEDY} Or keep it as a solid region."
-        ]
-
-    def notes_on_moved_joints(self, graph: Graph) -> list[str]:
-        """A note on the joints that have moved onto a solid, where a design's file must now place them."""
-        if not len(self._snapped):
-            return []
-        joints = self.to_cells(graph.joints)
-        gaps, nearest = KDTree(joints).query(self._snapped[:, 1])
-        moves = lengths(joints[nearest] - self._snapped[:, 0]) * (gaps < self.scales.shortest)
-        is_moved = (moves > _NOTABLE_MOVE) & (graph.solid_of[nearest] >= 0)
-        if not is_moved.any():
-            return []
-        furthest = coarse_order(-moves * is_moved)[0]
-        return [
-            f"{int(is_moved.sum()):,} joints lie so near a solid region that they move into it, as from "
-            f"{self._format(self._snapped[furthest, 0])} to {self._format(joints[nearest[furthest]])}. A design's "
-            "file has them at their new places. To keep them where they are, make that region thinner."
-        ]
+    def notes(self, draft: DraftGraph, graph: Graph) -> FillingNotes:
+        """What a user should know of the finished draft and its graph."""
+        solids = [self._shell_in_cells(solid.shell) for solid in self._solids]
+        moved = self._snapped
+        return FillingNotes(self.depth, self.scales, draft, self.to_cells(graph.joints), solids, moved, self._format)
 
     def finish(self, draft: DraftGraph, room: Floats, limit: int) -> Graph:
         """The graph in the part's coordinates, with its struts rooted in the solids."""

@@ -19,3 +19,4 @@ class Graph:
     solids: tuple[Shell, ...]  # which do not touch each other
     room: Floats  # per joint: how far it may move with its struts still in the part; 0 on the surface, inf in a block
     inset: float = 0.0  # how far the outermost joints lie below the part's surface
+    remarks: tuple[str, ...] = ()  # on how it was made, for a user who checks a case. They are not stored

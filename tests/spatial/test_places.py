@@ -156,7 +156,7 @@ def test_check_says_what_is_kept_lost_and_moved(fgl):
     status, output = fgl("check", "case.toml")
     assert status == 0 and "Solid material is kept around the hole of 6 mm at (0, 0, 4) and" in output
     assert "loses the hole of 3 mm at (15, 0, 4); and the flat faces" in output and "A wall would keep them" in output
-    assert "ribs or pegs at" in output or "has no struts near it" in output
+    assert "loses a rib or a peg at" in output
     status, output = fgl("check", ROOT / "tests/verification/solids/sandwich.toml")
     assert status == 0 and "32 joints lie so near a solid region that they move into it" in output
 

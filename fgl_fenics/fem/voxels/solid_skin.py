@@ -15,7 +15,8 @@ from meshing.outlines.shell import Shell
 
 BALL_PER_THICKNESS = 1 / 6
 _BALL_PER_CURVATURE_RADIUS = 1 / 10
-_SMALLEST_BALL = 1 / 100  # of the solid's usual thickness, at the edge of a wedge or in a pinhole
+_THINNEST = 1 / 3  # of the solid's usual thickness: what is thinner, such as the edge of a wedge, counts as this
+_SMALLEST_BALL = 1 / 100  # of that thickness, in a pinhole
 _SMOOTH_ANGLES = np.radians([0.2, 25.0])  # between two facets of a curved face. A larger one is a sharp edge
 _SPACING = 1.2  # of the skin's points, in radii of their balls
 _CLOSEST = 1 / 12  # of the solid's usual thickness: the least spacing of the whole skin
@@ -68,13 +69,14 @@ class SolidSkin:
         return KDTree(points), curvature_radii[edge], np.maximum(width, lengths / counts)[edge]
 
     def _radii(self, points: Floats, normals: Floats) -> Floats:
-        radii = BALL_PER_THICKNESS * self._thickness(points, normals)
+        usual = usual_thickness(self._solid)
+        radii = BALL_PER_THICKNESS * self._thickness(points, normals).clip(_THINNEST * usual)
         tree, curvature_radii, reaches = self._curved
         if tree.n:
             distances, nearest = tree.query(points)
             on_curve = np.where(distances <= reaches[nearest], curvature_radii[nearest], np.inf)
             radii = np.minimum(radii, _BALL_PER_CURVATURE_RADIUS * on_curve)
-        return radii.clip(_SMALLEST_BALL * usual_thickness(self._solid))
+        return np.asarray(radii.clip(_SMALLEST_BALL * usual))
 
     def whole(self) -> Skin:
         """All of it, with fewer points where the balls are large."""

@@ -1,6 +1,7 @@
 """From the [lattice] table of a spatial case to its graph of struts, and to and from lattice.json."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -29,16 +30,16 @@ def graph_of(spec: Spec, notes: list[str]) -> Graph:
     from meshing.spatial.fill_solid import block, fill  # a stored result never needs these
 
     table, cell = spec.lattice, unit_cell(spec.lattice)
-    surfaces = NamedSurfaces(spec)
-    regions = surfaces.regions(notes)
+    remarks: list[str] = []
+    regions = NamedSurfaces(spec).regions(remarks)
     follows_surface = table.cell == TETRAHEDRAL
     if table.surface:
         _, thickest = thickness_range(spec)
         graph = fill(table.surface, cell, thickest / 2, regions, limits.BEAMS, follows_surface, notes)
-        notes += surfaces.notes_on_losses(list(graph.solids))
-        return graph
-    assert table.cells
-    return block(cell, table.cells, regions, limits.BEAMS, follows_surface, notes)
+    else:
+        assert table.cells
+        graph = block(cell, table.cells, regions, limits.BEAMS, follows_surface)
+    return replace(graph, remarks=(*remarks, *graph.remarks))
 
 
 def graph_to_json(graph: Graph) -> dict[str, Any]:

@@ -25,8 +25,8 @@ _BOSS_PER_DIAMETER = 0.25  # the least margin of a boss that the case does not s
 _SAMPLES = 400  # on a hole or a face, to tell whether solid regions cover it
 _SLACK = 1e-3  # of a cell
 _WHOLE = 0.99  # the share of those that makes it covered
-_LARGE_FACE = 2.0  # in squares of a cell's size. The loss of a smaller face is not worth a note
-_MOST_NAMED = 4  # holes or faces in a note
+_LARGE_FACE = 2.0  # in squares of a cell's size. The loss of a smaller face is not worth a remark
+_MOST_NAMED = 4  # holes or faces in a remark
 
 
 def part_bounds(table: LatticeTable) -> Floats:
@@ -137,20 +137,20 @@ class NamedSurfaces:
                     except SelectionError:
                         continue
 
-    def regions(self, notes: list[str]) -> list[Region]:
-        """The case's solid regions, and then one for each used hole or face that those leave bare, with a note."""
+    def regions(self, remarks: list[str]) -> list[Region]:
+        """The case's solid regions, and then one for each used hole or face that those leave bare, with a remark."""
         regions = [self._region(index, given) for index, given in enumerate(self._table.solid or ())]
         used = {named.words: named for named in self._used()}
         given = [Shell.of(united(regions))] if regions and used else []
         bare = [named for named in used.values() if not self._is_covered(named.sheet, given)]
         if bare:
-            notes.append(
+            remarks.append(
                 f"Solid material is kept around {_listed([named.words for named in bare])}, for the supports and "
                 "loads there. To choose how much, list them in lattice.solid with a margin."
             )
         return regions + [self._around(named, None) for named in bare]
 
-    def notes_on_losses(self, solids: list[Shell]) -> list[str]:
+    def losses(self, solids: list[Shell]) -> list[str]:
         """What the lattice loses of the part's round holes and large faces."""
         if not self._table.surface:
             return []

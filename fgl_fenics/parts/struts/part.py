@@ -132,6 +132,8 @@ class StrutsPart(Part):
             yield f"Those along its surface run {graph.inset:g} {unit} inside it, so that the thickest just touches it."
         for solid in graph.solids:
             yield f"A solid of {solid.volume:,.5g} {unit}³ about {place(solid.centroid)} is rigid in the search."
+        yield from graph.remarks
+        yield from self.sites.surfaces.losses(list(graph.solids))
 
     # Its design and its meshes.
 
