@@ -41,9 +41,12 @@ _PATCHES = 3000  # so many are tried, or else one in `_LONGEST_STRIDE` if that i
 _LONGEST_STRIDE = 8
 _BATCH = 20_000  # patches that are fitted at once
 _RIBBON_STEPS = 4  # each way
+_LIKE_AREA = 0.6  # of a ribbon's triangle
+_BOTH_SIDES = 0.75  # of the triangles beside a ribbon
 _MOST_PATCH_POINTS = 12
 _FEWEST_PATCH_POINTS = 7  # two more than fix a cylinder
 _PATCH_MISFIT = 0.01  # of the patch's own depth
+_PROBED_AT_ONCE = 32  # patches. Probing is slow, and the wall that grows from one patch takes many others
 _PROBES = 12  # around a circle
 _PROBE_LEVELS = np.array([0.1, 0.9])  # of a patch's length
 _PROBE_REACH = 0.05  # of the radius: the sag of a facet that spans 36 degrees
@@ -172,7 +175,20 @@ def _ribbons(surface: Surface, middles: Ints) -> Ints:
             previous = current
             current = across[np.arange(len(across)), side]
             ribbons.append(current)
-    return np.column_stack(ribbons)
+    found = np.column_stack(ribbons)
+    return found[~_lie_among_their_like(surface, found)]
+
+
+def _lie_among_their_like(surface: Surface, ribbons: Ints) -> Mask:
+    """Whether triangles of its own size go on smoothly on both sides of each ribbon.
+
+    A disc serves there. A ribbon would fit a cylinder even on a sphere.
+    """
+    across = surface.neighbours[ribbons]
+    is_beside = (across[..., None] != ribbons[:, None, None]).all(axis=-1)
+    is_smooth = _smooth_neighbours(surface, ribbons) == across
+    is_alike = is_beside & is_smooth & (surface.areas[across] > _LIKE_AREA * surface.areas[ribbons][..., None])
+    return np.asarray(is_alike.sum(axis=(1, 2)) > _BOTH_SIDES * is_beside.sum(axis=(1, 2)))
 
 
 def _are_surrounded(surface: Surface, fits: Fits, points: Floats) -> Mask:
@@ -180,8 +196,6 @@ def _are_surrounded(surface: Surface, fits: Fits, points: Floats) -> Mask:
 
     This quick test spares us the growing of every concave fillet.
     """
-    if not len(points):
-        return np.zeros(0, dtype=bool)
     along = dots(points - fits.origins[:, None], fits.axes[:, None])
     levels = along.min(axis=1)[:, None] + np.ptp(along, axis=1)[:, None] * _PROBE_LEVELS
     centres = fits.origins[:, None] + levels[..., None] * fits.axes[:, None]
@@ -193,8 +207,10 @@ def _are_surrounded(surface: Surface, fits: Fits, points: Floats) -> Mask:
     return np.asarray(is_near.mean(axis=2).max(axis=1) >= 0.5)
 
 
-def _fitting_patches(surface: Surface, patches: Ints) -> Iterator[Seed]:
-    """A seed for each patch of triangles (n, m) whose points lie on a hollow cylinder."""
+def _fitting_patches(surface: Surface, patches: Ints, is_taken: Mask) -> Iterator[Seed]:
+    """A seed for each patch of triangles (n, m) whose points lie on a hollow cylinder, unless it is taken by then."""
+    if not len(patches):
+        return
     corners = np.sort(surface.triangles[patches].reshape(len(patches), -1), axis=1)
     is_repeat = np.diff(corners, axis=1, prepend=-1) == 0
     distinct_first = np.argsort(is_repeat, axis=1, kind="stable")[:, :_MOST_PATCH_POINTS]
@@ -208,8 +224,11 @@ def _fitting_patches(surface: Surface, patches: Ints) -> Iterator[Seed]:
     is_hollow = (dots(fits.origins - middles, normals) > 0) & (fits.radii < surface.size)
     has_enough_points = (~is_repeat).sum(axis=1) >= _FEWEST_PATCH_POINTS
     chosen = np.flatnonzero(is_close & is_hollow & has_enough_points)
-    for index in chosen[_are_surrounded(surface, Fits(*(values[chosen] for values in fits)), points[chosen])]:
-        yield Seed(patches[index], fits.cylinder(index), float(fits.misfits[index]))
+    while len(chosen := chosen[~is_taken[patches[chosen, 0]]]):
+        probed, chosen = np.split(chosen, [_PROBED_AT_ONCE])
+        for index in probed[_are_surrounded(surface, Fits(*(values[probed] for values in fits)), points[probed])]:
+            if not is_taken[patches[index, 0]]:
+                yield Seed(np.unique(patches[index]), fits.cylinder(index), float(fits.misfits[index]))
 
 
 def patch_seeds(surface: Surface, is_taken: Mask) -> Iterator[Seed]:
@@ -220,6 +239,4 @@ def patch_seeds(surface: Surface, is_taken: Mask) -> Iterator[Seed]:
         candidates = np.flatnonzero(is_concave & ~is_taken)
         candidates = candidates[:: int(np.clip(len(candidates) // _PATCHES, 1, _LONGEST_STRIDE))]
         for start in range(0, len(candidates), _BATCH):
-            for seed in _fitting_patches(surface, shape(surface, candidates[start : start + _BATCH])):
-                if not is_taken[seed.triangles[0]]:
-                    yield seed._replace(triangles=np.unique(seed.triangles))
+            yield from _fitting_patches(surface, shape(surface, candidates[start : start + _BATCH]), is_taken)

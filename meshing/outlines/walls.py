@@ -15,6 +15,8 @@ _SCATTER = 4  # times the misfit of the seed
 _ROUGH = 5e-3  # of the radius, where another face cuts the wall: CAD places such points less exactly
 _FACING = 0.7  # the least cosine between a triangle's normal and the way to the axis
 _UPRIGHT = 2e-3  # the most, beyond noise, that a prism's side leans along the axis
+_FEWEST_STEPS = 10  # of a flood, from neighbour to neighbour
+_TRIANGLES_PER_STEP = 200  # so many are tested in the time that one such step takes
 _REFITS = 5  # the most times that a wall is grown, each from a better cylinder
 
 
@@ -61,6 +63,11 @@ def _flood(surface: Surface, start: Ints, cylinder: Cylinder, apothem: float, is
     reached = []
     front = start
     while len(front):
+        if len(seen) > _FEWEST_STEPS + len(is_seen) / _TRIANGLES_PER_STEP:  # by now, testing all is quicker
+            is_seen[np.concatenate(seen)] = False
+            is_on = _lie_on(surface, np.arange(len(is_seen)), cylinder, _ROUGH, apothem)
+            labels = surface.regions(is_on[surface.edges.triangles].all(axis=1))
+            return np.flatnonzero(is_on & np.isin(labels, labels[start]))
         is_seen[front] = True
         seen.append(front)
         reached.append(front[_lie_on(surface, front, cylinder, _ROUGH, apothem)])
@@ -70,14 +77,18 @@ def _flood(surface: Surface, start: Ints, cylinder: Cylinder, apothem: float, is
     return np.sort(np.concatenate(reached))
 
 
-def _grown(surface: Surface, seed: Seed, is_seen: Mask) -> Wall | None:
-    """The wall around a seed. None if the seed does not lie on its own cylinder."""
+def _grown(surface: Surface, seed: Seed, is_seen: Mask, is_taken: Mask) -> Wall | None:
+    """The wall around a seed. None if the seed does not lie on its own cylinder.
+
+    All that it reaches is marked as taken, even if it fails, or a doubly curved face would be flooded again and again.
+    """
     triangles, cylinder, misfit = seed
     slack = float(np.clip(_SCATTER * misfit / cylinder.radius, *_EXACT))
     distances = -dots(surface.normals[triangles], cylinder.outward(surface.centroids[triangles]))
     apothem = max(float(np.median(distances)), cylinder.radius * np.cos(WIDEST_FACET / 2))
     for _ in range(_REFITS):
         grown = _flood(surface, triangles, cylinder, apothem, is_seen)
+        is_taken[grown] = True
         exact = grown[_lie_on(surface, grown, cylinder, slack, apothem)]
         if not len(exact):
             return None
@@ -104,9 +115,8 @@ def _mesh_walls(surface: Surface) -> list[Wall]:
     walls = []
     for seeds in (prism_seeds(surface), patch_seeds(surface, is_taken)):  # each starts only when it is asked
         for seed in seeds:
-            wall = None if is_taken[seed.triangles].all() else _grown(surface, seed, is_seen)
+            wall = None if is_taken[seed.triangles].all() else _grown(surface, seed, is_seen, is_taken)
             if wall and len(wall.triangles):
-                is_taken[wall.triangles] = True
                 walls.append(wall)
     return walls
 
