@@ -10,8 +10,8 @@ from fgl_fenics.case.schema import Spec
 from meshing.outlines.shell import Shell
 from meshing.outlines.topology import sides_of
 
-_OUR_CHORDS = 0.02  # mm: the earlier points are on the true surface, and so within this of the present triangles
-_LARGE_PART_CHORDS = 1e-4  # of the diagonal, for a part that is so large that this is more
+_OUR_CHORDS = 0.04  # mm: the earlier points are on the true surface, and so within this of the present triangles
+_LARGE_PART_CHORDS = 4e-4  # of the diagonal, for a part that is so large that this is more
 _EARLIER_CHORDS = 0.005  # of the diagonal: how far the earlier triangles may be from the true surface
 _VOLUME_ERROR = 0.005  # each of the two is within 0.2 % of the true volume
 

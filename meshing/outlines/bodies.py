@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from meshing.arrays import Floats
+from meshing.arrays import Floats, Mask
 from meshing.errors import GeometryError
 from meshing.lattice import pieces
 from meshing.outlines.shell import Shell
@@ -15,6 +15,7 @@ from meshing.outlines.topology import gathered, groups, inside_out, sides_of, su
 _NO_VOLUME = 1e-9  # of the largest body's volume, or of a surface's area to the power 1.5
 _SLIVER = 1e-6  # of the largest coordinate: a surface that is thinner on average is an artefact of rounding
 _PROBE_OFFSET = 1e-5  # of a surface's size: how far off its faces the points lie that test where it is
+_DOUBT = 0.1  # of a winding number from a whole one, as happens beside long, thin triangles
 _SAMPLES = 1000  # points that test whether a surface passes through itself
 _MUCH_BURIED = 0.01  # of those
 _MOST_LISTED = 12  # bodies in a message
@@ -55,10 +56,22 @@ def _probes(surface: Shell) -> Floats:
     return np.vstack([in_front, surface.points]) if surface.volume > 0 else np.asarray(in_front)
 
 
-def _shares_inside(found: list[Shell]) -> list[dict[int, float]]:
-    """For each surface, the share of it that lies in each earlier surface that has any, by that one's index."""
+def _is_inside(surface: Shell, points: Floats) -> Mask:
+    """Whether a surface winds around each point. Where the fast estimate is in doubt, the exact number decides."""
     import igl
 
+    origin = surface.points[0]  # the estimate is worked out in single precision
+    vertices = surface.points - origin
+    faces = np.ascontiguousarray(surface.faces)
+    windings = np.abs(igl.fast_winding_number(vertices, faces, points - origin))
+    in_doubt = np.abs(windings - windings.round()) > _DOUBT
+    if in_doubt.any():
+        windings[in_doubt] = np.abs(igl.winding_number(vertices, faces, points[in_doubt] - origin))
+    return np.asarray(windings > 0.5)
+
+
+def _shares_inside(found: list[Shell]) -> list[dict[int, float]]:
+    """For each surface, the share of it that lies in each earlier surface that has any, by that one's index."""
     boxes = np.array([surface.bounds for surface in found])
     shares: list[dict[int, float]] = [{} for _ in found]
     for index, surface in enumerate(found):
@@ -67,9 +80,7 @@ def _shares_inside(found: list[Shell]) -> list[dict[int, float]]:
         if not later:
             continue
         probes = [_probes(found[other]) for other in later]
-        origin = boxes[index, 0]  # the winding number is worked out in single precision
-        faces = np.ascontiguousarray(surface.faces)
-        is_inside = np.abs(igl.fast_winding_number(surface.points - origin, faces, np.vstack(probes) - origin)) > 0.5
+        is_inside = _is_inside(surface, np.vstack(probes))
         ends = np.cumsum([len(points) for points in probes])
         for other, inside in zip(later, np.split(is_inside, ends[:-1]), strict=True):
             if inside.any():
@@ -126,13 +137,9 @@ def cavity_count(body: Shell) -> int:
 
 def buried_point(body: Shell) -> Floats | None:
     """A point where the body's surface lies within its own material, if much of it does. Its volume is then wrong."""
-    import igl
-
     on_surface, normals = body.scattered_with_normals(_SAMPLES)
-    origin = body.bounds[0]
     in_front = on_surface + _PROBE_OFFSET * np.ptp(body.points, axis=0).max() * normals
-    windings = igl.fast_winding_number(body.points - origin, np.ascontiguousarray(body.faces), in_front - origin)
-    buried = on_surface[np.abs(windings) > 0.5]
+    buried = on_surface[_is_inside(body, in_front)]
     return np.asarray(buried[0]) if len(buried) > _MUCH_BURIED * _SAMPLES else None
 
 

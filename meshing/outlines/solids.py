@@ -22,6 +22,7 @@ from meshing.outlines.solid_files import (
 )
 from meshing.outlines.step_files import read_step
 from meshing.outlines.stl_files import read_stl, read_stored_stl
+from meshing.outlines.thinning import thinned
 from meshing.outlines.three_mf_files import read_3mf
 from meshing.outlines.topology import compacted, joined
 from meshing.outlines.uniting import solid_of
@@ -104,7 +105,7 @@ def read_bodies(data: bytes, suffix: str, units: str | None, usual: str, notes: 
     else:
         items = [Item(_scaled(item.material, scale), _scaled(item.negative, scale)) for item in contents.items]
         solid = solid_of(items, notes, trusts_winding=suffix == ".3mf")
-        bodies = [_numbered_from_zero(body) for body in separate_bodies(solid)]
+        bodies = [thinned(_numbered_from_zero(body)) for body in separate_bodies(solid)]
     if not bodies:
         raise no_volume()
     length = size.max() * scale

@@ -10,7 +10,7 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -22,21 +22,27 @@ from meshing.outlines.step_units import step_unit
 from meshing.outlines.topology import groups
 from meshing.outlines.uniting import solid_of
 
-# OpenCASCADE keeps the chords of an edge within half of each of these two.
-_DEFLECTION = 0.01  # mm, so that a bore is round to 0.01 mm in diameter
-_ANGLE = 0.8  # radians, so that the smallest circle has 16 chords
-
-_SMALL_PART_DEFLECTION = 1e-3  # of the largest face's size, where that is less
-_BORE_ERROR = 0.005  # mm between a bore's chords and its arc, beyond which the deflection is made finer
-_BORE_MARGIN = 1.1  # by a little more than in proportion, as the error falls in steps
+# The *deflection* bounds the distance of a triangle from its face. The chords of an edge keep within half of it.
+_ANGLE = 0.8  # radians, of which a chord spans at most half, so that the smallest circle has 16
+_BORE_ERROR = 0.005  # mm between a bore's chords and its arc, so that it is round to 0.01 mm in diameter
+_BORE_DEFLECTION = 2 * _BORE_ERROR
+_FIRST_DEFLECTIONS = (2e-4, 1e-3)  # of the largest face's size: the first try has the bores', kept within these
+_BORE_MARGIN = 1.1  # a further refinement is a little more than in proportion, as the error falls in steps
+_VOLUME_ERROR = 0.002  # beyond this, as on a thin part, the deflection is made finer
+_FINER = 3.0  # by this factor
 _LEAST_GAIN = 0.9  # an error in volume that does not fall to this share has another cause than the chords
-_VOLUME_ERROR = 0.002  # beyond this, as on a thin or a small part, the deflection is made finer
-_REFINEMENTS = 3
-_FINER = 3.0  # the largest factor of a refinement
-_USUAL_TRIANGLES = 500_000  # a large part gets a greater deflection, to keep to about this many
-_TRIAL_SIZE = 300.0  # mm: a larger part is first meshed as coarsely as if it were this size, to foresee their number
+_NOTED_VOLUME_ERROR = 0.005
+_REFINEMENTS = 5
+_USUAL_TRIANGLES = 500_000  # no refinement is begun that could give more
 _MOST_FUSED_FACES = 3000  # beyond this an exact union takes too long, and the triangles are united in its place
 _FUSED_ERROR = 0.005  # of the volume: an exact union that is further from that of the triangles has failed
+
+
+class _Fineness(NamedTuple):
+    """OpenCASCADE's two limits on a triangle."""
+
+    deflection: float
+    angle: float
 
 
 def read_step(data: bytes, true_unit: float | None, notes: list[str]) -> Contents:
@@ -74,7 +80,7 @@ def _silent_stdout() -> Iterator[None]:
 def _imported(path: Path) -> Iterator[Any]:
     """Gmsh with a new model of the file, in mm. A model keeps its first triangles, so each try needs its own."""
     with gmsh_model(
-        Mesh_StlLinearDeflection=_DEFLECTION, Mesh_StlLinearDeflectionRelative=0, Mesh_StlAngularDeflection=_ANGLE
+        Mesh_StlLinearDeflection=_BORE_DEFLECTION, Mesh_StlLinearDeflectionRelative=0, Mesh_StlAngularDeflection=_ANGLE
     ) as gmsh:
         gmsh.option.setString("Geometry.OCCTargetUnit", "MM")
         gmsh.model.occ.importShapes(str(path))
@@ -82,10 +88,11 @@ def _imported(path: Path) -> Iterator[Any]:
         yield gmsh
 
 
-def _triangles(gmsh: Any, deflection: float) -> list[Triangles]:
+def _triangles(gmsh: Any, fineness: _Fineness) -> list[Triangles]:
     """The triangles of each body. Loose faces count only in a model with no body, as they may enclose one."""
     model = gmsh.model
-    gmsh.option.setNumber("Mesh.StlLinearDeflection", deflection)
+    gmsh.option.setNumber("Mesh.StlLinearDeflection", fineness.deflection)
+    gmsh.option.setNumber("Mesh.StlAngularDeflection", fineness.angle)
     model.mesh.importStl()
     tags, coordinates, _ = model.mesh.getNodes()
     if not len(tags):
@@ -122,24 +129,6 @@ def _exact_volume(gmsh: Any) -> float:
     return float(sum(abs(gmsh.model.occ.getMass(*body)) for body in gmsh.model.getEntities(3)))
 
 
-def _first_deflection(path: Path, size: float, millimetre: float, notes: list[str]) -> float:
-    """The usual deflection, unless a coarse trial shows that it would give too many triangles.
-
-    Their number grows at most as the inverse of the deflection, which it does on doubly curved faces.
-    """
-    wanted = _DEFLECTION * millimetre
-    deflection = _DEFLECTION * size / _TRIAL_SIZE
-    while deflection > wanted:
-        with _imported(path) as gmsh:
-            affordable = deflection * _count(_triangles(gmsh, deflection)) / _USUAL_TRIANGLES
-        if affordable > deflection / _FINER**2 and affordable > wanted:
-            chord_error = affordable / millimetre / 2
-            notes.append(f"The part is so large that its triangles lie up to {chord_error:.3f} mm from its curves.")
-            return float(affordable)
-        deflection = max(affordable, deflection / _FINER**4)
-    return wanted
-
-
 def _fused(gmsh: Any) -> bool:
     """Unite the model's bodies exactly, and return whether that was possible."""
     first, *others = gmsh.model.getEntities(3)
@@ -157,7 +146,7 @@ def _may_touch(gmsh: Any) -> bool:
     return bool((starts_before_end & starts_before_end.T).sum() > len(boxes))
 
 
-def _exactly_united(path: Path, bodies: list[Triangles], deflection: float) -> list[Triangles]:
+def _exactly_united(path: Path, bodies: list[Triangles], fineness: _Fineness) -> list[Triangles]:
     """The triangles of the bodies' exact union, or the bodies as they are if OpenCASCADE fails at that.
 
     Bodies that touch on a curved face have different triangles there, and a union of those would leave slits.
@@ -165,7 +154,7 @@ def _exactly_united(path: Path, bodies: list[Triangles], deflection: float) -> l
     with _imported(path) as gmsh:
         if not _fused(gmsh):
             return bodies
-        fused = _triangles(gmsh, deflection)
+        fused = _triangles(gmsh, fineness)
     with suppress(GeometryError):
         expected = solid_of([Item(bodies, [])], [])
         found = solid_of([Item(fused, [])], [])
@@ -174,22 +163,22 @@ def _exactly_united(path: Path, bodies: list[Triangles], deflection: float) -> l
     return bodies
 
 
-def _bore_error(gmsh: Any, bodies: list[Triangles]) -> float:
+def _bore_error(bodies: list[Triangles]) -> float:
     """The largest distance of a chord from the arc of a bore. A triangle between two rims may span more than theirs."""
-    worst = 0.0
-    for corners, cad_faces in bodies:
-        if cad_faces is None or not len(corners):
-            continue
-        for triangles in groups(cad_faces):
-            face = int(cad_faces[triangles[0]])
-            if gmsh.model.getType(2, face) == "Cylinder":
-                axis = gmsh.model.getDerivative(2, face, [0, 0])[3:]  # the second parameter runs along it
-                worst = max(worst, chord_error(corners[triangles], axis / np.linalg.norm(axis)))
-    return worst
+    errors = [
+        chord_error(corners[triangles])
+        for corners, cad_faces in bodies
+        if cad_faces is not None
+        for triangles in groups(cad_faces)
+    ]
+    return max(errors, default=0.0)
 
 
 def _meshed_bodies(path: Path, millimetre: float, notes: list[str]) -> list[Triangles]:
-    """The triangles of each body, made finer until its bores are round and they enclose its exact volume."""
+    """The triangles of each body, made finer until its bores are round and they enclose its exact volume.
+
+    Their number grows at most as the inverse of the deflection, which it does on doubly curved faces.
+    """
     with _imported(path) as gmsh:
         faces = gmsh.model.getEntities(2)
         if not faces:
@@ -197,30 +186,32 @@ def _meshed_bodies(path: Path, millimetre: float, notes: list[str]) -> list[Tria
         exact = _exact_volume(gmsh)
         should_fuse = len(faces) <= _MOST_FUSED_FACES and _may_touch(gmsh)
         boxes = np.reshape([gmsh.model.getBoundingBox(*face) for face in faces], (-1, 2, 3))
-        size = float(np.ptp(boxes, axis=1).max())  # of the largest face
-        is_large = size > _TRIAL_SIZE * millimetre
-        deflection = min(_DEFLECTION * millimetre, _SMALL_PART_DEFLECTION * size)
-        bodies = [] if is_large else _triangles(gmsh, deflection)
-        bore_error = _bore_error(gmsh, bodies)
-    if is_large:
-        deflection = _first_deflection(path, size, millimetre, notes)
-        with _imported(path) as gmsh:
-            bodies = _triangles(gmsh, deflection)
-            bore_error = _bore_error(gmsh, bodies)
+        finest, coarsest = np.multiply(_FIRST_DEFLECTIONS, np.ptp(boxes, axis=1).max())
+        fineness = _Fineness(float(np.clip(_BORE_DEFLECTION * millimetre, finest, coarsest)), _ANGLE)
+        bodies = _triangles(gmsh, fineness)
 
     earlier_volume_error = np.inf
+    bore_error = _bore_error(bodies) / millimetre
     for _ in range(_REFINEMENTS):
         volume_error = _volume_error(bodies, exact)
-        factor = 1.0
-        if bore_error > _BORE_ERROR * millimetre:
-            factor = min(_BORE_MARGIN * bore_error / (_BORE_ERROR * millimetre), _FINER)
-        if _VOLUME_ERROR < volume_error < _LEAST_GAIN * earlier_volume_error:
-            factor = _FINER
-        if factor == 1 or factor * _count(bodies) > _USUAL_TRIANGLES:
+        misses_volume = _VOLUME_ERROR < volume_error < _LEAST_GAIN * earlier_volume_error
+        factor = _FINER if misses_volume else 1.0
+        if bore_error > _BORE_ERROR:
+            to_bore_deflection = fineness.deflection / (_BORE_DEFLECTION * millimetre)
+            in_proportion = min(_BORE_MARGIN * bore_error / _BORE_ERROR, _FINER)
+            factor = max(factor, to_bore_deflection if to_bore_deflection > _BORE_MARGIN else in_proportion)
+        factor = min(factor, _USUAL_TRIANGLES / max(_count(bodies), 1))
+        if factor < _BORE_MARGIN:
             break
         earlier_volume_error = volume_error
-        deflection /= factor
+        angle = fineness.angle / _FINER**0.5 if misses_volume else fineness.angle  # the error goes with its square
+        fineness = _Fineness(fineness.deflection / factor, angle)
         with _imported(path) as gmsh:
-            bodies = _triangles(gmsh, deflection)
-            bore_error = _bore_error(gmsh, bodies)
-    return _exactly_united(path, bodies, deflection) if should_fuse else bodies
+            bodies = _triangles(gmsh, fineness)
+        bore_error = _bore_error(bodies) / millimetre
+    if bore_error > _BORE_MARGIN * _BORE_ERROR:
+        notes.append(f"To limit the number of triangles, its bores are round only to {2 * bore_error:.3f} mm.")
+    volume_error = _volume_error(bodies, exact)
+    if volume_error > _NOTED_VOLUME_ERROR:
+        notes.append(f"Its triangles miss its exact volume by {100 * volume_error:.2g} %. Check its faces in CAD.")
+    return _exactly_united(path, bodies, fineness) if should_fuse else bodies

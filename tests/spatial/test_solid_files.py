@@ -1,6 +1,7 @@
 """A file is read as its author meant it: its units, its bodies, and what a slicer has added."""
 
 import io
+import re
 import tracemalloc
 import zipfile
 from dataclasses import replace
@@ -28,7 +29,7 @@ from meshing.outlines.shell import Shell
 from meshing.outlines.solids import as_stored, read_bodies, read_solid
 from meshing.outlines.step_units import step_unit
 from meshing.outlines.stl_files import read_stored_stl, stored_stl
-from meshing.outlines.topology import gathered, inside_out
+from meshing.outlines.topology import gathered, inside_out, sides_of
 
 FILES = Path(__file__).parent / "solid_files"
 DESIGNS = Path(__file__).parents[1] / "verification/solids"
@@ -287,6 +288,39 @@ def test_united_step_bodies_keep_their_faces(most_fused_faces, monkeypatch):
         assert np.ptp(shell.points[shell.faces[shell.cad_faces == face]], axis=(0, 1)).min() < 1e-9
 
 
+def test_fillets_lose_their_needless_triangles(monkeypatch):
+    thin, _ = read_file("rounded_cup.step")
+    monkeypatch.setattr("meshing.outlines.solids.thinned", lambda shell: shell)
+    fine, _ = read_file("rounded_cup.step")
+    assert len(thin.faces) < 0.7 * len(fine.faces) and (sides_of(thin.faces).sharing == 2).all()
+    assert np.abs(thin.distance(fine.points)).max() < 0.04
+    assert np.abs(fine.distance(thin.points)).max() < 1e-9
+
+
+def test_a_slender_rod_keeps_its_volume():
+    shell, notes = read(step(lambda occ: occ.addCylinder(0, 0, 0, 0, 0, 200, 0.3)), ".step")
+    assert (shell.volume, notes) == (pytest.approx(18 * np.pi, rel=2e-3), "")
+
+
+def test_an_assembly_places_one_part_twice():
+    def two_parts(occ):
+        occ.addBox(0, 0, 0, 4, 3, 2)
+        occ.translate([(3, occ.addSphere(0, 0, 0, 1))], 3, 1, 0)
+
+    text = step(two_parts).decode()
+    first, second = re.findall(r"NEXT_ASSEMBLY_USAGE_OCCURRENCE\('\d+','','',#\d+,(#\d+)", text)
+    text = re.sub(rf"(NEXT_ASSEMBLY_USAGE_OCCURRENCE[^;]*){second},", rf"\1{first},", text)
+    (box_shape, _), (ball_shape, placement) = re.findall(
+        r" REPRESENTATION_RELATIONSHIP\('','',(#\d+)[^;]*(#\d+)\)", text
+    )
+    text = text.replace(f"RELATIONSHIP('','',{ball_shape},", f"RELATIONSHIP('','',{box_shape},")
+    frame = re.search(rf"{placement} = ITEM_DEFINED_TRANSFORMATION\([^;]*(#\d+)\)", text)[1]
+    origin = re.search(rf"{frame} = AXIS2_PLACEMENT_3D\('',(#\d+)", text)[1]
+    text = re.sub(rf"{origin} = [^;]*", f"{origin} = CARTESIAN_POINT('',(30.,1.,0.))", text)
+    shell, _ = read(text.encode(), ".step", part=[31, 1, 1])
+    assert shell.bounds == pytest.approx(np.array([[30, 1, 0], [34, 4, 2]]))
+
+
 def test_a_pin_that_fits_its_bore_leaves_no_slit():
     def assembly(occ):
         occ.cut([(3, occ.addBox(-9, -9, 0, 18, 18, 5))], [(3, occ.addCylinder(0, 0, 0, 0, 0, 5, 4))])
@@ -376,7 +410,7 @@ def test_a_search_resumes_on_the_triangles_that_it_began_with(clevis):
 
 def test_an_edited_solid_is_not_taken_for_other_triangles(clevis):
     earlier, present = (study.spec.lattice.surface for study in clevis)
-    assert not is_same_solid(replace(present, points=present.points + 0.05), earlier, 1.0)
+    assert not is_same_solid(replace(present, points=present.points + 0.1), earlier, 1.0)
 
 
 def test_a_design_for_earlier_triangles(clevis):
