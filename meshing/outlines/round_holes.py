@@ -12,7 +12,8 @@ from scipy.spatial import KDTree
 from meshing.arrays import Floats, Ints
 from meshing.lattice import pieces
 from meshing.outlines.cylinders import Cylinder, are_same, fit_cylinder, line_keys
-from meshing.outlines.surface import Surface, dots, members, norms
+from meshing.outlines.surface import Surface, dots, norms
+from meshing.outlines.topology import groups
 from meshing.outlines.walls import Wall, find_walls
 
 _LEAST_TURN = np.radians(200)  # a slot's end has 180 degrees
@@ -36,7 +37,7 @@ class RoundHole:
     length: float
 
 
-def _groups(surface: Surface, walls: list[Wall]) -> list[Ints]:
+def _walls_by_hole(surface: Surface, walls: list[Wall]) -> list[Ints]:
     """The indices of the walls that belong together."""
     origins, axes, radii = map(np.array, zip(*(wall.cylinder for wall in walls), strict=True))
     ends = []  # on each wall's axis
@@ -47,7 +48,7 @@ def _groups(surface: Surface, walls: list[Wall]) -> list[Ints]:
     spans = np.sort(dots(np.array(ends)[pairs], axes[pairs[:, 0], None, None]), axis=2)
     pairs = pairs[spans[:, :, 0].max(axis=1) - spans[:, :, 1].min(axis=1) <= 2 * surface.noise]
     links = [(a, b) for a, b in pairs if are_same(walls[a].cylinder, walls[b].cylinder, ends[b], surface.noise)]
-    return members(pieces(np.array(links, dtype=np.int64).reshape(-1, 2), len(walls)))
+    return groups(pieces(np.array(links, dtype=np.int64).reshape(-1, 2), len(walls)))
 
 
 def covered_turn(angles: Floats) -> float:
@@ -112,7 +113,7 @@ def find_holes(surface: Surface) -> list[RoundHole]:
     walls = find_walls(surface)
     if not walls:
         return []
-    candidates = (_hole(surface, [walls[index] for index in group]) for group in _groups(surface, walls))
+    candidates = (_hole(surface, [walls[index] for index in group]) for group in _walls_by_hole(surface, walls))
     holes = [hole for hole in candidates if hole]
     step = 1e-4 * surface.size  # sizes and places that differ by less count as equal
 

@@ -8,7 +8,8 @@ from meshing.arrays import Floats, Ints, Mask
 from meshing.lattice import pieces
 from meshing.outlines.cylinders import are_same, cylinder_of
 from meshing.outlines.round_holes import RoundHole
-from meshing.outlines.surface import Surface, dots, members
+from meshing.outlines.surface import Surface, dots
+from meshing.outlines.topology import groups
 
 USUAL_ANGLE = 35.0  # degrees: more than between the facets of a coarse curve, and less than at a chamfer
 
@@ -49,7 +50,7 @@ def labels_from_cad(surface: Surface, cad_faces: Ints) -> Ints:
     """The face of each triangle: its CAD face, with the neighbours that continue the same plane or cylinder."""
     is_flat = surface.are_flat(cad_faces)
     normals = surface.mean_normals(cad_faces)
-    faces = members(cad_faces)
+    faces = groups(cad_faces)
     cylinders = [None if flat else cylinder_of(surface, face) for face, flat in zip(faces, is_flat, strict=True)]
 
     def continues(first: int, second: int, edge: Ints) -> bool:
@@ -141,5 +142,5 @@ def describe_faces(surface: Surface, labels: Ints, holes: list[RoundHole]) -> li
 
     return [
         SmoothFace(np.sort(surface.in_shell[triangles]), kind(label, triangles), float(areas[label]), points[label])
-        for label, triangles in enumerate(members(labels))
+        for label, triangles in enumerate(groups(labels))
     ]

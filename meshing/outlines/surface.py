@@ -51,13 +51,6 @@ def directions(vectors: Floats) -> Floats:
     return np.asarray(vectors / np.where(lengths > 0, lengths, 1))
 
 
-def members(labels: Ints) -> list[Ints]:
-    """The indices that have each label, for labels that count from 0."""
-    if not len(labels):
-        return []
-    return np.split(np.argsort(labels, kind="stable"), np.cumsum(np.bincount(labels))[:-1])
-
-
 def _neighbours(triangles: Ints) -> Ints:
     """The triangle across each side, where side k runs from corner k to the next. At an open side, the same one."""
     starts = triangles.ravel()

@@ -26,7 +26,8 @@ from meshing.outlines.cylinders import (
     frames_around,
     line_keys,
 )
-from meshing.outlines.surface import Surface, directions, dots, members, norms
+from meshing.outlines.surface import Surface, directions, dots, norms
+from meshing.outlines.topology import groups
 
 WIDEST_FACET = np.radians(52)  # of a round hole: seven sides make one, and the six of a nut trap do not
 
@@ -140,7 +141,7 @@ def prism_seeds(surface: Surface) -> Iterator[Seed]:
     turns = np.bincount(arcs, creases.bends[inner]) * (counts + 2) / counts  # with the strips at both ends
     _, near = KDTree(keys).query(keys, _MOST_PIECES, p=np.inf, distance_upper_bound=_NEAR_KEYS)
     promising = np.flatnonzero(np.append(turns, 0)[near].sum(axis=1) >= _LEAST_TURN)
-    arc_members = members(arcs) if len(promising) else []
+    arc_members = groups(arcs)
     for arc in promising[np.argsort(-turns[promising], kind="stable")]:
         own = inner[arc_members[arc]]
         points = creases.ends[np.union1d(own, opposite[own])].reshape(-1, 3)

@@ -6,7 +6,8 @@ import numpy as np
 
 from meshing.arrays import Ints, Mask
 from meshing.outlines.cylinders import FEWEST_POINTS, Cylinder, cylinder_of, fit_cylinder, is_hollow
-from meshing.outlines.surface import Surface, directions, dots, members, norms
+from meshing.outlines.surface import Surface, directions, dots, norms
+from meshing.outlines.topology import groups
 from meshing.outlines.wall_seeds import WIDEST_FACET, Seed, patch_seeds, prism_seeds
 
 # How far off its cylinder a point of a wall may lie, beyond noise.
@@ -30,7 +31,7 @@ class Wall(NamedTuple):
 def _cad_walls(surface: Surface, cad_faces: Ints) -> list[Wall]:
     """The CAD faces that are hollow cylinders."""
     walls = []
-    for triangles, is_flat in zip(members(cad_faces), surface.are_flat(cad_faces), strict=True):
+    for triangles, is_flat in zip(groups(cad_faces), surface.are_flat(cad_faces), strict=True):
         cylinder = None if is_flat else cylinder_of(surface, triangles)
         if cylinder and is_hollow(surface, triangles, cylinder):
             walls.append(Wall(triangles, cylinder))
