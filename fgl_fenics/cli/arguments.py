@@ -125,7 +125,10 @@ def _define_inspect(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--units", metavar="U", help="mm, cm, m, in or ft (default: the file's own, or else mm)")
     parser.add_argument("--json", action="store_true", help="print JSON, with every face")
     parser.add_argument(
-        "--part", type=_point, metavar="X,Y[,Z]", help="a point in mm, which picks one of several bodies"
+        "--part",
+        type=_point,
+        metavar="X,Y[,Z]",
+        help="a point in mm, which picks one of several bodies, as --part=-5,20",
     )
     parser.add_argument(
         "--layer", action="append", default=[], metavar="NAME", help="a drawing's layer to read (default: all shown)"

@@ -113,7 +113,7 @@ def _document(inspection: Inspection) -> dict[str, Any]:
         "parts": [asdict(body) | {"thickness": body.thickness._asdict()} for body in inspection.parts],
         "holes": [asdict(hole) for hole in inspection.holes],
         "faces": [asdict(face) for face in inspection.faces],
-        "notes": [_with_options(note) for note in inspection.notes],
+        "notes": [_with_options(note) for note in dict.fromkeys(inspection.notes)],
     }
 
 
@@ -129,5 +129,5 @@ def show_inspection(args: Namespace) -> int:
     _say_summary(inspection)
     _say_places(inspection)
     if inspection.notes:
-        say("\n" + "\n".join(f"Note: {_with_options(note)}" for note in inspection.notes))
+        say("\n" + "\n".join(f"Note: {_with_options(note)}" for note in dict.fromkeys(inspection.notes)))
     return 0

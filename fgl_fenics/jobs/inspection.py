@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -12,8 +12,9 @@ from fgl_fenics.case.text import read_bytes
 from fgl_fenics.errors import InputError
 from meshing.arrays import Floats
 from meshing.errors import GeometryError
+from meshing.outlines.bodies import cavity_count, chosen_body, point_in
 from meshing.outlines.features import Features, RoundHole, SmoothFace, features_of
-from meshing.outlines.shell import Shell
+from meshing.outlines.solids import as_stored, read_bodies
 from meshing.outlines.thickness import Thickness, thickness_of_outline, thickness_of_solid
 
 _SOLID_SUFFIXES = (".stl", ".3mf", ".step", ".stp")
@@ -117,31 +118,27 @@ def _face(features: Features, face: SmoothFace, decimals: int, body: int) -> Fac
     return Face(point, face.kind, face.area, f"{{ face = {point_text(point)} }}", body)
 
 
-def _read_bodies(path: Path, units: str | None, part: list[float] | None, notes: list[str]) -> tuple[int, list[Shell]]:
-    """How many bodies a file has, and those that are asked for."""
-    from meshing.outlines.solids import read_solid
-
-    return 1, [read_solid(read_bytes(path, limits.SOLID_BYTES), path.suffix.lower(), units, "mm", notes)]
-
-
 def _inspect_solid(path: Path, units: str | None, part: list[float] | None) -> Inspection:
     notes: list[str] = []
     if path.suffix.lower() == ".stl" and not units:
         notes.append("An STL does not state its units. It was read in mm; if that is wrong, give --units.")
-    count, shells = _read_bodies(path, units, part, notes)
-    inspection = Inspection(count, [], [], [], notes)
+    bodies = read_bodies(read_bytes(path, limits.SOLID_BYTES), path.suffix, units, "mm", notes)
+    shells = bodies if part is None else [chosen_body(bodies, part, [])]
+    inspection = Inspection(len(bodies), [], [], [], notes)
     for index, exact in enumerate(shells):
-        shell = replace(exact, points=exact.points.astype(np.float32).astype(float))  # as a case holds it
+        shell = as_stored(exact)  # as a case holds it
         features = features_of(shell)
         decimals = _decimals(shell.bounds)
         faces = features.faces()
         if len(faces) > _MOST_FACES:
             notes.append(f"A body has {len(faces):,} faces. Only the largest {_MOST_FACES:,} are listed.")
-        listed = [_face(features, face, decimals, index) for face in faces[:_MOST_FACES]]
+        if cavities := cavity_count(exact):
+            notes.append(f"Closed cavities in {f'body {index + 1}' if len(shells) > 1 else 'the part'}: {cavities:,}.")
+        inside = _rounded(point_in(exact), decimals)
         bounds = [_rounded(corner, decimals + 1) for corner in shell.bounds]
-        inspection.parts.append(Body(listed[0].point, exact.volume, bounds, thickness_of_solid(shell)))
+        inspection.parts.append(Body(inside, exact.volume, bounds, thickness_of_solid(shell)))
         inspection.holes.extend(_hole(features, hole, decimals, index) for hole in features.holes)
-        inspection.faces.extend(listed)
+        inspection.faces.extend(_face(features, face, decimals, index) for face in faces[:_MOST_FACES])
     inspection.faces.sort(key=lambda face: -face.area)
     return inspection
 
