@@ -15,6 +15,9 @@ USUAL_ANGLE = 35.0  # degrees: more than between the facets of a coarse curve, a
 
 _ANGLE_ROUNDING = 1e-4  # radians, so that an edge of just the given angle joins
 _COMPARABLE = 0.4  # the least ratio of areas between neighbouring facets of one curve
+_EQUAL = 0.95  # the same, if they are large and meet at a plain angle
+_LARGE_FACET = 5e-3  # of the surface
+_PLAIN_BEND = np.radians(12)  # more than between the sides of a cylinder as CAD usually saves it
 _SMALLEST_PLANE = 2e-4  # of the surface: a smaller facet that runs smoothly into others is not set apart
 _PARALLEL = 1e-3  # radians, between CAD faces in one plane
 _TRIED_TRIANGLES = 48  # of each face, in search of its middle
@@ -71,13 +74,16 @@ def labels_from_cad(surface: Surface, cad_faces: Ints) -> Ints:
 def _true_planes(surface: Surface, is_smooth: Mask) -> Mask:
     """Whether each facet is a plane of the part, and not one of the many that stand for a curved face.
 
-    A facet within a curve has two smooth neighbours of about its own size or more. One at a curve's end has one,
-    which is itself within the curve. A plane between fillets is much larger than their facets.
+    The facets of a curve are *peers*: they meet smoothly, and are of about one size. A facet within a curve has two
+    peers. One at a curve's end has one, which is itself within the curve. One with a peer beside a much larger facet is
+    part of a fillet. Large facets that meet at a plain angle are peers only if they are equal, as in a coarse prism.
     """
     areas = np.bincount(surface.facets, surface.areas)
-    pairs, _ = _touching(surface.facets[surface.edges.triangles[is_smooth]])
+    pairs, rows = _touching(surface.facets[surface.edges.triangles[is_smooth]])
+    smaller, larger = np.sort(areas[pairs], axis=1).T
+    is_plain = (np.abs(surface.edges.bends[is_smooth][rows]) > _PLAIN_BEND) & (larger > _LARGE_FACET * areas.sum())
+    is_peer = np.tile(smaller >= np.where(is_plain, _EQUAL, _COMPARABLE) * larger, 2)
     own, other = np.vstack([pairs, pairs[:, ::-1]]).T
-    is_peer = (areas[other] >= _COMPARABLE * areas[own]) & (areas[own] >= _COMPARABLE * areas[other])
     is_within = np.bincount(own[is_peer], minlength=len(areas)) >= 2
     is_at_end = np.bincount(own[is_peer & is_within[other]], minlength=len(areas)) >= 1
     is_dwarfed = np.bincount(own[areas[own] < _COMPARABLE * areas[other]], minlength=len(areas)) >= 1

@@ -196,6 +196,12 @@ def test_a_point_selects_the_hole_around_it_or_else_the_nearest_wall():
     assert [features.hole_at(np.array(point)).diameter for point in points] == pytest.approx([20, 20, 2, 2])
 
 
+def test_planes_at_shallow_angles_are_apart_and_the_sides_of_a_prism_are_not():
+    roof = CrossSection([[(0, 0), (60, 0), (60, 10), (42, 16), (18, 16), (0, 12)]]).extrude(20)
+    assert [face.kind for face in features_of(Shell.of(roof)).faces()] == 8 * ["plane"]
+    assert [face.kind for face in features_of(Shell.of(rod(20, 0, 30, 16))).faces()] == ["cylinder", "plane", "plane"]
+
+
 def test_features_are_kept_only_as_long_as_their_shell():
     shell = Shell.of(Manifold.cube())
     assert features_of(shell) is features_of(shell)
