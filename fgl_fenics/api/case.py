@@ -165,10 +165,13 @@ def _design_from_fields(variables: DesignVariables, values_by_field: Mapping[str
     return design
 
 
-def design_of(study: Study, source: Mapping[str, ArrayLike] | PathName | None) -> Floats:
-    """(fields, design nodes): the design that a user gives as values by field, or as a file. By default, uniform."""
+def design_of(study: Study, source: Mapping[str, ArrayLike] | PathName | None, notes: list[str]) -> Floats:
+    """(fields, design nodes): the design that a user gives as values by field, or as a file. By default, uniform.
+
+    What the user should know of how a file was read is added to `notes`.
+    """
     if source is None or isinstance(source, Mapping):
         return _design_from_fields(study.variables, source or {})
     if not isinstance(source, str | PathLike):
         raise InputError('design: give a file, or values by field, as in {"thickness": values}.')
-    return read_design(Path(source), study.variables)
+    return read_design(Path(source), study.variables, notes)

@@ -1,5 +1,6 @@
 """Responses and gradients for an optimiser of the user's own."""
 
+import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -81,7 +82,10 @@ class Evaluator:
         requests = {name: self._request(name) for name in self._names(responses)}
         if gradients and any(study.part.gradient_faults(study.spec)):
             raise InputError('Gradients come from the fast engine. Set analysis.engine = "fast".')
-        design_values = design_of(study, design)
+        notes: list[str] = []
+        design_values = design_of(study, design, notes)
+        for note in notes:
+            warnings.warn(note, stacklevel=2)
         study.part.require_valid_shape(design_values)
 
         members = list(dict.fromkeys(member for request in requests.values() for member in request.members))

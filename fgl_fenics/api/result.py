@@ -6,6 +6,7 @@ import time
 import warnings
 from collections.abc import Mapping
 from contextlib import nullcontext
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -131,7 +132,9 @@ def analyze(
 
     def job() -> Result:
         study = study_of(case)
-        stored = analyze_job.analyze(study, design_of(study, design), _optional_path(out), overwrite)
+        notes = list(study.notes)
+        values = design_of(study, design, notes)
+        stored = analyze_job.analyze(replace(study, notes=tuple(notes)), values, _optional_path(out), overwrite)
         return Result(stored.path)
 
     return Team(comm).run_job(job)

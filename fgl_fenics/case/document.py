@@ -21,7 +21,7 @@ type Document = dict[str, Any]
 
 _DEEPEST = 12  # levels of tables and lists: more than any valid case has, and far below Python's limit on recursion
 _INDEX_DIGITS = 9  # no more of a list's index is compared with its length, as Python refuses very long integers
-_SOLID_SUFFIXES = (".stl", ".3mf", ".step", ".stp")
+SOLID_SUFFIXES = (".stl", ".3mf", ".step", ".stp")
 _TABLE_HEADER = re.compile(r"(?m)^[ \t]*\[\[?[A-Za-z_. -]+\]\]?(?=[ \t]*(#.*)?$)")  # [table] or [[table]] on its line
 
 # An override of one of these keys removes the other, which would contradict it or take its place.
@@ -174,7 +174,7 @@ def _inline_kept(lattice: Document, folder: Path, stated_units: str, notes: list
             continue
         key = f"lattice.solid[{index}]"
         holder: Document = {}
-        if Path(str(entry["file"])).suffix.lower() not in _SOLID_SUFFIXES:
+        if Path(str(entry["file"])).suffix.lower() not in SOLID_SUFFIXES:
             faults.append(Fault(f"{key}.file", "must name an STL, 3MF or STEP file."))
         elif found := inline_solid(holder, entry, find_named_file(entry["file"], folder), stated_units, notes):
             faults += [fault._replace(key=fault.key.replace("lattice.outline", key)) for fault in found]
@@ -194,7 +194,7 @@ def _inline_outline(lattice: Document, folder: Path, stated_units: str, notes: l
         outline = {"file": outline}
     if not isinstance(outline, dict) or "file" not in outline:
         return []
-    if Path(str(outline["file"])).suffix.lower() in _SOLID_SUFFIXES:
+    if Path(str(outline["file"])).suffix.lower() in SOLID_SUFFIXES:
         return inline_solid(lattice, outline, find_named_file(outline["file"], folder), stated_units, notes)
     if faults := drawing_faults(outline):
         return faults

@@ -7,6 +7,7 @@ quickly.
 import shlex
 from argparse import Namespace
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -93,7 +94,9 @@ def _analyze(args: Namespace, _: Team) -> int:
     study = _study(_read_case(args))
     from fgl_fenics.jobs.analyze import analyze
 
-    design = read_design(args.design, study.variables) if args.design else None
+    notes = list(study.notes)
+    design = read_design(args.design, study.variables, notes) if args.design else None
+    study = replace(study, notes=tuple(notes))
     console.show_summary(analyze(study, design, args.out, args.overwrite))
     return _SUCCESS
 

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from fgl_fenics.case import limits
+from fgl_fenics.case.document import SOLID_SUFFIXES
 from fgl_fenics.case.text import read_bytes
 from fgl_fenics.errors import InputError
 from meshing.arrays import Floats
@@ -17,7 +18,6 @@ from meshing.outlines.features import Features, RoundHole, SmoothFace, features_
 from meshing.outlines.solids import as_stored, read_bodies
 from meshing.outlines.thickness import Thickness, thickness_of_outline, thickness_of_solid
 
-_SOLID_SUFFIXES = (".stl", ".3mf", ".step", ".stp")
 _DIGITS = 5  # of the part's size, to which a point is rounded unless it needs more
 _MOST_EXTRA_DIGITS = 5
 _MOST_FACES = 5000  # of a body. A rough scan has a face for almost every triangle
@@ -179,7 +179,7 @@ def inspect(path: Path, units: str | None, part: list[float] | None, layers: Seq
         part: A point that picks one body. By default it is all bodies of a solid, or the largest of a drawing.
         layers: The layers to read of a drawing. By default, all that CAD shows.
     """
-    is_solid = path.suffix.lower() in _SOLID_SUFFIXES
+    is_solid = path.suffix.lower() in SOLID_SUFFIXES
     if not is_solid and path.suffix.lower() != ".dxf":
         raise InputError(f"{path}: is not named as an STL, 3MF, STEP or DXF file. Export the part as one of those.")
     if is_solid and layers:

@@ -54,6 +54,7 @@ class Part(ABC):
     counts_elements_exactly: ClassVar[bool] = True  # whether `elements` is exact, or an estimate
     modes_in_plane: ClassVar[bool] = False  # whether its elements leave out the modes out of a plane
     export_formats: ClassVar[tuple[str, ...]]  # keys of `export.formats.SUFFIXES`
+    sums_tractions = False  # whether its sites have only the resultant of a pressure or a moment, and not its spread
 
     def __init__(self, spec: Spec, body: Body) -> None:
         self.spec = spec

@@ -69,7 +69,7 @@ def _draw_moment_or_pressure(axes: Axes, part: Part, load: Load, site_points: Fl
 
 def _draw_load(axes: Axes, part: Part, load: Load, site_points: Floats) -> None:
     """Draw an arrow at each site on which a load has a force."""
-    if part.spec.dimension == 3 and (load.moment or load.pressure):
+    if part.sums_tractions and (load.moment or load.pressure):
         _draw_moment_or_pressure(axes, part, load, site_points)
         return
     forces = part.sites.forces(load)[:, : part.spec.dimension]

@@ -170,7 +170,7 @@ def _no_load_faults(part: Part, load_case: str, supports: _Supports) -> Iterator
     has_body_load = any(load.temperature_change or any(load.gravity or ()) for load in loads)
     forces_by_load = [forces for forces in map(part.sites.forces, loads) if forces.any()]
     force_reaches_part = any(forces[~supports.grounded].any() for forces in forces_by_load)
-    is_pressed = part.spec.dimension == 3 and any(load.pressure for load in loads)  # it may have no resultant
+    is_pressed = part.sums_tractions and any(load.pressure for load in loads)  # its sum may be zero
     if support_moves or has_body_load or force_reaches_part or is_pressed:
         return
     if forces_by_load:

@@ -67,8 +67,8 @@ def labels_from_cad(surface: Surface, cad_faces: Ints) -> Ints:
 
     pairs, rows = _touching(cad_faces[surface.edges.triangles])
     edges = surface.edges.ends[rows]
-    joins = np.array([continues(*pair, edge) for pair, edge in zip(pairs.tolist(), edges, strict=True)], dtype=bool)
-    return pieces(pairs[joins], len(faces))[cad_faces]
+    joins = [continues(first, second, edge) for (first, second), edge in zip(pairs.tolist(), edges, strict=True)]
+    return pieces(pairs[np.flatnonzero(joins)], len(faces))[cad_faces]
 
 
 def _true_planes(surface: Surface, is_smooth: Mask) -> Mask:

@@ -147,7 +147,7 @@ class Surface:
 
     def mean_normals(self, labels: Ints) -> Floats:
         """The unit normal of each region, weighted by area."""
-        return directions(sum_at(labels, self.normals * self.areas[:, None], labels.max() + 1))
+        return directions(sum_at(labels, self.normals * self.areas[:, None], int(labels.max()) + 1))
 
     def are_flat(self, labels: Ints) -> Mask:
         """Whether each region lies in one plane."""

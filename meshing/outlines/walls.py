@@ -60,7 +60,7 @@ def _lie_on(surface: Surface, triangles: Ints, cylinder: Cylinder, slack: float,
 
 def _flood(surface: Surface, start: Ints, cylinder: Cylinder, apothem: float, is_seen: Mask) -> Ints:
     """The triangles near the cylinder that can be reached from some. `is_seen` is scratch space, and is left clear."""
-    seen = []
+    seen: list[Ints] = []
     reached = []
     front = start
     while len(front):

@@ -30,8 +30,8 @@ _COVERED_BY_SOLID = 0.3  # a point this near a solid is covered too
 _NOTABLE = 0.02  # of the surface: an uncovered share that gets a note
 
 # A point is on a rib if it is uncovered, or if its nearest points of struts all lie well below the net's depth.
-_RIB_NEIGHBOURS = 12
-_RIB_PITCHES = 0.3  # by how much, at least; or by the inset
+_RIB_NEIGHBOURS = 40
+_RIB_PITCHES = 0.4  # by how much, at least; or by the inset
 _FEWEST_ON_RIB = 4  # of the surface's samples
 _MOST_RIBS = 4  # that a note names
 

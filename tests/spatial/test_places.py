@@ -148,7 +148,7 @@ def test_the_deck_has_the_pins_the_moment_and_the_pressure(fgl):
 
 
 def test_check_says_what_is_kept_lost_and_moved(fgl):
-    ribbed = LINK - cylinder(1.5, -1, 9, (15, 0)) + Manifold.cube([12, 1.2, 5]).translate([9, 4, 8])
+    ribbed = LINK - cylinder(1.5, -1, 9, (15, 0)) + Manifold.cube([5, 1.2, 3.5]).translate([9, 4, 8])
     write(
         ribbed,
         design={"thickness": {"bounds": [1, 1.4], "length_scale": 8, "fixed": [{"where": [END_HOLE], "value": 1.2}]}},

@@ -50,12 +50,8 @@ def test_lugs_that_are_spread_break(fgl):
 
 
 def stored_design(name):
-    """The flags for a stored design. If its outline is a STEP file, they give the triangles that it was made on."""
-    flags = ["--design", CASES / f"{name}_design.csv"]
-    triangles = CASES / f"{name}_design.stl"
-    if triangles.exists():
-        flags += ["--set", f'lattice.outline={{file="{triangles}", units="mm"}}']
-    return flags
+    """The flags for a stored design. It may be from other triangles of the same STEP file."""
+    return ["--design", CASES / f"{name}_design.csv"]
 
 
 @pytest.mark.slow

@@ -99,6 +99,11 @@ class Supports:
     pins: Sequence[Pin] = ()
     cut_faces: Callable[[Floats], Floats] | None = None  # the displacements of nodes on the faces of the shape's box
 
+    @property
+    def is_free(self) -> bool:
+        """Whether nothing at all holds the solid."""
+        return not any(vars(self).values())
+
 
 @dataclass(frozen=True, eq=False)
 class Loading:

@@ -12,7 +12,7 @@ from fgl_fenics.fem.voxels.numbering import Nodes
 from meshing.arrays import Floats, Ints
 
 
-def rigid_modes(points: Floats, centre: Floats) -> Floats:
+def _modes_about(points: Floats, centre: Floats) -> Floats:
     """(points, 3, 6): the displacement for each translation, and for each rotation about the centre."""
     turned = np.cross(np.eye(3), (points - centre)[:, None]).mT
     return np.concatenate([np.broadcast_to(np.eye(3), turned.shape), turned], axis=2)
@@ -27,7 +27,7 @@ class PinnedNodes:
         self._pins = pins
         self._unknowns = [np.flatnonzero(holders == number) for number in range(len(pins))]
         self._modes = [
-            rigid_modes(nodes.points(unknowns // 3), pin.centre)[np.arange(len(unknowns)), unknowns % 3]
+            _modes_about(nodes.points(unknowns // 3), pin.centre)[np.arange(len(unknowns)), unknowns % 3]
             for unknowns, pin in zip(self._unknowns, pins, strict=True)
         ]
 

@@ -247,8 +247,7 @@ class VoxelSolid:
         """
         self.release()
         lumped = density * self._fine.volumes() + self._spread(masses)
-        is_free = not (supports.held or supports.springs or supports.couplings or supports.cut_faces)
         added = (2 * np.pi * shift) ** 2
         with closing(self._multigrid(self._grounded(supports), added * lumped)) as multigrid:
-            squares = lowest_eigenvalues(multigrid, self._nodes, lumped, count, is_free) - added
+            squares = lowest_eigenvalues(multigrid, self._nodes, lumped, count, supports.is_free) - added
         return np.asarray(np.sqrt(squares.clip(0)) / (2 * np.pi))

@@ -66,6 +66,7 @@ class StrutsPart(Part):
 
     noun = "a spatial lattice"
     export_formats = ("stl", "3mf", "beams", "inp", "msh")
+    sums_tractions = True
 
     body: Frame
 

@@ -121,11 +121,13 @@ class SolidShape:
         ]
         return states, statics.unknowns
 
-    def _frequencies(self, edge: float) -> list[Estimate]:
+    def _frequencies(self, fineness: float) -> list[Estimate]:
         """The lowest in each load case, or none if the material has no density."""
         unit, density = self._spec.unit, self._spec.material.density
         if not density:
             return []
+        is_judged = self._is_judged("frequency")
+        edge = (self._edge if is_judged else edge_for(self._body, thresholds.MANY_FREQUENCY_UNKNOWNS)) / fineness
         ties = [self._loads.ties(solved.case) for solved in self._search.cases]
         distinct = list(dict.fromkeys(ties))
         shift = _SHIFT_SHARE * self._search.cases[0].response("frequency") if self._spec.is_free_body else 0.0
@@ -213,7 +215,7 @@ class SolidShape:
         """Solve on a grid that is so many times finer than a verdict's. Raises NotSolved."""
         edge = self._edge / fineness
         states, unknowns = self._states(edge, hot_places)
-        return self._level(edge, unknowns, states, self._frequencies(edge) if with_frequency else (), error_factor)
+        return self._level(edge, unknowns, states, self._frequencies(fineness) if with_frequency else (), error_factor)
 
     # The protocol.
 
@@ -231,8 +233,7 @@ class SolidShape:
         assert isinstance(level, SolidLevel)
         if level.frequencies or not self._spec.material.density:
             return level
-        frequencies = self._frequencies(edge_for(self._body, thresholds.MANY_FREQUENCY_UNKNOWNS))
-        return self._level(level.edge, level.size["unknowns"], level.states, frequencies)
+        return self._level(level.edge, level.size["unknowns"], level.states, self._frequencies(1))
 
     def facts(self, level: Level | None, model_only: Sequence[str]) -> Mapping[str, Any]:
         facts: dict[str, Any] = {"unknowns": None, "beams_alone": list(model_only)}
