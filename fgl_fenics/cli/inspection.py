@@ -34,7 +34,7 @@ def _size(bounds: Any) -> str:
 
 
 def _thickness(thickness: Thickness) -> str:
-    return f"median {thickness.median:.4g} mm; 5 % of the surface is on {thickness.thin:.4g} mm or less"
+    return f"median {thickness.median:.4g} mm; the thinnest 5 % is {thickness.thin:.4g} mm or less"
 
 
 def _axis(axis: list[float]) -> str:

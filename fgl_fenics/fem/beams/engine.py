@@ -146,14 +146,6 @@ class BeamEngine:
         displacement, _ = structure.solve(load)
         return displacement
 
-    def end_forces(self, state: BeamState) -> Floats:
-        """The force and the moment that each joint puts on each of its struts, (struts, 2 ends, 6)."""
-        structure = self._structure.shaped(state.vertices)
-        mesh = structure.mesh
-        forces = structure.element_vectors(INTERNAL_FORCES, self._constants(1.0), state=state.displacement)
-        at_joints = [mesh.material & (mesh.spans[:, end] == end) for end in range(2)]
-        return np.stack([forces[elements, end] for end, elements in enumerate(at_joints)], axis=1)
-
     def solve(self, vertices: Floats, forces: Floats, near: Start | None = None) -> list[BeamState | Failure]:
         return [self._solve_one(*design) for design in zip(vertices, forces, strict=True)]
 
