@@ -36,7 +36,7 @@ FEW_SOLID_UNKNOWNS = (
     400_000  # a small part's grid is refined up to here: with few joints, their errors do not average out
 )
 MANY_SOLID_UNKNOWNS = 3_000_000  # a large part's grid is coarsened down to here, as far as its thin members allow
-MANY_FREQUENCY_UNKNOWNS = 800_000  # the same for a frequency that is only reported, as it takes some eight solves
+MANY_FREQUENCY_UNKNOWNS = 1_000_000  # above this, a frequency that is only reported is found on a rough grid
 HOT_PLACES = (8, 24)  # the most that are resolved in a load case: if the stress is only reported, and if it is judged
 COARSEST_GRID_CELLS = 8_000  # multigrid coarsens until it has no more, and MUMPS then takes that level
 

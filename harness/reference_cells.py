@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from fgl_fenics import thresholds
 from fgl_fenics.fem.beams.engine import BeamEngine
 from fgl_fenics.fem.beams.form import JOINT_TERMS
 from fgl_fenics.fem.beams.joints import BeamCell, joint_terms, moduli
@@ -72,7 +71,7 @@ class Block:
         clamps = [OnPatch(ball, np.zeros(6)) for ball in balls[self.held]]
         forces = [OnPatch(ball, force[:3]) for ball, force in zip(balls, self.forces, strict=True) if force.any()]
         body = StrutBody(Union(self.joints[self.struts]))
-        edge = edge_for(body, thresholds.MANY_SOLID_UNKNOWNS) / fineness
+        edge = edge_for(body) / fineness
         solid = WholeSolid(SELF, body, LinearElastic(1.0, NU), edge)
         (outcome,) = solid.statics([BodyLoads(Ties(coupled=clamps), forces)], [], hot_places=0).outcomes
         return outcome.best.compliance, abs(outcome.error.compliance)

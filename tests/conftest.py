@@ -38,7 +38,6 @@ def coarse_solids(request, monkeypatch):
     if not request.node.get_closest_marker("fine_solids"):
         monkeypatch.setattr("fgl_fenics.thresholds.FEW_SOLID_UNKNOWNS", 0)
         monkeypatch.setattr("fgl_fenics.thresholds.MANY_SOLID_UNKNOWNS", 100_000)
-        monkeypatch.setattr("fgl_fenics.thresholds.MANY_FREQUENCY_UNKNOWNS", 0)
         monkeypatch.setattr("fgl_fenics.thresholds.HOT_PLACES", (0, 4))
 
 

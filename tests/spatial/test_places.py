@@ -161,6 +161,13 @@ def test_check_says_what_is_kept_lost_and_moved(fgl):
     assert status == 0 and "32 joints lie so near a solid region that they move into it" in output
 
 
+def test_a_probe_on_a_face_reads_its_bosses_and_the_joints_between():
+    write(LINK, probe=[{"name": "top", "where": {"face": [15, 0, 8]}}])
+    part = load_study("case.toml").part
+    points = part.sites.points[part.sites.pick(part.spec.probe[0].where)]
+    assert points[:, 2].min() > 6.5 and (np.abs(points[:, 0] - 15) < 8).any() and (points[:, 2] > 7.99).sum() == 2
+
+
 def test_a_list_of_joints_is_one_place():
     corners = ["top-front-right", "top-back-right", [20, 0, 10]]
     part = block(load=[{"where": corners, "force": [0, 0, -8]}]).part

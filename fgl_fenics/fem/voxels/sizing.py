@@ -14,8 +14,8 @@ _BYTES_PER_MOTION = 20  # for each unknown, on the three grids and while the mod
 _BYTES_PER_RANK = 0.3e9  # for the coarsest grid's factor, and for a box about a hot place
 
 
-def edge_for(body: Body, many: int) -> float:
-    """The edge that resolves the body well. It is finer for a small body, and coarser for one with `many` unknowns.
+def edge_for(body: Body) -> float:
+    """The edge that resolves the body well. It is finer for a small body, and coarser for a large one.
 
     It depends on nothing else, such as the ranks or the machine, so that a search always takes the same course.
     """
@@ -24,7 +24,7 @@ def edge_for(body: Body, many: int) -> float:
     edge = unit * _STEP ** math.floor(math.log(sizes.good_edge / unit, _STEP))
     while body.unknowns(edge) < thresholds.FEW_SOLID_UNKNOWNS:
         edge /= _STEP
-    while body.unknowns(edge) > many and edge * _STEP <= sizes.largest_edge:
+    while body.unknowns(edge) > thresholds.MANY_SOLID_UNKNOWNS and edge * _STEP <= sizes.largest_edge:
         edge *= _STEP
     return edge
 

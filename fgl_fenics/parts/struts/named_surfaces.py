@@ -1,6 +1,6 @@
 """The holes and faces that a case names by a point, and the solid regions that keep them."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -121,7 +121,8 @@ class NamedSurfaces:
         assert isinstance(given, Box)  # a polygon has been refused by now
         return Cuboid(*given.corners(part_bounds(self._table)))
 
-    def _is_covered(self, sheet: Shell, solids: list[Shell]) -> bool:
+    def is_covered(self, sheet: Shell, solids: Sequence[Shell]) -> bool:
+        """Whether all of some triangles lie in these solids."""
         points = sheet.scattered(_SAMPLES)
         slack = _SLACK * min(self._table.size)
         inside = np.any([solid.distance(points) < slack for solid in solids], axis=0)
@@ -142,7 +143,7 @@ class NamedSurfaces:
         regions = [self._region(index, given) for index, given in enumerate(self._table.solid or ())]
         used = {named.words: named for named in self._used()}
         given = [Shell.of(united(regions))] if regions and used else []
-        bare = [named for named in used.values() if not self._is_covered(named.sheet, given)]
+        bare = [named for named in used.values() if not self.is_covered(named.sheet, given)]
         if bare:
             remarks.append(
                 f"Solid material is kept around {_listed([named.words for named in bare])}, for the supports and "
@@ -155,12 +156,12 @@ class NamedSurfaces:
         if not self._table.surface:
             return []
         outline, least_area = self._outline, _LARGE_FACE * min(self._table.size) ** 2
-        holes = [hole for hole in self._features.holes if not self._is_covered(outline.sheet(hole.triangles), solids)]
+        holes = [hole for hole in self._features.holes if not self.is_covered(outline.sheet(hole.triangles), solids)]
         faces = [
             face
             for face in self._features.faces()
             if face.kind == "plane" and face.area >= least_area
-            if not self._is_covered(outline.sheet(face.triangles), solids)
+            if not self.is_covered(outline.sheet(face.triangles), solids)
         ]
         lost = []
         if holes:

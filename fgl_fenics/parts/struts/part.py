@@ -175,7 +175,7 @@ class StrutsPart(Part):
 
         elements, fine_elements = self.elements(self.spec.mesh), self.elements(self.spec.stress_mesh)
         body = StrutBody(Union(self.struts(self.variables.uniform()), self.body.graph.solids))
-        unknowns = body.unknowns(edge_for(body, thresholds.MANY_SOLID_UNKNOWNS))
+        unknowns = body.unknowns(edge_for(body))
         return Costs(
             can_be_timed=elements <= 15_000,
             lanes=1,

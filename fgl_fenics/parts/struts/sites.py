@@ -116,6 +116,16 @@ class FrameSites:
                 joints = joints[gaps <= graph.inset + 2 * self.level]
         return joints
 
+    def _joints_along(self, where: Hole | Face) -> Ints:
+        """The free joints along a hole or a face that lies only partly in solids, as one that is only read may."""
+        graph = self.body.graph
+        sheet = self.surfaces.at(where).sheet
+        is_used = any(where in members(used) for used in self.spec.places)
+        if is_used or self.surfaces.is_covered(sheet, graph.solids):
+            return np.empty(0, dtype=np.int64)
+        distances = sheet.unsigned_distance(graph.joints)
+        return np.flatnonzero((distances <= _NEAR_SURFACE * graph.inset + self.level) & (graph.solid_of < 0))
+
     def _pick(self, where: Place) -> Ints:
         """The selected joints, and then a point for each selected solid, which stands for the joints in it too."""
         frame = self.body
@@ -124,7 +134,7 @@ class FrameSites:
         if not solid_points:
             return self._select(where, graph.joints)
         if isinstance(where, Hole | Face):
-            return np.array(solid_points)
+            return np.append(self._joints_along(where), solid_points)
         is_edge = isinstance(where, str) and len(sides_of(where, 3)) == 2
         if not is_region(where) and not is_edge:  # a single place
             return np.array(solid_points[:1])

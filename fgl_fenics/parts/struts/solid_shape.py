@@ -83,7 +83,7 @@ class SolidShape:
         self._needs = Goal.of(catalogue).needs
         self._union = Union(sites.body.struts(search.cases[0].vertices), sites.body.graph.solids)
         self._body = StrutBody(self._union)
-        self._edge = edge_for(self._body, thresholds.MANY_SOLID_UNKNOWNS)
+        self._edge = edge_for(self._body)
         self._loads = SolidLoads(sites, self._union.struts)
 
     # Solving.
@@ -126,8 +126,9 @@ class SolidShape:
         unit, density = self._spec.unit, self._spec.material.density
         if not density:
             return []
-        is_judged = self._is_judged("frequency")
-        edge = (self._edge if is_judged else edge_for(self._body, thresholds.MANY_FREQUENCY_UNKNOWNS)) / fineness
+        edge = self._edge / fineness
+        if not self._is_judged("frequency") and self.unknowns(1) > thresholds.MANY_FREQUENCY_UNKNOWNS:
+            edge *= _ROUGH
         ties = [self._loads.ties(solved.case) for solved in self._search.cases]
         distinct = list(dict.fromkeys(ties))
         shift = _SHIFT_SHARE * self._search.cases[0].response("frequency") if self._spec.is_free_body else 0.0
