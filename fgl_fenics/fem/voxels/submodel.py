@@ -39,6 +39,9 @@ _NEAR_ENOUGH = 1.3  # times the wanted edge, for the last box
 _TOLERANCE = 2e-3  # of the error that the coarser grid's solution has
 _POINTS_PER_RADIUS = 3  # on the skin
 _NEARLY = 0.95
+# Of a stress. A larger change means that the coarser grid has too few cells in the ball, as at an outer corner. The
+# excess then goes into the error, and not into the value.
+_MOST_TRUSTED = 0.1
 _SCALE_ERROR = 0.25  # of what the scale adds: the members that meet in a box do not all soften alike
 _SCALES = (0.5, 2.0)
 
@@ -125,8 +128,10 @@ def peak_about(
     is_high = stresses >= _NEARLY * stresses[top]
     on_coarse = coarse_scale * von_mises_of_tensors(coarse.stresses(points[is_high], radii[is_high]))
     change = float(stresses[is_high].mean() - on_coarse.mean())
-    value = max(float(stresses[top]) + USUAL_FACTOR * change, 0.0)
-    return Peak(points[top], float(radii[top]), value, ERROR_SHARE * abs(change))
+    highest = float(stresses[top])
+    trusted = float(np.clip(change, -_MOST_TRUSTED * highest, _MOST_TRUSTED * highest))
+    error = ERROR_SHARE * abs(trusted) + USUAL_FACTOR * abs(change - trusted)
+    return Peak(points[top], float(radii[top]), highest + USUAL_FACTOR * trusted, error)
 
 
 @dataclass(frozen=True, eq=False)
