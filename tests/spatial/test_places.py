@@ -201,7 +201,7 @@ def test_the_clevis_balances_and_keeps_its_bores_and_its_base(fgl):
         for load_case, applied in (("pull", [2400, 0, 4000]), ("twist", [0, 0, 0])):
             total = [sum(values[f"{load_case}.{name}.f{axis}"] for name in ("left", "right")) for axis in "xyz"]
             assert np.add(total, applied) == pytest.approx(0, abs=1)
-    assert fgl("export", "out", "--format", "stl", "--out", "clevis.stl")[0] == 0
+    open_result("out").export("clevis.stl")
     mesh = trimesh.load("clevis.stl")
     printed, outline = Shell(np.array(mesh.vertices), np.array(mesh.faces)), load_study(CLEVIS).spec.lattice.surface
     features = features_of(outline)

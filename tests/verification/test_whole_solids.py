@@ -49,28 +49,42 @@ def test_lugs_that_are_spread_break(fgl):
     assert "misses the peak stress" in output
 
 
-def stored_design(name):
-    """The flags for a stored design. It may be from other triangles of the same STEP file."""
-    return ["--design", CASES / f"{name}_design.csv"]
-
-
 @pytest.mark.slow
 @pytest.mark.fine_solids
 def test_the_bracket_bends_as_its_exported_surface_does(fgl):
     """Another voxel solver, on the STL of this design, converges to 131 N mm and 1.61 mm."""
-    values, built, _ = as_built(fgl, "analyze", "bracket_3d", *stored_design("bracket_3d"))
+    values, built, _ = as_built(fgl, "analyze", "bracket_3d", "--design", CASES / "bracket_3d_design.csv")
     for name, truth in (("max_displacement", 1.61), ("compliance", 131)):
         assert values[name] == pytest.approx(truth, rel=0.05) and abs(values[name] - truth) < built["errors"][name]
 
 
 @pytest.mark.slow
 @pytest.mark.fine_solids
-@pytest.mark.parametrize("name", ["sandwich", "clevis"])
-def test_a_finer_solve_lies_within_the_stated_errors(fgl, name):
-    values, built, _ = as_built(fgl, "analyze", CASES / f"{name}.toml", *stored_design(name))
+def test_a_finer_solve_of_the_sandwich_lies_within_the_stated_errors(fgl):
+    values, built, _ = as_built(fgl, "analyze", CASES / "sandwich.toml", "--design", CASES / "sandwich_design.csv")
     finer = verified(fgl)["responses"]
     for response in ("max_von_mises", "max_displacement", "frequency"):
         assert finer[response]["extrapolated"] == pytest.approx(values[response], abs=built["errors"][response])
+
+
+@pytest.mark.slow
+def test_a_clevis_that_holds_on_rigid_solids_is_broken(fgl):
+    """It was designed to 450 MPa. Its joints alone have 512, and its thin struts have more where the solid bends."""
+    outline = f'lattice.outline={{file="{CASES / "clevis_design.stl"}", units="mm"}}'
+    values, built, _ = as_built(
+        fgl,
+        "analyze",
+        CASES / "clevis.toml",
+        "--design",
+        CASES / "clevis_design.csv",
+        "--set",
+        outline,
+        "--set",
+        "objective.minimize=volume",
+        "--set",
+        "material={youngs_modulus=113800, poissons_ratio=0.34}",
+    )
+    assert values["max_von_mises"] > 512 and not built["feasible"]
 
 
 def test_a_part_too_large_for_the_memory_says_so_and_what_would_do(fgl, monkeypatch):
