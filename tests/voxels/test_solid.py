@@ -222,7 +222,7 @@ ON_RANKS = """
 import json
 import numpy as np
 from fgl_fenics import thresholds
-from fgl_fenics.fem.voxels.loading import AtPoints, Held, Loading, Supports
+from fgl_fenics.fem.voxels.loading import AtPoints, Held, Loading, Pin, Supports
 from fgl_fenics.fem.voxels.solid import VoxelSolid
 from fgl_fenics.materials.linear_elastic import LinearElastic
 from harness.shapes import Rod
@@ -235,6 +235,9 @@ clamp, tip = Supports([Held(rod.section(0, 0.07), np.zeros(3))]), rod.section(20
 result = solid.solve(Loading(clamp, [AtPoints(tip, np.array([0, 1e-3, -1e-3]))], np.array([0, 0, -0.01])), 1e-8)
 stress = result.field.stresses(np.array([[10, 1.137, 1.137]]), 0.9)[0, 0, 2]
 found = [solid.unknowns(), result.compliance, *result.reactions[0, 1:], result.field.displacements(tip)[0, 2], stress]
+hinge = Pin(tip, np.array([20, 1.137, 1.137]), np.array([np.nan, 0, 0, np.nan, np.nan, np.nan]))
+propped = solid.solve(Loading(Supports(clamp.held, pins=[hinge]), body_force=np.array([0, 0, -0.01])), 1e-8)
+found += [propped.compliance, propped.reactions[0, 2], propped.pin_motions[0, 4]]
 found += solid.frequencies(clamp, 1e-9, 1).tolist()
 solid.close()
 if MPI.COMM_WORLD.rank == 0:
