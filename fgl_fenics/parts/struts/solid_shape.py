@@ -40,6 +40,7 @@ _ROUGH = 1.5  # the edge of a rough solve, over that of a verdict
 # difference between them shows. A peak also moves with the points at which it is sought.
 _LEAST_ERROR = 0.015
 _LEAST_STRESS_ERROR = 0.05
+_LEAST_FINER_STRESS_ERROR = 0.035  # on a finer grid than a verdict's. It falls no further, as the boxes stay the same
 _SHIFT_SHARE = 0.5  # a free body's shift, over the beams' frequency. A larger one crowds the eigenvalues together
 
 
@@ -153,9 +154,10 @@ class SolidShape:
         )
 
     def _responses(
-        self, states: Sequence[SolidState], frequencies: Sequence[Estimate], shift: _Shift
+        self, edge: float, states: Sequence[SolidState], frequencies: Sequence[Estimate], shift: _Shift
     ) -> tuple[Analysis, dict[str, float]]:
         """All that a result reports, with the solution on the beams' mesh that some of it is read from."""
+        least_stress_error = _LEAST_FINER_STRESS_ERROR if edge < self._edge else _LEAST_STRESS_ERROR
         responses: list[Response] = []
         for best, error, _ in (state.outcome for state in states):
             responses.append(best.plus(shift.solution, error).plus(shift.common * _LEAST_ERROR, best))
@@ -168,7 +170,7 @@ class SolidShape:
                 known[name] = response.of(state.displacements(responses[case or 0]))
             elif isinstance(response, Peak):
                 peak = Estimate(float(state.von_mises.max()), state.peak_error)
-                known[name] = peak.with_least_error(_LEAST_STRESS_ERROR).shifted(shift.stress)
+                known[name] = peak.with_least_error(least_stress_error).shifted(shift.stress)
             elif isinstance(response, Frequency) and frequencies:
                 known[name] = frequencies[case or 0].widened(_LEAST_ERROR).shifted(shift.frequency)
         analysis = Analysis([state.on_beams(response) for state, response in zip(states, responses, strict=True)])
@@ -183,10 +185,10 @@ class SolidShape:
         error_factor: float = 1.0,
     ) -> SolidLevel:
         catalogue = self._catalogue
-        analysis, values = self._responses(states, frequencies, _Shift())
+        analysis, values = self._responses(edge, states, frequencies, _Shift())
         errors = dict.fromkeys(values, 0.0)
         for shift in _SHIFTS:
-            _, shifted = self._responses(states, frequencies, shift)
+            _, shifted = self._responses(edge, states, frequencies, shift)
             for name, value in values.items():
                 errors[name] += error_factor * abs(shifted.get(name, value) - value)
         not_solved_for = ["buckling_factor", *catalogue.functions, *([] if frequencies else ["frequency"])]
