@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from fgl_fenics.fem.dolfinx_setup import SELF
-from fgl_fenics.fem.voxels.body import BodyLoads, OnPatch, Ties
+from fgl_fenics.fem.voxels.body import BodyLoads, OnPatch, Pressed, Ties
 from fgl_fenics.fem.voxels.patches import Ball, InRegion, Surface
 from fgl_fenics.fem.voxels.strut_body import StrutBody
 from fgl_fenics.fem.voxels.whole import WholeSolid
@@ -58,6 +58,12 @@ def test_a_cantilever_meets_beam_theory_within_its_stated_error():
     peak = bent.stresses.peak
     assert peak.value == pytest.approx(4 * (LENGTH - peak.place @ AXIS) / np.pi, rel=0.03)
     assert 0 < peak.place @ AXIS < 3 and peak.radius == pytest.approx(1 / 3)
+
+
+def test_a_twisted_strut_meets_beam_theory():
+    torque = Pressed(TIP, lambda points, _: 0 * points, np.append([0, 0, 0], AXIS))
+    (twisted,) = solve(ROD, 0.17, [BodyLoads(Ties(coupled=[CLAMP]), tractions=[torque])])
+    assert twisted.best.compliance == pytest.approx(4 * (1 + NU) * LENGTH / np.pi / YOUNG, rel=0.03)
 
 
 def test_heat_weight_springs_and_moved_supports():

@@ -44,7 +44,6 @@ class Stresses(NamedTuple):
 
     on_skin: Floats  # the best estimate at each point, whose largest is the peak's value
     peak: Peak
-    places: int  # that were resolved
 
 
 def _resolved(comm: Any, submodels: Submodels, fields: Fields, balls: Sequence[tuple[Floats, float]]) -> list[Peak]:
@@ -99,10 +98,10 @@ def find_stresses(comm: Any, submodels: Submodels, skin: Skin, fields: Fields, b
         reached = max(noise, *(peak.value + peak.error for peak in peaks))
     if not peaks:
         top = int(screened.argmax())
-        return Stresses(screened, Peak(skin.points[top], float(skin.radii[top]), float(screened[top]), noise), 0)
+        return Stresses(screened, Peak(skin.points[top], float(skin.radii[top]), float(screened[top]), noise))
 
     ratios[waiting > 0] = usual_ratio
     high_ratio = usual_ratio * np.exp(_HIGH_RATIO * max(np.std(logarithms), _LEAST_SCATTER))
     highest = peaks[int(rounded(np.array([peak.value for peak in peaks]), _SORTED_BITS).argmax())]
     error = max(reached, high_ratio * waiting.max()) - highest.value
-    return Stresses((ratios * screened).clip(max=highest.value), highest._replace(error=float(error)), len(peaks))
+    return Stresses((ratios * screened).clip(max=highest.value), highest._replace(error=float(error)))

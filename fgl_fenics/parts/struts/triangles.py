@@ -29,14 +29,6 @@ _RADIUS_OVER_TOLERANCE = 500  # simplifying moves the surface by at most the thi
 _FLOAT_STEPS = 4  # the gap is at least so many steps of single precision, or a move could be rounded away
 
 
-def _balls(struts: Floats) -> Floats:
-    """The position of each joint and its thickest strut's radius, (joints, 4)."""
-    positions, joint_of_end = np.unique(struts[..., :3].reshape(-1, 3), axis=0, return_inverse=True)
-    radii = np.zeros(len(positions))
-    np.maximum.at(radii, joint_of_end, struts[..., 3].ravel())
-    return np.column_stack([positions, radii])
-
-
 def _boolean_union(shape: Union, clip: Shell | None) -> Shell:
     """The surface of the struts and joints, cut off where they leave any volume `clip`, and united with the solids."""
     from manifold3d import Manifold, OpType
@@ -58,7 +50,7 @@ def _boolean_union(shape: Union, clip: Shell | None) -> Shell:
     unit_ball = Manifold.sphere(1, sides)
     enlargement = (4 / 3 * np.pi / unit_ball.volume()) ** (1 / 3)
     balls = [
-        unit_ball.scale([enlargement * radius] * 3).translate(centre) for *centre, radius in _balls(struts).tolist()
+        unit_ball.scale([enlargement * radius] * 3).translate(centre) for *centre, radius in shape.balls().tolist()
     ]
 
     body = Manifold.batch_boolean(cones + balls, OpType.Add)
